@@ -1,0 +1,47 @@
+cmake_minimum_required(VERSION 3.25)
+project(abeld VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "Real-time Abel inversion for infrared tomography of flames")
+
+option(ABELD_TESTS "Build the unit tests" OFF)
+option(ABELD_BENCHMARKS "Build abeld-bench" OFF)
+option(ABELD_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers)
+include_directories(${PROJECT_SOURCE_DIR})
+include(GNUInstallDirs)
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(fmt REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(TIFF REQUIRED)
+pkg_check_modules(hwy REQUIRED IMPORTED_TARGET libhwy)
+pkg_check_modules(zmq REQUIRED IMPORTED_TARGET libzmq)
+pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
+pkg_check_modules(hdf5 REQUIRED IMPORTED_TARGET hdf5)
+pkg_check_modules(fits REQUIRED IMPORTED_TARGET cfitsio)
+
+# Boost is used as headers only, so that it can be unpacked beside another installed version.
+find_path(BOOST_HEADERS boost/json/value_stack.hpp REQUIRED DOC "Headers of Boost 1.81 or later")
+add_library(boost_headers INTERFACE)
+target_include_directories(boost_headers SYSTEM INTERFACE ${BOOST_HEADERS})
+target_compile_definitions(boost_headers INTERFACE BOOST_ASIO_SEPARATE_COMPILATION)
+
+# Every .cpp file of a folder belongs to that folder's library.
+function(abeld_sources variable)
+  list(TRANSFORM ARGN APPEND /*.cpp)
+  file(GLOB files CONFIGURE_DEPENDS ${ARGN})
+  set(${variable} ${files} PARENT_SCOPE)
+endfunction()
+
+add_subdirectory(pipeline)

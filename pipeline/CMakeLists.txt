@@ -1,0 +1,15 @@
+abeld_sources(sources . abel optics)
+add_library(abeld_objects OBJECT ${sources})
+target_link_libraries(abeld_objects PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::hwy)
+set_target_properties(abeld_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
+# Nothing reads errno or traps after arithmetic; saying so lets the compiler vectorise plain loops.
+target_compile_options(abeld_objects PRIVATE
+  -fno-math-errno -fno-trapping-math -fno-semantic-interposition)
+# The kernels keep vectors in arrays, which scalable vectors do not allow.
+target_compile_definitions(abeld_objects PRIVATE EIGEN_DONT_PARALLELIZE
+  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+
+# The programs link the pipeline statically; the installed library is the same code, shared.
+add_library(abeld_pipeline STATIC $<TARGET_OBJECTS:abeld_objects>)
+target_link_libraries(abeld_pipeline PUBLIC fmt::fmt PkgConfig::hwy)
+add_library(abeld::pipeline ALIAS abeld_pipeline)

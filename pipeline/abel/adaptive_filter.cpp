@@ -1,0 +1,199 @@
+#include "pipeline/abel/adaptive_filter.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "pipeline/abel/spectrum.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+constexpr double grid_step = std::numbers::ln10 / 2;
+constexpr OperatorOptions dense{.try_compression = false};
+
+/// Interpolation halfway between pixels leaves next to no noise in the roughest modes; taking that
+/// at its word would give them all the weight.
+constexpr double least_noise_share = 0.05;
+
+double lowest_alpha(const Spectrum& spectrum) {
+  return spectrum.penalised > 0 ? 1e-4 / spectrum.lambda[0] : 1;
+}
+
+/// For alphas from too weak to touch any mode to strong enough to remove all, the share
+/// w = alpha lambda / (1 + alpha lambda) of each mode that goes into the residual.
+Eigen::ArrayXXd residual_shares(const Spectrum& spectrum) {
+  const Vector& lambda = spectrum.lambda;
+  const double range = spectrum.penalised > 0 ? lambda[0] / lambda[spectrum.penalised - 1] : 1;
+  const auto count = static_cast<Index>(std::log(1e7 * std::min(range, 1e30)) / grid_step) + 2;
+  Eigen::ArrayXXd shares(count, lambda.size());
+  for (Index g = 0; g < count; ++g) {
+    const double alpha = lowest_alpha(spectrum) * std::exp(grid_step * static_cast<double>(g));
+    shares.row(g) = alpha * lambda.array() / (1 + alpha * lambda.array());
+  }
+  return shares;
+}
+
+Matrix grid_matrix(const Spectrum& spectrum, AlphaRule rule) {
+  Eigen::ArrayXXd shares = residual_shares(spectrum);
+  if (rule == AlphaRule::discrepancy) return shares.square();
+  shares.rightCols(shares.cols() - spectrum.penalised).setZero();
+  return shares;
+}
+
+}  // namespace
+
+template <class T>
+AdaptiveFilter<T>::AdaptiveFilter(const Spectrum& spectrum, AlphaRule rule, bool with_variance)
+    : kernels_(best_kernels<T>()),
+      rule_(rule),
+      nodes_(spectrum.synthesis.rows()),
+      modes_(spectrum.lambda.size()),
+      penalised_(spectrum.penalised),
+      lambda_(padded(modes_)),
+      correlation_(padded(modes_)),
+      lowest_alpha_(lowest_alpha(spectrum)),
+      analysis_(*dense_map(spectrum.analysis), dense),
+      synthesis_(*dense_map(spectrum.synthesis), dense),
+      grid_(*dense_map(grid_matrix(spectrum, rule)), dense) {
+  const Matrix& u = spectrum.analysis;
+  const Vector correlation =
+      u.leftCols(u.cols() - 1).cwiseProduct(u.rightCols(u.cols() - 1)).rowwise().sum();
+  std::copy(correlation.begin(), correlation.end(), correlation_.begin());
+  std::copy(spectrum.lambda.begin(), spectrum.lambda.end(), lambda_.begin());
+  const Vector logs =
+      -residual_shares(spectrum).leftCols(spectrum.penalised).max(1e-300).log().rowwise().sum();
+  log_determinants_.assign(logs.begin(), logs.end());
+  if (with_variance) squared_synthesis_.emplace(*dense_map(spectrum.synthesis.cwiseAbs2()), dense);
+}
+
+template <class T>
+typename AdaptiveFilter<T>::Workspace AdaptiveFilter<T>::make_workspace() const {
+  return {AlignedVector<T>(std::max(analysis_.scratch_size(), synthesis_.scratch_size())),
+          RowBuffer<T>(tile_rows, nodes_), AlignedVector<double>(grid_.scratch_size()),
+          AlignedVector<double>(padded(modes_)), std::vector<double>(log_determinants_.size())};
+}
+
+template <class T>
+double AdaptiveFilter<T>::grid_alpha(double position) const {
+  return lowest_alpha_ * std::exp(grid_step * position);
+}
+
+// Taking the penalty as a Gaussian prior, a mode has variance scale / w. Minus twice the log
+// likelihood is then sum(power w) / scale - sum(log w) + count log(scale), and an unknown scale is
+// set to the value that minimises it. The sum can have several minima, hence the whole grid.
+template <class T>
+Fit AdaptiveFilter<T>::by_likelihood(const T* modes, const RowNoise<T>& noise,
+                                     Workspace& work) const {
+  kernels_.mode_powers(modes, correlation_.data(), noise.mean_variance, 2 * noise.mean_covariance,
+                       least_noise_share * noise.mean_variance, work.power.data(), modes_);
+  auto& cost = work.grid_values;
+  grid_.apply(work.power.data(), cost.data(), work.grid_scratch.data());
+  constexpr double tiny = 1e-200;
+  const auto count = static_cast<double>(std::max<size_t>(penalised_, 1));
+  for (size_t g = 0; g < cost.size(); ++g) {
+    cost[g] = log_determinants_[g] +
+              (noise.scale ? cost[g] / (*noise.scale + tiny) : count * std::log(cost[g] + tiny));
+  }
+
+  const size_t best = std::min_element(cost.begin(), cost.end()) - cost.begin();
+  auto position = static_cast<double>(best);
+  double least = cost[best];
+  double log_determinant = log_determinants_[best];
+  if (best > 0 && best + 1 < cost.size()) {
+    const double slope = (cost[best + 1] - cost[best - 1]) / 2;
+    const double curvature = cost[best + 1] - 2 * cost[best] + cost[best - 1];
+    const double shift = curvature > 0 ? -slope / curvature : 0;
+    position += shift;
+    least += slope * shift / 2;
+    log_determinant += shift * (log_determinants_[best + 1] - log_determinants_[best - 1]) / 2;
+  }
+  const double scale =
+      noise.scale ? *noise.scale : std::exp((least - log_determinant) / count) / count;
+  return {grid_alpha(position), scale, false};
+}
+
+// [28]. In beta = 1 / alpha, the reciprocal of the residual is concave and nearly straight, so
+// Newton's method converges from the side of too large an alpha without overshooting.
+template <class T>
+Fit AdaptiveFilter<T>::by_discrepancy(const T* modes, double residual_squared,
+                                      Workspace& work) const {
+  kernels_.mode_powers(modes, correlation_.data(), 1, 0, 0, work.power.data(), modes_);
+  auto& residuals = work.grid_values;
+  grid_.apply(work.power.data(), residuals.data(), work.grid_scratch.data());
+  const size_t above =
+      std::upper_bound(residuals.begin(), residuals.end(), residual_squared) - residuals.begin();
+  const auto last = static_cast<double>(residuals.size() - 1);
+  const double strongest = 1e12 * grid_alpha(last);
+  const double weakest = 1e-12 * lowest_alpha_;
+
+  double beta = 1 / (above < residuals.size() ? grid_alpha(static_cast<double>(above)) : strongest);
+  for (int step = 0; step < 50; ++step) {
+    const ResidualSums sums =
+        kernels_.residual_sums(work.power.data(), lambda_.data(), beta, modes_);
+    if (step == 0 && above == residuals.size() && !(sums.value > residual_squared)) {
+      return {strongest, 0, true};
+    }
+    const double change = (std::sqrt(sums.value / residual_squared) - 1) * sums.value / sums.slope;
+    beta += change;
+    if (!(beta < 1 / weakest)) return {weakest, 0, false};
+    if (change <= 1e-7 * beta) break;  // The error after a step is of the order of its square.
+  }
+  return {1 / beta, 0, false};
+}
+
+template <class T>
+void AdaptiveFilter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise<T>* noise,
+                               std::optional<double> delta, Fit* fits, Workspace& work) const {
+  analysis_.apply(q, work.modes.rows(), rows, work.scratch.data());
+  for (size_t row = 0; row < rows; ++row) {
+    T* modes = work.modes[row];
+    if (rule_ == AlphaRule::discrepancy) {
+      const double scale = noise[row].scale.value_or(0);
+      const double expected = static_cast<double>(modes_) * scale * noise[row].mean_variance;
+      fits[row] = by_discrepancy(modes, delta ? 4 * *delta * *delta : expected, work);
+      fits[row].noise_scale = scale;
+    } else {
+      fits[row] = by_likelihood(modes, noise[row], work);
+    }
+    kernels_.damp_modes(modes, lambda_.data(), fits[row].alpha, modes_);
+  }
+  synthesis_.apply(work.modes.rows(), k, rows, work.scratch.data());
+}
+
+// The exact figure would take a matrix product for each profile. This one is exact for noise of
+// even strength, and is then scaled by the noise within the filter's reach of each node.
+template <class T>
+void AdaptiveFilter<T>::variance(const RowNoise<T>& noise, const Fit& fit, T* out,
+                                 Workspace& work) const {
+  T* passed = work.modes[0];
+  double freedom = 0;
+  for (size_t i = 0; i < modes_; ++i) {
+    const double gain = 1 / (1 + fit.alpha * lambda_[i]);
+    const double share = 1 + 2 * noise.mean_covariance / noise.mean_variance * correlation_[i];
+    passed[i] = static_cast<T>(gain * gain * std::max(share, 0.0));
+    freedom += gain;
+  }
+  if (squared_synthesis_) squared_synthesis_->apply(passed, out, work.scratch.data());
+
+  const auto reach =
+      static_cast<size_t>(static_cast<double>(modes_) / std::max(freedom, 1.0) / 1.5);
+  double* sums = work.power.data();
+  sums[0] = 0;
+  for (size_t i = 1; i < nodes_; ++i) sums[i] = sums[i - 1] + noise.variance[i - 1];
+  for (size_t i = 0; i < nodes_; ++i) {
+    const size_t end = std::min(i + reach + 1, nodes_ - 1);
+    const size_t first = std::min(i - std::min(i, reach / 2), end - 1);
+    out[i] *= static_cast<T>(fit.noise_scale * (sums[end] - sums[first]) /
+                             static_cast<double>(end - first));
+  }
+  std::fill_n(sums, nodes_, 0);  // The kernels rely on zeros after the last mode.
+}
+
+template class AdaptiveFilter<float>;
+template class AdaptiveFilter<double>;
+
+}  // namespace abeld

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "pipeline/abel/inversion_settings.hpp"
+#include "pipeline/abel/noise.hpp"
+#include "pipeline/abel/operator.hpp"
+
+namespace abeld {
+
+struct Spectrum;
+
+/// What regularisation made of one profile.
+struct Fit {
+  double alpha = 0;
+  double noise_scale = 0;  ///< RowNoise::scale, as given or as found.
+  bool no_root = false;    ///< No alpha meets the discrepancy: the profile is within the noise.
+};
+
+/// A regularised inversion that chooses alpha for each profile. It costs two dense products, into
+/// the modes of a Spectrum and back, and a search that is linear in the number of nodes.
+template <class T>
+class AdaptiveFilter {
+ public:
+  struct Workspace {
+    AlignedVector<T> scratch;
+    RowBuffer<T> modes;
+    AlignedVector<double> grid_scratch;
+    AlignedVector<double> power;
+    std::vector<double> grid_values;
+  };
+
+  AdaptiveFilter(const Spectrum& spectrum, AlphaRule rule, bool with_variance);
+
+  [[nodiscard]] Workspace make_workspace() const;
+
+  /// Inverts up to `tile_rows` profiles. `delta` replaces the noise in the discrepancy principle.
+  /// Only the automatic rule can do without RowNoise::scale.
+  void invert(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
+              std::optional<double> delta, Fit* fits, Workspace& work) const;
+
+  /// The variance of k at the fitted alpha, taking alpha as fixed.
+  void variance(const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
+
+ private:
+  [[nodiscard]] double grid_alpha(double position) const;
+  Fit by_likelihood(const T* modes, const RowNoise<T>& noise, Workspace& work) const;
+  Fit by_discrepancy(const T* modes, double residual_squared, Workspace& work) const;
+
+  Kernels<T> kernels_;
+  AlphaRule rule_;
+  std::size_t nodes_;
+  std::size_t modes_;
+  std::size_t penalised_;
+  AlignedVector<double> lambda_;
+  AlignedVector<double> correlation_;  ///< Of neighbouring elements of each mode.
+  double lowest_alpha_;
+  std::vector<double> log_determinants_;  ///< At each alpha of the grid.
+  Operator<T> analysis_;
+  Operator<T> synthesis_;
+  Operator<double> grid_;  ///< Takes the modes' powers to the rule's sum at each alpha of the grid.
+  std::optional<Operator<T>> squared_synthesis_;
+};
+
+extern template class AdaptiveFilter<float>;
+extern template class AdaptiveFilter<double>;
+
+}  // namespace abeld

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+namespace abeld {
+
+enum class Method : std::uint8_t { quadrature, refined, derivative, spline };
+enum class Regularization : std::uint8_t { none, tikhonov, smooth };
+
+/// How the strength of the regularisation is found.
+enum class AlphaRule : std::uint8_t { automatic, discrepancy, fixed };
+
+/// The outermost ray has no length inside the mesh, so k there has to be supplied.
+enum class OuterNode : std::uint8_t { extrapolate, zero, repeat };
+
+/// Defines the map from q to k on a given mesh.
+struct InversionSettings {
+  Method method = Method::quadrature;
+  OuterNode outer_node = OuterNode::extrapolate;
+  Regularization regularization = Regularization::none;
+  AlphaRule alpha_rule = AlphaRule::automatic;
+  double alpha = 0;             ///< Used with AlphaRule::fixed.
+  std::optional<double> delta;  ///< The wanted |A k - q/2|; without it, it follows from the noise.
+
+  /// True when alpha is chosen anew for each profile, which makes the map non-linear.
+  [[nodiscard]] bool adaptive() const {
+    return regularization != Regularization::none && alpha_rule != AlphaRule::fixed;
+  }
+};
+
+}  // namespace abeld

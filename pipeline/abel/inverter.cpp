@@ -1,0 +1,135 @@
+#include "pipeline/abel/inverter.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "pipeline/abel/methods.hpp"
+#include "pipeline/abel/spectrum.hpp"
+#include "pipeline/error.hpp"
+
+namespace abeld {
+
+using std::size_t;
+
+void validate(const InversionSettings& settings, size_t nodes) {
+  const bool regularized = settings.regularization != Regularization::none;
+  if (!regularized && settings.alpha_rule != AlphaRule::automatic) {
+    throw SettingsError("inversion.alpha",
+                        "has no effect while inversion.regularization is \"none\"; choose "
+                        "\"tikhonov\" or \"smooth\"");
+  }
+  if (settings.alpha_rule == AlphaRule::fixed &&
+      !(settings.alpha >= 0 && std::isfinite(settings.alpha))) {
+    throw SettingsError("inversion.alpha",
+                        fmt::format("must not be negative, but is {}", settings.alpha));
+  }
+  if (settings.delta && settings.alpha_rule != AlphaRule::discrepancy) {
+    throw SettingsError("inversion.delta",
+                        "has no effect unless inversion.alpha is \"discrepancy\"");
+  }
+  if (settings.delta && !(*settings.delta > 0)) {
+    throw SettingsError("inversion.delta",
+                        fmt::format("must be above 0, but is {}", *settings.delta));
+  }
+  const auto limit = [nodes](const char* key, const char* what, size_t most) {
+    if (nodes <= most) return;
+    throw SettingsError(
+        key, fmt::format("{} is limited to {} nodes, but the mesh has {}", what, most, nodes));
+  };
+  if (regularized) limit("inversion.regularization", "other than \"none\"", max_regularized_nodes);
+  if (settings.method == Method::spline) limit("inversion.method", "\"spline\"", max_spline_nodes);
+}
+
+template <class T>
+Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings, InverterExtras extras)
+    : nodes_(mesh.size()),
+      fixed_alpha_(settings.alpha),
+      finds_noise_(settings.regularization == Regularization::smooth &&
+                   settings.alpha_rule == AlphaRule::automatic) {
+  validate(settings, nodes_);
+  if (settings.adaptive()) {
+    adaptive_.emplace(Spectrum(mesh, settings), settings.alpha_rule, extras.sigma);
+    return;
+  }
+
+  const MapPointer map = fixed_map(mesh, settings);
+  fixed_.emplace(*map, OperatorOptions{.on_differences = true});
+  if (extras.sigma) {
+    const MapPointer whole =
+        extras.noise_path != nullptr ? dense_map(map->dense() * extras.noise_path->dense()) : map;
+    const OperatorOptions options{.tolerance = sizeof(T) == 8 ? 1e-10 : 0};
+    from_variance_.emplace(*covariance_map(whole, 0), options);
+    from_covariance_.emplace(*covariance_map(whole, 1), options);
+  }
+  if (extras.quadrature_error || extras.error_bound) {
+    // The error is a small difference of slopes: it cannot have as many good digits as k.
+    const double tolerance = sizeof(T) == 8 ? 1e-9 : 1e-3;
+    error_.emplace(*quadrature_error_map(mesh, settings.outer_node),
+                   OperatorOptions{.on_differences = true, .tolerance = tolerance});
+  }
+  if (extras.error_bound) {
+    // Row sums of |A^-1| / 2. The paper's recursion [26] grows exponentially instead.
+    Vector sums = Vector::Zero(map->rows());
+    method_map(mesh, Method::quadrature, OuterNode::repeat)
+        ->for_each_block(
+            [&](Index, const Matrix& block) { sums += block.cwiseAbs().rowwise().sum(); });
+    worst_gain_.assign(sums.begin(), sums.end());
+  }
+}
+
+template <class T>
+typename Inverter<T>::Workspace Inverter<T>::make_workspace() const {
+  size_t scratch = 0;
+  for (const auto* op : {&fixed_, &from_variance_, &from_covariance_, &error_}) {
+    if (*op) scratch = std::max(scratch, (*op)->scratch_size());
+  }
+  Workspace work{AlignedVector<T>(scratch), RowBuffer<T>(1, nodes_), {}};
+  if (adaptive_) work.adaptive = adaptive_->make_workspace();
+  return work;
+}
+
+template <class T>
+void Inverter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise<T>* noise,
+                         std::optional<double> delta, Fit* fits, Workspace& work) const {
+  if (adaptive_) {
+    adaptive_->invert(q, k, rows, noise, delta, fits, work.adaptive);
+    return;
+  }
+  fixed_->apply(q, k, rows, work.scratch.data());
+  for (size_t row = 0; row < rows; ++row)
+    fits[row] = {fixed_alpha_, noise[row].scale.value_or(0), false};
+}
+
+template <class T>
+void Inverter<T>::sigma(const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const {
+  if (adaptive_) {
+    adaptive_->variance(noise, fit, out, work.adaptive);
+  } else {
+    from_variance_->apply(noise.variance, out, work.scratch.data());
+    if (noise.mean_covariance != 0) {
+      from_covariance_->apply(noise.covariance, work.row[0], work.scratch.data());
+      for (size_t i = 0; i < nodes_; ++i) out[i] += 2 * work.row[0][i];
+    }
+    for (size_t i = 0; i < nodes_; ++i) out[i] *= static_cast<T>(fit.noise_scale);
+  }
+  for (size_t i = 0; i < nodes_; ++i) out[i] = std::sqrt(std::max<T>(out[i], 0));
+}
+
+template <class T>
+void Inverter<T>::quadrature_error(const T* q, T* out, Workspace& work) const {
+  error_->apply(q, out, work.scratch.data());
+}
+
+template <class T>
+void Inverter<T>::error_bound(const T* q, double noise, T* out, Workspace& work) const {
+  quadrature_error(q, out, work);
+  for (size_t i = 0; i < nodes_; ++i)
+    out[i] = std::abs(out[i]) + worst_gain_[i] * static_cast<T>(noise);
+}
+
+template class Inverter<float>;
+template class Inverter<double>;
+
+}  // namespace abeld

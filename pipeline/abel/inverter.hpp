@@ -1,0 +1,71 @@
+#pragma once
+
+#include <optional>
+
+#include "pipeline/abel/adaptive_filter.hpp"
+
+namespace abeld {
+
+/// Set-up of these holds dense matrices, and takes time as the cube of the nodes.
+inline constexpr std::size_t max_spline_nodes = 4096;
+inline constexpr std::size_t max_regularized_nodes = 2048;
+
+/// Throws SettingsError if the settings contradict each other or cannot handle so many nodes.
+void validate(const InversionSettings& settings, std::size_t nodes);
+
+/// What an Inverter is to give besides k. Each costs set-up time and memory.
+struct InverterExtras {
+  bool sigma = false;
+  bool quadrature_error = false;
+  bool error_bound = false;
+  /// The linear step, if any, between the nodes where the noise is known and the inversion.
+  const LinearMap* noise_path = nullptr;
+};
+
+/// Takes q to k on one mesh. All the costly work is in the constructor; after it the object is
+/// immutable, nothing allocates, and each thread needs only its own Workspace.
+template <class T>
+class Inverter {
+ public:
+  struct Workspace {
+    AlignedVector<T> scratch;
+    RowBuffer<T> row;
+    typename AdaptiveFilter<T>::Workspace adaptive;
+  };
+
+  Inverter(const Mesh& mesh, const InversionSettings& settings, InverterExtras extras = {});
+
+  [[nodiscard]] Workspace make_workspace() const;
+
+  /// Whether `invert` finds an empty RowNoise::scale by itself.
+  [[nodiscard]] bool finds_noise() const { return finds_noise_; }
+
+  /// Inverts up to `tile_rows` profiles; see AdaptiveFilter::invert. With a fixed operator the
+  /// noise is only passed on to the fits.
+  void invert(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
+              std::optional<double> delta, Fit* fits, Workspace& work) const;
+
+  /// The standard deviation of k. It leaves out the bias of regularisation.
+  void sigma(const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
+
+  void quadrature_error(const T* q, T* out, Workspace& work) const;
+
+  /// The worst error of `quadrature` when no q is off by more than `noise`.
+  void error_bound(const T* q, double noise, T* out, Workspace& work) const;
+
+ private:
+  std::size_t nodes_;
+  double fixed_alpha_;
+  bool finds_noise_;
+  std::optional<Operator<T>> fixed_;
+  std::optional<AdaptiveFilter<T>> adaptive_;
+  std::optional<Operator<T>> from_variance_;
+  std::optional<Operator<T>> from_covariance_;
+  std::optional<Operator<T>> error_;
+  std::vector<T> worst_gain_;
+};
+
+extern template class Inverter<float>;
+extern template class Inverter<double>;
+
+}  // namespace abeld

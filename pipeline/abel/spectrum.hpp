@@ -1,0 +1,32 @@
+#pragma once
+
+#include "pipeline/abel/inversion_settings.hpp"
+#include "pipeline/abel/linear_map.hpp"
+
+namespace abeld {
+
+/// A regularised inversion in the basis that makes it diagonal.
+///
+/// A method M inverts some forward matrix exactly: k = M q solves A k = q/2. Minimising
+/// |A k - q/2|^2 + alpha |L k|^2 therefore means filtering q before M. With the singular values s
+/// and right singular vectors U of 2 L M, and lambda = s^2,
+///
+///     k = (M U) diag(1 / (1 + alpha lambda)) U' q.
+///
+/// For L = E this is Tikhonov's solution [27].
+struct Spectrum {
+  Spectrum(const Mesh& mesh, const InversionSettings& settings);
+
+  /// The n x n map from q to k at one alpha.
+  [[nodiscard]] Matrix at(double alpha) const;
+
+  Vector lambda;     ///< Descending.
+  Matrix analysis;   ///< U', modes by nodes.
+  Matrix synthesis;  ///< M U, nodes by modes.
+  Index penalised;   ///< Modes after these are so smooth that the penalty says nothing about them.
+};
+
+/// The map from q to k for settings that are not adaptive.
+MapPointer fixed_map(const Mesh& mesh, const InversionSettings& settings);
+
+}  // namespace abeld

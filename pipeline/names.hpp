@@ -1,0 +1,99 @@
+#pragma once
+
+// The words that settings, messages and files use for enumerations, in the order of their values.
+
+#include <array>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "pipeline/result.hpp"
+
+namespace abeld {
+
+template <class... Words>
+constexpr auto words(Words... each) {
+  return std::array<std::string_view, sizeof...(Words)>{each...};
+}
+
+constexpr auto names(PixelType /*tag*/) {
+  return words("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32",
+               "float64");
+}
+constexpr auto names(Regime /*tag*/) {
+  return words("unknown", "active", "passive", "reference", "dark");
+}
+constexpr auto names(Plane /*tag*/) {
+  return words("k", "q", "sigma", "quadrature_error", "error_bound", "temperature",
+               "soot_fraction");
+}
+constexpr auto names(Fate /*tag*/) {
+  return words("inverted", "passive", "reference", "dark", "averaged", "no_passive", "no_source",
+               "no_regime", "transition", "unfit");
+}
+constexpr auto names(Method /*tag*/) {
+  return words("quadrature", "refined", "derivative", "spline");
+}
+constexpr auto names(Regularization /*tag*/) { return words("none", "tikhonov", "smooth"); }
+constexpr auto names(OuterNode /*tag*/) { return words("extrapolate", "zero", "repeat"); }
+constexpr auto names(Quantity /*tag*/) { return words("intensity", "optical_depth"); }
+constexpr auto names(PairingMode /*tag*/) { return words("latest", "interpolate", "none"); }
+constexpr auto names(RegimeSource /*tag*/) { return words("attribute", "endpoint", "level"); }
+constexpr auto names(AveragingMode /*tag*/) { return words("block", "running"); }
+constexpr auto names(Side /*tag*/) { return words("both", "left", "right"); }
+constexpr auto names(Orientation /*tag*/) { return words("vertical", "horizontal"); }
+constexpr auto names(Precision /*tag*/) { return words("float64", "float32"); }
+
+template <class Enum>
+constexpr std::string_view name(Enum value) {
+  return names(value)[static_cast<std::size_t>(value)];
+}
+
+template <class Enum>
+constexpr std::optional<Enum> from_name(std::string_view word) {
+  constexpr auto all = names(Enum{});
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    if (all[i] == word) return static_cast<Enum>(i);
+  }
+  return std::nullopt;
+}
+
+struct FlagInfo {
+  std::string_view name;
+  std::string_view advice;
+};
+
+/// In the order of the bits.
+inline constexpr std::array<FlagInfo, 7> flag_info{{
+    {"stale_passive",
+     "the passive frame is older than pairing.max_age_s, or missing on one side; is the chopper "
+     "running?"},
+    {"bad_rays",
+     "some rays are saturated, masked or not above the passive level, and were replaced"},
+    {"opaque", "more than two neighbouring rays are bad, so k is NaN from there to the axis"},
+    {"edge",
+     "q is not near 0 at the outer edge: the field is too narrow for the flame, or the source has "
+     "drifted from I0"},
+    {"no_root",
+     "no alpha meets the discrepancy principle: delta or the noise is as large as the signal"},
+    {"asymmetric",
+     "the left and right sides disagree: the flame is not axisymmetric, or mesh.axis is wrong"},
+    {"axis_held", "there is no flame to find the axis from, so the last one is kept"},
+}};
+
+/// Appends the names of the flags that are set, separated by commas.
+inline void append_flag_names(std::string& text, std::uint32_t flags) {
+  for (std::size_t bit = 0; bit < flag_info.size(); ++bit) {
+    if (((flags >> bit) & 1U) == 0) continue;
+    text += flag_info[bit].name;
+    if ((flags >> (bit + 1)) != 0) text += ',';
+  }
+}
+
+/// The unit of a plane's values; empty for a pure number.
+inline std::string plane_unit(Plane plane, std::string_view length_unit) {
+  if (plane == Plane::q || plane == Plane::soot_fraction) return "";
+  return plane == Plane::temperature ? "K" : "1/" + std::string(length_unit);
+}
+
+}  // namespace abeld

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "pipeline/abel/mesh.hpp"
+#include "pipeline/frame.hpp"
+#include "pipeline/settings.hpp"
+
+namespace abeld {
+
+/// Rays at listed distances from the axis, in order of radius.
+struct SortedRays {
+  static constexpr std::ptrdiff_t absent = -1;
+
+  Mesh mesh;
+  std::vector<std::ptrdiff_t> left;  ///< For each node, the column of its ray at negative x.
+  std::vector<std::ptrdiff_t> right;
+};
+
+/// Distances of one sign must run one way, since anything else is likely a typing error. Signed
+/// positions may come in any order. Throws SettingsError.
+SortedRays sort_rays(const std::vector<double>& positions, Side side);
+
+/// Throws SettingsError if a setting with one value for each column has another length.
+void validate_per_column(const PipelineSettings& settings, std::size_t columns);
+
+/// Where the flame's axis crosses the rows of a frame.
+struct AxisLine {
+  double column = 0;  ///< At the frame's middle row.
+  double slope = 0;   ///< Columns a row.
+};
+
+/// How frames of one shape map onto the mesh. Here and in the rest of this folder a row is a cut
+/// across the axis: with a horizontal axis, that is a column of the frame as it arrives.
+struct RayGeometry {
+  /// Throws SettingsError if the shape does not suit the settings.
+  RayGeometry(const PipelineSettings& settings, Shape frame_shape);
+
+  /// Where a pixel is in the frame as it arrives.
+  [[nodiscard]] std::size_t index(std::size_t row, std::size_t column) const {
+    return transposed ? column * rows + row : row * columns + column;
+  }
+
+  /// How many rows a profile's centre lies after the frame's middle row.
+  [[nodiscard]] double height_of(std::size_t profile) const {
+    return static_cast<double>(first_row + profile * bin_rows) +
+           (static_cast<double>(bin_rows) - static_cast<double>(rows)) / 2;
+  }
+
+  Shape shape;
+  bool transposed;
+  std::size_t rows;
+  std::size_t columns;
+  std::size_t first_row = 0;
+  std::size_t bin_rows;
+  std::size_t profiles;
+  Side side;
+  std::optional<SortedRays> listed;  ///< Empty for a uniform mesh.
+  AxisLine axis;                     ///< As set, or the starting guess.
+  Mesh mesh;                         ///< What q is folded onto.
+  Mesh result_mesh;                  ///< The same, unless it is resampled.
+  std::size_t first_column = 0;      ///< The window of columns that has to be read.
+  std::size_t width;
+  std::vector<std::size_t> edge_columns;  ///< Those farthest from the axis, taken to be flame-free.
+};
+
+}  // namespace abeld

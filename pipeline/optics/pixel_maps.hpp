@@ -1,0 +1,51 @@
+#pragma once
+
+#include "pipeline/abel/buffers.hpp"
+#include "pipeline/optics/calibration.hpp"
+#include "pipeline/optics/geometry.hpp"
+
+namespace abeld {
+
+/// The calibration and the settings boiled down to what each pixel of the window is multiplied by
+/// or has taken from it. A bad pixel has NaN for its factors.
+template <class T>
+class PixelMaps {
+ public:
+  /// The settings and the geometry must outlive this.
+  PixelMaps(const PipelineSettings& settings, const RayGeometry& geometry);
+
+  /// Brings the maps up to date. Returns why frames of this type cannot be inverted yet, or null.
+  const char* refresh(const Calibration& calibration, PixelType type);
+
+  /// Rows count from the geometry's first row.
+  [[nodiscard]] const T* inverse_source(std::size_t row) const {
+    return inverse_source_[row * row_step_];
+  }
+  [[nodiscard]] const T* dark(std::size_t row) const { return dark_[row * row_step_]; }
+  [[nodiscard]] const T* radiance_per_count(std::size_t row) const {
+    return radiance_[row * row_step_];
+  }
+
+ private:
+  const char* rebuild(const Calibration& calibration, PixelType type);
+  void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
+
+  const PipelineSettings& settings_;
+  const RayGeometry& geometry_;
+  std::vector<double> intensity_;
+  std::optional<std::pair<std::uint64_t, PixelType>> built_for_;
+  const char* problem_ = nullptr;
+  std::size_t row_step_ = 0;  ///< 0 while all rows share one map.
+  RowBuffer<T> inverse_source_;
+  RowBuffer<T> dark_;
+  RowBuffer<T> radiance_;
+  bool has_all_rows_ = false;
+  std::vector<double> source_row_;
+  std::vector<double> excess_row_;
+  std::vector<double> scratch_row_;
+};
+
+extern template class PixelMaps<float>;
+extern template class PixelMaps<double>;
+
+}  // namespace abeld

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "frame.hpp"
+#include "settings.hpp"
+
+namespace abeld {
+
+/// Bits of Result::flags. Stored in HDF5 results, so a bit never changes its meaning.
+namespace flag {
+inline constexpr std::uint32_t stale_passive = 1U << 0;  ///< The passive frame is too old.
+inline constexpr std::uint32_t bad_rays = 1U << 1;       ///< Some rays were replaced.
+inline constexpr std::uint32_t opaque = 1U << 2;         ///< Inner nodes are NaN.
+inline constexpr std::uint32_t edge = 1U << 3;           ///< q is not near 0 at the outer edge.
+inline constexpr std::uint32_t no_root = 1U << 4;        ///< No alpha meets the discrepancy.
+inline constexpr std::uint32_t asymmetric = 1U << 5;     ///< The two sides disagree.
+inline constexpr std::uint32_t axis_held = 1U << 6;      ///< No flame to find the axis from.
+}  // namespace flag
+
+/// One inverted frame. The views last until ResultSink::deliver returns.
+struct Result {
+  std::span<const std::byte> data;  ///< Planes by rows by nodes.
+  PixelType type = PixelType::float64;
+  Shape shape;  ///< Of one plane.
+  std::span<const Plane> planes;
+  std::span<const double> r;
+  bool uniform = false;  ///< Whether `r` is evenly spaced.
+  std::string_view unit;
+  std::size_t first_row = 0;  ///< The frame's row that the first profile starts at.
+  std::size_t row_step = 1;
+  std::int64_t source_frame = 0;
+  double time_s = 0;
+  std::uint32_t flags = 0;
+  std::optional<double> alpha;      ///< Geometric mean over the rows.
+  std::optional<double> noise;      ///< Of one ray's q, where it was estimated.
+  std::optional<double> axis;       ///< The column at the frame's middle row, where it was found.
+  std::optional<double> tilt_deg;   ///< Likewise.
+  std::optional<double> asymmetry;  ///< |left - right| / |left + right|, where both are seen.
+
+  [[nodiscard]] double at(std::size_t plane, std::size_t row, std::size_t node) const;
+};
+
+/// What became of a frame. Every frame meets exactly one.
+enum class Fate : std::uint8_t {
+  inverted,
+  passive,
+  reference,
+  dark,
+  averaged,    ///< Went into a later result.
+  no_passive,  ///< Active, with no passive frame to pair it with.
+  no_source,   ///< Active, before I0 is known.
+  no_regime,
+  transition,  ///< Caught while the chopper was moving, or before lock-on.
+  unfit,       ///< Its shape does not suit the settings.
+};
+
+class ResultSink {
+ public:
+  virtual ~ResultSink() = default;
+
+  /// Lends memory, aligned for a double, for the next result. Empty leaves it to the pipeline.
+  virtual std::span<std::byte> reserve(std::size_t /*bytes*/) { return {}; }
+  virtual void deliver(const Result& result) = 0;
+  /// Called once for each frame. `why` is empty unless something went wrong.
+  virtual void settle(Fate /*fate*/, std::string_view /*why*/) {}
+};
+
+}  // namespace abeld

@@ -1,0 +1,106 @@
+#pragma once
+
+// Members are named after the keys of the settings file; docs/settings.md explains each.
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "abel/inversion_settings.hpp"
+
+namespace abeld {
+
+enum class Plane : std::uint8_t {
+  k,
+  q,
+  sigma,
+  quadrature_error,
+  error_bound,
+  temperature,
+  soot_fraction
+};
+enum class Quantity : std::uint8_t { intensity, optical_depth };
+enum class PairingMode : std::uint8_t { latest, interpolate, none };
+enum class RegimeSource : std::uint8_t { attribute, endpoint, level };
+enum class AveragingMode : std::uint8_t { block, running };
+enum class Side : std::uint8_t { both, left, right };
+enum class Orientation : std::uint8_t { vertical, horizontal };
+enum class Precision : std::uint8_t { float64, float32 };
+
+struct InputSettings {
+  std::optional<std::array<std::size_t, 2>> rows;  ///< First and last.
+  std::size_t bin_rows = 1;
+  Quantity quantity = Quantity::intensity;
+};
+
+struct PairingSettings {
+  PairingMode mode = PairingMode::latest;
+  RegimeSource regime_from = RegimeSource::attribute;
+  double max_age_s = 1;
+};
+
+struct AveragingSettings {
+  std::size_t count = 1;
+  AveragingMode mode = AveragingMode::block;
+};
+
+struct SourceSettings {
+  std::vector<double> intensity;  ///< None, one for all columns, or one for each.
+  std::optional<double> temperature_k;
+  std::optional<double> wavelength_um;
+};
+
+struct DetectorSettings {
+  std::optional<double> gain;
+  std::optional<double> saturation;
+  double dark_level = 0;
+  std::optional<double> electrons_per_count;
+  std::optional<double> read_noise;
+};
+
+struct CalibrationSettings {
+  bool find_bad_pixels = false;
+  std::size_t edge_columns = 0;
+};
+
+struct MeshSettings {
+  std::optional<double> step;
+  std::optional<std::size_t> count;
+  std::vector<double> nodes;
+  double axis = 0;
+  bool find_axis = false;          ///< `axis = "auto"`.
+  std::optional<double> tilt_deg;  ///< Empty: found along with the axis, or else 0.
+  std::size_t axis_frames = 16;
+  Side side = Side::both;
+  Orientation orientation = Orientation::vertical;
+  double max_asymmetry = 0.1;
+  std::string unit = "cm";
+};
+
+struct SmoothingSettings {
+  std::optional<double> p;
+  std::optional<std::size_t> count;
+};
+
+struct PipelineSettings {
+  InputSettings input;
+  PairingSettings pairing;
+  AveragingSettings averaging;
+  SourceSettings source;
+  DetectorSettings detector;
+  CalibrationSettings calibration;
+  MeshSettings mesh;
+  SmoothingSettings smoothing;
+  InversionSettings inversion;
+  std::vector<double> noise;                 ///< `inversion.noise`: like `source.intensity`.
+  bool find_noise = false;                   ///< `inversion.noise = "auto"`.
+  Precision precision = Precision::float64;  ///< `inversion.precision`.
+  std::vector<Plane> planes{Plane::k};       ///< `output.planes`.
+  double temperature_min_k = 0.05;           ///< `temperature.min_k`.
+  double soot_extinction = 8.6;              ///< `soot.extinction`.
+};
+
+}  // namespace abeld
