@@ -13,3 +13,10 @@ target_compile_definitions(abeld_objects PRIVATE EIGEN_DONT_PARALLELIZE
 add_library(abeld_pipeline STATIC $<TARGET_OBJECTS:abeld_objects>)
 target_link_libraries(abeld_pipeline PUBLIC fmt::fmt PkgConfig::hwy)
 add_library(abeld::pipeline ALIAS abeld_pipeline)
+
+abeld_sources(sources formats)
+add_library(abeld_formats STATIC ${sources})
+target_link_libraries(abeld_formats
+  PUBLIC abeld_pipeline ZLIB::ZLIB
+  PRIVATE boost_headers TIFF::TIFF PkgConfig::hdf5 PkgConfig::fits)
+target_compile_definitions(abeld_formats PUBLIC ABELD_VERSION="${PROJECT_VERSION}")

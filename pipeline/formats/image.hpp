@@ -1,0 +1,56 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <vector>
+
+#include "pipeline/formats/files.hpp"
+#include "pipeline/formats/numbers.hpp"
+#include "pipeline/frame.hpp"
+
+namespace abeld {
+
+struct Image {
+  /// Zeros. Throws InputError if it would be empty or over the limit for a frame.
+  Image(PixelType pixel_type, Shape image_shape);
+
+  [[nodiscard]] Frame frame(Regime regime = Regime::unknown) const {
+    return {type, shape, pixels, regime};
+  }
+
+  PixelType type;
+  Shape shape;
+  std::vector<std::byte> pixels;
+};
+
+enum class ColourChannel : std::uint8_t { red, green, blue };
+
+struct ImageOptions {
+  std::optional<ColourChannel> channel;
+  std::optional<DecimalMark> decimal_mark;
+
+  /// The channel's index. Throws InputError if none was chosen.
+  [[nodiscard]] std::size_t required_channel() const;
+};
+
+/// A file of one or more images, read a page at a time. Everything throws InputError.
+class ImageStack {
+ public:
+  virtual ~ImageStack() = default;
+  [[nodiscard]] virtual std::size_t pages() const = 0;
+  virtual Image read(std::size_t page) = 0;
+};
+
+/// Goes by the content, not the name: TIFF, NPY, FITS or a text matrix. Errors name the file.
+std::unique_ptr<ImageStack> open_images(const std::filesystem::path& path,
+                                        const ImageOptions& options);
+
+std::unique_ptr<ImageStack> open_tiff(const std::filesystem::path& path,
+                                      const ImageOptions& options);
+std::unique_ptr<ImageStack> open_fits(const std::filesystem::path& path,
+                                      const ImageOptions& options);
+std::unique_ptr<ImageStack> open_npy(std::unique_ptr<ByteSource> source,
+                                     const ImageOptions& options);
+Image read_text_matrix(std::string_view bytes, const ImageOptions& options);
+
+}  // namespace abeld

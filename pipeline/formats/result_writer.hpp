@@ -1,0 +1,35 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "pipeline/result.hpp"
+
+namespace abeld {
+
+inline constexpr int hdf5_format_version = 1;
+
+/// Stores results in a file, which gets its name only when `finish` succeeds. Only HDF5 takes
+/// results of more than one shape.
+class ResultWriter {
+ public:
+  virtual ~ResultWriter() = default;
+  /// The settings, as TOML, of the results that follow. Formats without room for them ignore it.
+  virtual void set_settings(const std::string& /*settings*/) {}
+  virtual void write(const Result& result) = 0;
+  virtual void finish() = 0;
+};
+
+/// Goes by the extension: .npy, .tif, .csv or .h5. `stack` gives the file an axis for the results,
+/// where its format does not always have one. Throws InputError.
+std::unique_ptr<ResultWriter> create_result_writer(const std::filesystem::path& path, bool stack);
+
+std::unique_ptr<ResultWriter> create_npy(const std::filesystem::path& path, bool stack);
+std::unique_ptr<ResultWriter> create_tiff(const std::filesystem::path& path);
+std::unique_ptr<ResultWriter> create_hdf5(const std::filesystem::path& path);
+
+/// A line's result as CSV: r, then a column for each plane, in digits that read back exactly.
+std::string profile_csv(const Result& result);
+
+}  // namespace abeld

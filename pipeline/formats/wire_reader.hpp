@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "pipeline/formats/text.hpp"
+#include "pipeline/frame.hpp"
+
+namespace abeld {
+
+inline constexpr std::size_t max_header_bytes = 65536;
+
+/// Which attribute of a header gives the regime, and what its values mean. The four regimes' own
+/// names are always understood.
+struct RegimeLabels {
+  std::string attribute = "regime";
+  /// Numbers match by value, and booleans as "true" and "false" or as 1 and 0.
+  std::vector<std::pair<std::string, Regime>> values;
+};
+
+/// The type that a name such as "uint16", or a NumPy code such as "u2" or "<u2", stands for.
+std::optional<PixelType> pixel_type_from(std::string_view text);
+
+/// Decodes array-1.0 messages. A good one costs no allocation.
+class WireReader {
+ public:
+  explicit WireReader(RegimeLabels labels = {});
+  ~WireReader();
+  WireReader(WireReader&&) noexcept;
+  WireReader& operator=(WireReader&&) noexcept;
+
+  /// Returns what is wrong with the message, or nothing. The text lasts until the next call.
+  /// `frame.number` is set whenever it could be read, even from a bad message.
+  [[nodiscard]] std::string_view read(std::span<const Bytes> parts, Frame& frame);
+
+ private:
+  struct Parser;
+  std::unique_ptr<Parser> parser_;
+};
+
+}  // namespace abeld
