@@ -12,7 +12,17 @@ target_compile_definitions(abeld_objects PRIVATE EIGEN_DONT_PARALLELIZE
 # The programs link the pipeline statically; the installed library is the same code, shared.
 add_library(abeld_pipeline STATIC $<TARGET_OBJECTS:abeld_objects>)
 target_link_libraries(abeld_pipeline PUBLIC fmt::fmt PkgConfig::hwy)
-add_library(abeld::pipeline ALIAS abeld_pipeline)
+
+add_library(abeld_shared SHARED $<TARGET_OBJECTS:abeld_objects>)
+add_library(abeld::pipeline ALIAS abeld_shared)
+target_link_libraries(abeld_shared PRIVATE fmt::fmt PkgConfig::hwy)
+target_compile_features(abeld_shared PUBLIC cxx_std_20)
+set_target_properties(abeld_shared PROPERTIES
+  OUTPUT_NAME abeld_pipeline EXPORT_NAME pipeline VERSION ${PROJECT_VERSION} SOVERSION 0)
+# These headers are the whole of the API that later releases keep.
+target_sources(abeld_shared INTERFACE FILE_SET HEADERS FILES
+  pipeline.hpp error.hpp executor.hpp frame.hpp result.hpp settings.hpp
+  abel/inversion_settings.hpp abel/transform.hpp)
 
 abeld_sources(sources formats)
 add_library(abeld_formats STATIC ${sources})

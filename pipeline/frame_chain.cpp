@@ -5,6 +5,7 @@
 
 #include "pipeline/flush_denormals.hpp"
 #include "pipeline/optics/diagnostics.hpp"
+#include "pipeline/pixels.hpp"
 #include "pipeline/tile_chain.hpp"
 
 namespace abeld {
@@ -60,6 +61,7 @@ class TypedChain final : public FrameChain {
       run_share(job, 0);
     }
 
+    if (RayTrace* trace = sink.trace()) fill_trace(job, *trace);
     Result result = summarise(job.survey);
     result.data = memory.first(values * sizeof(T));
     if (exposure.stale) result.flags |= flag::stale_passive;
@@ -79,6 +81,24 @@ class TypedChain final : public FrameChain {
     for (size_t tile = tiles * worker / workers_.size();
          tile < tiles * (worker + 1) / workers_.size(); ++tile) {
       summaries_[tile] = workers_[worker].run(job.exposure, job.survey, tile, job.result);
+    }
+  }
+
+  void fill_trace(const Job& job, RayTrace& trace) {
+    const RayGeometry& g = geometry_;
+    trace = {trace.profile < g.profiles ? trace.profile : g.profiles / 2};
+    RayReader<T>& reader = workers_[0].reader();
+    reader.read(job.exposure, trace.profile, job.survey.offsets);
+    const double axis = job.survey.axis.column + job.survey.axis.slope * g.height_of(trace.profile);
+    for (size_t i = 0; i < g.width; ++i) {
+      const size_t column = g.first_column + i;
+      const size_t pixel = g.index(g.first_row + trace.profile * g.bin_rows, column);
+      trace.x.push_back(g.listed ? settings_.mesh.nodes[column]
+                                 : (static_cast<double>(column) - axis) * g.mesh[1]);
+      trace.active.push_back(pixel_at(*job.exposure.active, pixel));
+      if (job.exposure.passive != nullptr)
+        trace.passive.push_back(pixel_at(*job.exposure.passive, pixel));
+      trace.q.push_back(reader.q()[i]);
     }
   }
 

@@ -4,6 +4,7 @@
 #include <optional>
 #include <span>
 #include <string_view>
+#include <vector>
 
 #include "frame.hpp"
 #include "settings.hpp"
@@ -58,12 +59,23 @@ enum class Fate : std::uint8_t {
   unfit,       ///< Its shape does not suit the settings.
 };
 
+/// One profile's rays as they were measured, before folding: for showing, not for analysis.
+struct RayTrace {
+  std::size_t profile = 0;  ///< Which one is wanted; one that does not exist gives the middle one.
+  std::vector<double> x;    ///< Signed distance from the axis.
+  std::vector<double> active;
+  std::vector<double> passive;  ///< Empty if there is no passive frame.
+  std::vector<double> q;
+};
+
 class ResultSink {
  public:
   virtual ~ResultSink() = default;
 
   /// Lends memory, aligned for a double, for the next result. Empty leaves it to the pipeline.
   virtual std::span<std::byte> reserve(std::size_t /*bytes*/) { return {}; }
+  /// Asked before each `deliver`; what it returns is filled in, which allocates.
+  virtual RayTrace* trace() { return nullptr; }
   virtual void deliver(const Result& result) = 0;
   /// Called once for each frame. `why` is empty unless something went wrong.
   virtual void settle(Fate /*fate*/, std::string_view /*why*/) {}

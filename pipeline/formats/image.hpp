@@ -24,6 +24,9 @@ struct Image {
 };
 
 enum class ColourChannel : std::uint8_t { red, green, blue };
+constexpr auto names(ColourChannel /*tag*/) {
+  return std::to_array<std::string_view>({"red", "green", "blue"});
+}
 
 struct ImageOptions {
   std::optional<ColourChannel> channel;

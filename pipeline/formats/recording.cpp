@@ -34,8 +34,8 @@ class Translator final : public mcap::Visitor {
     const std::string& digits = metadata.at("format_version");
     std::from_chars(digits.data(), digits.data() + digits.size(), version);
     if (version > recording_format_version) {
-      throw InputError(fmt::format("its format version is {}, but this abeld reads up to {}",
-                                   version, recording_format_version));
+      throw NotARecording(fmt::format("its format version is {}, but this abeld reads up to {}",
+                                      version, recording_format_version));
     }
     if (metadata.contains("settings")) settings_ = metadata.at("settings");
   }
@@ -72,7 +72,7 @@ class Translator final : public mcap::Visitor {
 
   void check_origin() const {
     if (identified_ || !library_ || library_->starts_with("abeld")) return;
-    throw InputError(
+    throw NotARecording(
         fmt::format("this MCAP file was written by {}, not by abeld", printable(*library_)));
   }
 
@@ -129,7 +129,7 @@ void RecordingWriter::add(const RecordedInput& input) {
 
 void read_recording(const ByteSource& source, RecordingVisitor& visitor) {
   Translator translator(visitor);
-  if (!mcap::read(source, translator)) throw InputError("this is not an MCAP recording");
+  if (!mcap::read(source, translator)) throw NotARecording("this is not an MCAP recording");
   translator.check_origin();
 }
 

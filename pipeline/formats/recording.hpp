@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <vector>
 
+#include "pipeline/error.hpp"
 #include "pipeline/formats/mcap_writer.hpp"
 
 namespace abeld {
@@ -55,7 +56,12 @@ class RecordingVisitor {
   virtual void on_damage(const std::string& what) = 0;
 };
 
-/// Throws InputError if this is not a recording, or one in a later format.
+class NotARecording : public InputError {
+ public:
+  using InputError::InputError;
+};
+
+/// Throws NotARecording, also for one in a later format.
 void read_recording(const ByteSource& source, RecordingVisitor& visitor);
 
 /// Replaces each folder with its .mcap files, in the order of their names. Throws InputError.

@@ -83,12 +83,17 @@ std::string profile_csv(const Result& result) {
   return text;
 }
 
+bool is_hdf5_name(const std::filesystem::path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  return extension == ".h5" || extension == ".hdf5" || extension == ".nxs";
+}
+
 std::unique_ptr<ResultWriter> create_result_writer(const std::filesystem::path& path, bool stack) {
   const std::string extension = lower_case(path.extension().string());
   if (extension == ".npy") return create_npy(path, stack);
   if (extension == ".tif" || extension == ".tiff") return create_tiff(path);
   if (extension == ".csv") return std::make_unique<CsvWriter>(path, stack);
-  if (extension == ".h5" || extension == ".hdf5" || extension == ".nxs") return create_hdf5(path);
+  if (is_hdf5_name(path)) return create_hdf5(path);
   throw InputError(path.string() + ": the output's name must end in .npy, .tif, .csv or .h5");
 }
 

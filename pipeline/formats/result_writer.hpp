@@ -25,6 +25,8 @@ class ResultWriter {
 /// where its format does not always have one. Throws InputError.
 std::unique_ptr<ResultWriter> create_result_writer(const std::filesystem::path& path, bool stack);
 
+bool is_hdf5_name(const std::filesystem::path& path);
+
 std::unique_ptr<ResultWriter> create_npy(const std::filesystem::path& path, bool stack);
 std::unique_ptr<ResultWriter> create_tiff(const std::filesystem::path& path);
 std::unique_ptr<ResultWriter> create_hdf5(const std::filesystem::path& path);

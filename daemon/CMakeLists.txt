@@ -1,0 +1,32 @@
+abeld_sources(sources net)
+add_library(abeld_net STATIC ${sources})
+target_link_libraries(abeld_net PUBLIC abeld_formats PkgConfig::zmq Threads::Threads PRIVATE boost_headers)
+
+abeld_sources(sources service)
+add_library(abeld_service STATIC ${sources})
+target_link_libraries(abeld_service PUBLIC abeld_net PRIVATE boost_headers spdlog::spdlog)
+
+find_file(CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED DOC "Chart.js 3, minified")
+file(GLOB embedded CONFIGURE_DEPENDS web/page/*.html web/page/*.js web/page/*.css web/page/*.svg)
+list(APPEND embedded ${CHART_JS}
+  ${PROJECT_SOURCE_DIR}/config/line-array.toml ${PROJECT_SOURCE_DIR}/config/camera.toml)
+add_custom_command(OUTPUT embedded.cpp
+  COMMAND ${CMAKE_COMMAND} -DOUTPUT=embedded.cpp "-DFILES=${embedded}" -P ${CMAKE_CURRENT_SOURCE_DIR}/web/embed.cmake
+  DEPENDS ${embedded} web/embed.cmake VERBATIM)
+abeld_sources(sources web)
+add_library(abeld_web STATIC ${sources} embedded.cpp)
+target_link_libraries(abeld_web PUBLIC abeld_service PRIVATE boost_headers)
+
+abeld_sources(sources cli)
+list(FILTER sources EXCLUDE REGEX "/main.cpp$")
+add_library(abeld_cli STATIC ${sources})
+target_link_libraries(abeld_cli PUBLIC abeld_web abeld_sim PRIVATE boost_headers PkgConfig::toml)
+
+add_executable(abeld cli/main.cpp)
+target_link_libraries(abeld PRIVATE abeld_cli CLI11::CLI11)
+
+# These are slow to compile and not on the frame path.
+if(CMAKE_BUILD_TYPE STREQUAL Release)
+  set_source_files_properties(web/server.cpp cli/main.cpp cli/setting_keys.cpp
+    PROPERTIES COMPILE_OPTIONS -O1)
+endif()

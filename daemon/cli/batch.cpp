@@ -1,0 +1,44 @@
+#include "daemon/cli/batch.hpp"
+
+#include <fmt/core.h>
+
+#include "daemon/cli/console.hpp"
+
+namespace abeld::cli {
+
+void BatchSink::deliver(const Result& result) {
+  if (!consumer_(result)) return;
+  for (std::size_t bit = 0; bit < flags_.size(); ++bit)
+    flags_.at(bit) += (result.flags >> bit) & 1U;
+  if (++results > 1) return;
+  for (const auto& [what, value] : {std::pair{"alpha", result.alpha},
+                                    {"noise", result.noise},
+                                    {"axis", result.axis},
+                                    {"tilt_deg", result.tilt_deg}}) {
+    if (value) figures_ += fmt::format("{}{} = {}", figures_.empty() ? "" : ", ", what, *value);
+  }
+}
+
+void BatchSink::settle(Fate fate, std::string_view why) {
+  if (fates_(fate)++ == 0)
+    reasons_(fate) =
+        fate == Fate::transition ? "the chopper was moving, or not yet locked on to" : why;
+  if (first_problem.empty()) first_problem = reasons_(fate);
+}
+
+void BatchSink::report() const {
+  if (results == 1 && !figures_.empty()) note(figures_);
+  for (std::size_t bit = 0; bit < flags_.size(); ++bit) {
+    if (flags_.at(bit) == 0) continue;
+    note(fmt::format("warning: {} flagged {}: {}",
+                     results == 1 ? "the result is"
+                                  : fmt::format("{} of {} results are", flags_.at(bit), results),
+                     flag_info.at(bit).name, flag_info.at(bit).advice));
+  }
+  for (std::size_t fate = 0; fate < fates_.size(); ++fate) {
+    if (!reasons_[fate].empty())
+      note(fmt::format("warning: {} frames were not inverted: {}", fates_[fate], reasons_[fate]));
+  }
+}
+
+}  // namespace abeld::cli

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <functional>
+
+#include "daemon/service/telemetry.hpp"
+
+namespace abeld::cli {
+
+/// Takes the results of `invert` and `replay`, and keeps what the user must be told about them.
+class BatchSink final : public ResultSink {
+ public:
+  /// Returns whether it kept the result.
+  using Consumer = std::function<bool(const Result&)>;
+
+  explicit BatchSink(Consumer consumer) : consumer_(std::move(consumer)) {}
+
+  void deliver(const Result& result) override;
+  void settle(Fate fate, std::string_view why) override;
+
+  /// Warns once for each flag that was raised and each reason why frames gave no result.
+  void report() const;
+
+  std::uint64_t results = 0;
+  std::string first_problem;
+
+ private:
+  Consumer consumer_;
+  std::array<std::uint64_t, flag_info.size()> flags_{};
+  ByName<Fate, std::uint64_t> fates_{};
+  ByName<Fate, std::string> reasons_;
+  std::string figures_;
+};
+
+}  // namespace abeld::cli

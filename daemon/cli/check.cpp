@@ -1,0 +1,12 @@
+#include "daemon/cli/console.hpp"
+#include "daemon/cli/verbs.hpp"
+
+namespace abeld::cli {
+
+void check(const SettingsOptions& options) {
+  const SettingsDocument document = options.read();
+  const Settings settings = load_settings(document);
+  print(with_origins(document, [&] { return make_configuration(settings); }).toml);
+}
+
+}  // namespace abeld::cli

@@ -1,0 +1,142 @@
+#include <fmt/core.h>
+
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+#include <thread>
+
+#include "daemon/cli/console.hpp"
+#include "daemon/cli/json_lines.hpp"
+#include "daemon/cli/verbs.hpp"
+#include "daemon/service/control.hpp"
+#include "daemon/service/instance.hpp"
+
+namespace abeld::cli {
+namespace {
+
+namespace json = boost::json;
+using namespace std::chrono_literals;
+
+Command parse_words(std::vector<std::string> words) {
+  if (words.size() >= 2 && words[0] == "record") {
+    words[1] = "record-" + words[1];
+    words.erase(words.begin());
+  }
+  Command command{words[0]};
+  const bool captures = command.name == "reference" || command.name == "dark";
+  const bool has_argument = captures || command.name == "record-start";
+  constexpr auto plain = abeld::words("status", "reload", "record-stop", "forget", "reset", "stop");
+  if ((!has_argument && std::ranges::count(plain, command.name) == 0) ||
+      words.size() > (has_argument ? 2 : 1)) {
+    throw InputError(
+        "ctl takes status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
+        "forget, reset or stop");
+  }
+  if (words.size() == 1) return command;
+  const std::string& argument = words[1];
+  if (!captures)
+    return {.name = command.name, .directory = std::filesystem::absolute(argument).string()};
+  const auto [end, error] =
+      std::from_chars(argument.data(), argument.data() + argument.size(), command.frames);
+  if (error != std::errc() || *end != '\0' || command.frames == 0)
+    throw InputError(fmt::format("{} is not a number of frames", printable(argument)));
+  return command;
+}
+
+/// With no settings at all, the daemon meant is the default one, or else the only one.
+std::string find_daemon(const Settings& settings, bool has_settings) {
+  std::string address = default_control_address(settings.service.output.endpoint.address);
+  if (has_settings || net::SocketFileLock::is_held(net::socket_file(address))) return address;
+  std::vector<std::string> running;
+  for (const auto& entry : std::filesystem::directory_iterator(private_socket_folder())) {
+    if (entry.is_socket() && net::SocketFileLock::is_held(entry))
+      running.push_back("ipc://" + entry.path().string());
+  }
+  if (running.size() > 1)
+    throw InputError(fmt::format(
+        "{} daemons are running; say which with its settings file, as -c FILE", running.size()));
+  return running.empty() ? address : running[0];
+}
+
+class Client {
+ public:
+  Client(const Settings& settings, net::Endpoint endpoint)
+      : context_(load_keys(settings)), endpoint_(std::move(endpoint)) {
+    socket_ = context_.make_socket(
+        endpoint_,
+        {.type = zmq::socket_type::req, .role = net::Role::connect, .max_part_bytes = 1 << 20});
+    net::Context::attach(socket_, endpoint_.address, net::Role::connect);
+  }
+
+  json::object ask(const Command& command, double timeout_s) {
+    net::send_parts(socket_, std::array{as_bytes(command.json())}, zmq::send_flags::dontwait);
+    zmq_pollitem_t item{socket_.handle(), 0, ZMQ_POLLIN, 0};
+    net::Message reply;
+    if (zmq_poll(&item, 1, static_cast<long>(1000 * timeout_s)) <= 0 || !reply.receive(socket_)) {
+      throw std::runtime_error(fmt::format(
+          "no answer from {} within {} s; is the daemon running with these settings{}?",
+          endpoint_.address, timeout_s, endpoint_.curve ? ", and is this key allowed" : ""));
+    }
+    return json::parse(as_text(reply[0])).as_object();
+  }
+
+ private:
+  net::Context context_;
+  net::Endpoint endpoint_;
+  zmq::socket_t socket_;
+};
+
+/// Waits for what takes the daemon a while, for as long as it makes headway.
+void wait_until_done(Client& client, const Command& command, double timeout_s) {
+  const bool closing = command.name == "record-stop";
+  if (!closing && command.name != "reference" && command.name != "dark") return;
+  std::int64_t left_before = -1;
+  for (Clock::time_point moved = Clock::now();; std::this_thread::sleep_for(20ms)) {
+    const json::object status = client.ask({"status"}, timeout_s);
+    const json::object& recording = status.at("recording").as_object();
+    const bool is_closed =
+        recording.at("on").as_bool() ||
+        (recording.at("file").as_string().empty() && recording.at("queued_bytes") == 0);
+    const std::int64_t left =
+        closing ? (is_closed ? 0 : 1) : status.at("left_to_capture").as_int64();
+    if (left == 0) return;
+    if (left != left_before) moved = Clock::now();
+    left_before = left;
+    if (seconds(Clock::now() - moved) < timeout_s) continue;
+    throw std::runtime_error(
+        closing ? "the daemon is still writing the last file"
+                : fmt::format("no suitable frame has come for {} s; the daemon still waits for {}",
+                              timeout_s, left));
+  }
+}
+
+}  // namespace
+
+void ctl(const CtlOptions& options) {
+  const Command command = parse_words(options.words);
+  // Of the file, only what says where the daemon is matters here: judging the rest is for a reload.
+  SettingsDocument document =
+      SettingsOptions{options.file}.read().only({"control.", "output.endpoint", "security."});
+  document.add(SettingsOptions{"", options.assignments}.read());
+  const Settings settings = parse_settings(document);
+  net::Endpoint endpoint = settings.service.control;
+  if (endpoint.address.empty())
+    endpoint.address = find_daemon(settings, !options.file.empty() || !options.assignments.empty());
+  replace_all(endpoint.address, "tcp://*:", "tcp://127.0.0.1:");
+
+  with_origins(document, [&] {
+    Client client(settings, endpoint);
+    if (command.name == "reload") client.ask({"status"}, options.timeout_s);
+    constexpr double longest_set_up_s = 600;
+    const json::object reply =
+        client.ask(command, command.name == "reload" ? longest_set_up_s : options.timeout_s);
+    const bool good = reply.at("ok").as_bool();
+    if (good) wait_until_done(client, command, options.timeout_s);
+    if (options.json) print(json::serialize(reply) + '\n');
+    if (!good) throw InputError(std::string(reply.at("error").as_string()));
+    if (!options.json)
+      print(command.name == "status" ? as_lines(reply)
+                                     : without_controls(reply.at("message").as_string()) + '\n');
+  });
+}
+
+}  // namespace abeld::cli

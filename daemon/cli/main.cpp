@@ -1,0 +1,156 @@
+#include <malloc.h>
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+
+#include "daemon/cli/console.hpp"
+#include "daemon/cli/verbs.hpp"
+
+namespace abeld::cli {
+namespace {
+
+constexpr int failed = 1;
+constexpr int bad_input = 2;
+
+/// A verb that takes settings and runs `action` with its options.
+template <class Options>
+std::pair<CLI::App*, Options*> add_verb(CLI::App& app, const char* name, const char* about,
+                                        void (*action)(const Options&)) {
+  const auto options = std::make_shared<Options>();
+  CLI::App* verb = app.add_subcommand(name, about);
+  verb->add_option("-c,--config", options->file, "Settings file")->type_name("FILE.toml");
+  verb->add_option("--set", options->assignments, "Set one setting; KEY= restores its default")
+      ->type_name("KEY=VALUE")
+      ->allow_extra_args(false);
+  verb->callback([options, action] { action(*options); });
+  return {verb, options.get()};
+}
+
+CLI::Option* add_seconds(CLI::App& verb, const char* name, std::optional<double>& target,
+                         const char* about) {
+  return verb.add_option_function<double>(
+                 name, [&target](double value) { target = value; }, about)
+      ->check(CLI::Range(0.0, 1e9).description(""))
+      ->type_name("S");
+}
+
+void add_invert(CLI::App& app) {
+  const auto [verb, options] = add_verb<InvertOptions>(
+      app, "invert", "Invert a table or images", [](const InvertOptions& given) {
+        if (given.table.empty() && given.active.empty())
+          throw InputError("invert needs a TABLE, or --active IMAGE and -o OUT");
+        given.table.empty() ? invert_images(given) : invert_table(given);
+      });
+  CLI::Option* table = verb->add_option("TABLE", options->table,
+                                        "Text table of one profile, or - for standard input");
+  CLI::Option* output =
+      verb->add_option("-o,--output", options->output, "Output: .npy, .tif, .csv or .h5")
+          ->type_name("OUT");
+  CLI::Option* active =
+      verb->add_option("--active", options->active, "Image or stack with the source on")
+          ->excludes(table)
+          ->needs(output);
+  verb->add_option("--passive", options->passive, "With the source off")->needs(active);
+  verb->add_option("--reference", options->reference, "With the source on and no flame")
+      ->needs(active);
+  verb->add_option("--dark", options->dark, "With neither")->needs(active);
+  verb->add_option("--channel", options->channel, "Channel of colour images")
+      ->check(CLI::IsMember({"red", "green", "blue"}));
+  verb->add_option("--decimal", options->decimal, "Decimal mark, where a text file leaves it open")
+      ->check(CLI::IsMember({"point", "comma"}));
+  verb->add_option("--plot", options->plot, "Draw q and k with the sigma band")
+      ->type_name("FILE.svg")
+      ->needs(table);
+}
+
+void add_replay(CLI::App& app) {
+  const auto [verb, options] =
+      add_verb(app, "replay", "Reprocess, send again or summarise a recording", replay);
+  verb->add_option("RECORDING", options->recordings, "MCAP files, or folders of them")->required();
+  CLI::Option* output = verb->add_option("-o,--output", options->output, "Reprocess into this file")
+                            ->type_name("OUT.h5");
+  CLI::Option* to =
+      verb->add_option("--to", options->to, "Send the messages again, as the camera did")
+          ->type_name("ENDPOINT")
+          ->excludes(output);
+  verb->add_option("--speed", options->speed, "Multiple of the recorded pace; 0 is flat out")
+      ->check(CLI::Range(0.0, 1e9).description(""))
+      ->needs(to);
+  CLI::Option* summary =
+      verb->add_flag("--summary", options->summary, "Say what the recording holds")
+          ->excludes(output)
+          ->excludes(to);
+  verb->add_flag("--json", options->json, "Print the summary as JSON")->needs(summary);
+  add_seconds(*verb, "--from", options->from_s, "Start this many seconds into the recording");
+  add_seconds(*verb, "--until", options->until_s, "End this many seconds into the recording");
+  verb->add_option("--frames", options->frames, "Only these frame numbers; either may be left out")
+      ->type_name("FIRST:LAST");
+}
+
+void add_ctl(CLI::App& app) {
+  const auto [verb, options] = add_verb(app, "ctl", "Talk to a running daemon", ctl);
+  verb->add_option("COMMAND", options->words,
+                   "status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
+                   "forget, reset or stop")
+      ->required();
+  verb->add_flag("--json", options->json, "Print the reply as JSON");
+  verb->add_option("--timeout", options->timeout_s, "Seconds to wait for the daemon (5)")
+      ->check(CLI::Range(0.01, 1e6).description(""));
+}
+
+int dispatch(int argc, char** argv) {
+  CLI::App app("Infrared tomography of axisymmetric flames: detector frames in, k(r) out.",
+               "abeld");
+  app.set_version_flag("--version", "abeld " ABELD_VERSION);
+  app.require_subcommand(0, 1);
+
+  const auto [demo_verb, demo_options] =
+      add_verb(app, "demo", "Run the simulator and the daemon together", demo);
+  add_seconds(*demo_verb, "--seconds", demo_options->seconds, "Stop after this long");
+  demo_verb->add_flag("--camera", demo_options->camera,
+                      "Simulate a camera in place of a line array");
+  add_verb(app, "run", "Run the daemon", run);
+  const auto [sim_verb, sim_options] = add_verb(app, "sim", "Run the simulated detector", simulate);
+  add_seconds(*sim_verb, "--seconds", sim_options->seconds, "Stop after this long");
+  add_invert(app);
+  add_replay(app);
+  add_ctl(app);
+  add_verb(app, "check", "Validate the settings and print them with their defaults", check);
+  std::string key_file;
+  CLI::App* keygen_verb =
+      app.add_subcommand("keygen", "Make a CURVE key, and print its public half");
+  keygen_verb->add_option("FILE", key_file, "New file for the secret half")->required();
+  keygen_verb->callback([&key_file] { keygen(key_file); });
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : bad_input;
+  }
+  if (!app.get_subcommands().empty()) return 0;
+  std::cerr << app.help();
+  return bad_input;
+}
+
+}  // namespace
+}  // namespace abeld::cli
+
+int main(int argc, char** argv) {
+  // A closed pipe or a file-size limit is an error to report, not a reason to die.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+#ifdef __GLIBC__
+  // Frames come and go by the megabyte. Mapping each afresh would cost more than inverting it.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#endif
+  try {
+    return abeld::cli::dispatch(argc, argv);
+  } catch (const abeld::InputError& error) {
+    abeld::cli::note(error.what());
+    return abeld::cli::bad_input;
+  } catch (const std::exception& error) {
+    abeld::cli::note(error.what());
+    return abeld::cli::failed;
+  }
+}

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "daemon/cli/console.hpp"
+#include "daemon/cli/verbs.hpp"
+#include "pipeline/formats/recording.hpp"
+
+namespace abeld::cli {
+
+/// Goes through the files of a recording in order, with a progress bar, and tells the user what is
+/// missing. What is done with the messages is up to a subclass.
+class Playback : private RecordingVisitor {
+ public:
+  explicit Playback(const ReplayOptions& options);
+  void play();
+
+ protected:
+  virtual void restart_from(const Checkpoint& checkpoint) = 0;
+  /// Every message up to the end of the time range comes here, since results depend on earlier
+  /// ones.
+  virtual void take(const RecordedInput& input) = 0;
+
+  /// Whether a frame with this number is wanted, at the present point of the recording.
+  [[nodiscard]] bool in_range(std::optional<std::int64_t> number) const;
+  /// The recorded settings, with those of the command line on top.
+  [[nodiscard]] SettingsDocument changed(std::string_view recorded) const;
+  void warn(const std::string& message);
+
+  const SettingsDocument changes;
+  const std::vector<std::filesystem::path> files;
+  std::vector<std::string> damage;
+
+ private:
+  void on_checkpoint(const Checkpoint& checkpoint) final { restart_from(checkpoint); }
+  bool on_input(const RecordedInput& input, std::uint64_t position) final;
+  void on_damage(const std::string& what) final;
+
+  const ReplayOptions& options_;
+  std::optional<std::int64_t> first_frame_;
+  std::optional<std::int64_t> last_frame_;
+  Progress progress_;
+  std::string file_;
+  std::uint64_t bytes_before_ = 0;
+  std::optional<std::uint64_t> start_ns_;
+  std::optional<std::uint32_t> next_sequence_;
+  std::uint64_t previous_ns_ = 0;
+  bool starts_file_ = false;
+  double elapsed_s_ = 0;
+  bool ended_ = false;
+};
+
+void reprocess(const ReplayOptions& options);
+void resend(const ReplayOptions& options);
+void summarise(const ReplayOptions& options);
+
+}  // namespace abeld::cli

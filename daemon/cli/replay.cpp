@@ -1,0 +1,14 @@
+#include "daemon/cli/playback.hpp"
+
+namespace abeld::cli {
+
+void replay(const ReplayOptions& options) {
+  interrupted();
+  if (options.summary) return summarise(options);
+  if (!options.to.empty()) return resend(options);
+  if (options.output.empty())
+    throw InputError("replay needs -o OUT.h5, --to ENDPOINT or --summary");
+  reprocess(options);
+}
+
+}  // namespace abeld::cli

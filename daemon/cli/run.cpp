@@ -1,0 +1,37 @@
+#include <csignal>
+
+#include "daemon/cli/verbs.hpp"
+#include "daemon/service/service.hpp"
+#include "daemon/web/server.hpp"
+
+namespace abeld::cli {
+
+void run(const SettingsOptions& options) {
+  const SettingsDocument document = options.read();
+  const Settings settings = load_settings(document);
+  const Reloader reloader = [&] {
+    const SettingsDocument edited = options.read();
+    const Settings next = load_settings(edited);
+    return with_origins(edited, [&] {
+      check_reloadable(settings, next);
+      return make_configuration(next);
+    });
+  };
+
+  with_origins(document, [&] {
+    const Logging logging(settings.log);
+    net::EventLoop loop;
+    std::unique_ptr<Service> service;
+    // Before any socket is bound, so that whoever sees the daemon can also signal it.
+    const auto on_end = loop.on_signals({SIGINT, SIGTERM}, [&] { loop.stop(); });
+    const auto on_hangup =
+        loop.on_signals({SIGHUP}, [&] { service->reload([](const std::string& /*logged*/) {}); });
+    service = std::make_unique<Service>(loop, make_configuration(settings), reloader);
+    std::optional<web::Server> server;
+    if (!settings.web.listen.empty())
+      server.emplace(settings.web, service->telemetry(), service->preview());
+    service->run();
+  });
+}
+
+}  // namespace abeld::cli

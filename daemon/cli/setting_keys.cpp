@@ -1,0 +1,317 @@
+// The list of settings. Ranges of the pipeline's own are checked in pipeline/validation.cpp, where
+// they also guard users of the library.
+
+#include "daemon/cli/setting_keys.hpp"
+
+#include <fmt/core.h>
+
+#include "daemon/cli/setting_values.hpp"
+
+namespace abeld::cli {
+namespace {
+
+bool is_word(const Value& value, std::string_view word) {
+  return value.kind == Value::Kind::string && value.text == word;
+}
+
+/// One number stands for all columns.
+std::string show_per_column(const std::vector<double>& values) {
+  return values.size() == 1 ? show(values[0]) : show(values);
+}
+
+template <class Target>
+void read_or(const char* alternatives, const Value& value, Target& target) {
+  try {
+    read(value, target);
+  } catch (const InputError&) {
+    expected(alternatives, value);
+  }
+}
+
+class KeyList {
+ public:
+  void section(const char* name) { prefix_ = std::string(name) + '.'; }
+
+  Key& custom(const char* name, std::function<void(const Value&)> reader,
+              std::function<std::string()> shower) {
+    return keys.emplace_back(
+        Key{prefix_ + name, std::move(reader), std::move(shower), needs_restart});
+  }
+
+  template <class Target>
+  Key& add(const char* name, Target& target) {
+    return custom(
+        name, [&target](const Value& value) { read(value, target); },
+        [&target] { return show(target); });
+  }
+
+  template <class Target>
+  void add(const char* name, Target& target, double low, double high) {
+    check(add(name, target), [low, high](const Value& value) {
+      double number = 0;
+      read(value, number);
+      if (number < low || number > high)
+        expected(fmt::format("between {} and {}", low, high), value);
+    });
+  }
+
+  void path(const char* name, std::string& target) {
+    check(add(name, target), [&target](const Value& value) {
+      if (!target.empty()) target = (value.folder / target).string();
+    });
+  }
+
+  void address(const char* name, std::string& target) {
+    check(add(name, target), [&target](const Value& /*value*/) {
+      const std::string problem = net::address_problem(target);
+      if (!problem.empty())
+        throw InputError(fmt::format("{}, but is {}", problem, printable(target)));
+    });
+  }
+
+  void endpoint(net::Endpoint& target) {
+    const auto all_keys = [](const Value& value) {
+      for (const Value& key : elements(value)) {
+        if (!net::is_key(key.text))
+          expected("public keys of 40 characters, from `abeld keygen`", key);
+      }
+    };
+    address("endpoint", target.address);
+    add("curve", target.curve);
+    check(add("allowed_keys", target.allowed_keys), all_keys);
+    check(add("server_key", target.server_key), all_keys);
+  }
+
+  std::vector<Key> keys;
+  bool needs_restart = false;
+
+ private:
+  static void check(Key& key, std::function<void(const Value&)> after) {
+    key.read = [first = std::move(key.read), then = std::move(after)](const Value& value) {
+      first(value);
+      then(value);
+    };
+  }
+
+  std::string prefix_;
+};
+
+constexpr double year_s = 3.2e7;
+constexpr double most_mb = 1e9;
+
+void add_sockets(KeyList& list, Settings& s) {
+  IntakeSettings& input = s.service.input;
+  list.section("input");
+  list.needs_restart = true;
+  list.endpoint(input.endpoint);
+  list.address("passive_endpoint", input.passive_endpoint);
+  list.add("socket", input.socket);
+  list.add("bind", input.bind);
+  list.add("overload", input.overload);
+  list.add("buffer_mb", input.buffer_mb, 0.01, most_mb);
+  list.add("max_lag_s", input.max_lag_s, 0.001, year_s);
+  list.needs_restart = false;
+  list.add("silence_s", input.silence_s, 0.01, year_s);
+  list.add("rows", s.pipeline.input.rows);
+  list.add("bin_rows", s.pipeline.input.bin_rows);
+  list.add("quantity", s.pipeline.input.quantity);
+
+  list.section("output");
+  list.add("planes", s.pipeline.planes);
+  list.needs_restart = true;
+  list.endpoint(s.service.output.endpoint);
+  list.keys.pop_back();  // The output always binds, so it has no server.
+  list.add("socket", s.service.output.socket);
+  list.add("buffer_mb", s.service.output.buffer_mb, 0.01, most_mb);
+  list.needs_restart = false;
+}
+
+void add_optics(KeyList& list, Settings& s) {
+  PipelineSettings& p = s.pipeline;
+  list.section("pairing");
+  list.add("mode", p.pairing.mode);
+  list.add("max_age_s", p.pairing.max_age_s);
+  list.add("regime_from", p.pairing.regime_from);
+  list.add("attribute", s.labels.attribute);
+
+  list.section("averaging");
+  list.add("count", p.averaging.count);
+  list.add("mode", p.averaging.mode);
+
+  list.section("source");
+  list.add("intensity", p.source.intensity).show = [&p] {
+    return show_per_column(p.source.intensity);
+  };
+  list.add("temperature_k", p.source.temperature_k);
+  list.add("wavelength_um", p.source.wavelength_um);
+
+  list.section("detector");
+  list.add("gain", p.detector.gain);
+  list.add("saturation", p.detector.saturation);
+  list.add("dark_level", p.detector.dark_level);
+  list.add("electrons_per_count", p.detector.electrons_per_count);
+  list.add("read_noise", p.detector.read_noise);
+
+  list.section("calibration");
+  list.path("reference", s.calibration_files[0]);
+  list.path("dark", s.calibration_files[1]);
+  list.path("gain_map", s.calibration_files[2]);
+  list.path("mask", s.calibration_files[3]);
+  list.add("channel", s.channel);
+  list.add("find_bad_pixels", p.calibration.find_bad_pixels);
+  list.add("edge_columns", p.calibration.edge_columns);
+}
+
+void add_mesh(KeyList& list, MeshSettings& mesh) {
+  list.section("mesh");
+  list.add("step", mesh.step);
+  list.add("count", mesh.count);
+  list.add("nodes", mesh.nodes);
+  list.custom(
+      "axis",
+      [&mesh](const Value& value) {
+        mesh.find_axis = is_word(value, "auto");
+        if (!mesh.find_axis) read_or("a column or \"auto\"", value, mesh.axis);
+      },
+      [&mesh] { return mesh.find_axis ? "\"auto\"" : show(mesh.axis); });
+  list.add("tilt_deg", mesh.tilt_deg);
+  list.add("axis_frames", mesh.axis_frames);
+  list.add("side", mesh.side);
+  list.add("orientation", mesh.orientation);
+  list.add("max_asymmetry", mesh.max_asymmetry);
+  list.add("unit", mesh.unit);
+}
+
+void add_inversion(KeyList& list, PipelineSettings& p) {
+  InversionSettings& inversion = p.inversion;
+  list.section("inversion");
+  list.add("method", inversion.method);
+  list.add("outer_node", inversion.outer_node);
+  list.add("regularization", inversion.regularization);
+  list.custom(
+      "alpha",
+      [&inversion](const Value& value) {
+        inversion.alpha_rule = is_word(value, "auto")          ? AlphaRule::automatic
+                               : is_word(value, "discrepancy") ? AlphaRule::discrepancy
+                                                               : AlphaRule::fixed;
+        if (inversion.alpha_rule == AlphaRule::fixed)
+          read_or(R"(a number, "discrepancy" or "auto")", value, inversion.alpha);
+      },
+      [&inversion]() -> std::string {
+        if (inversion.alpha_rule == AlphaRule::automatic)
+          return inversion.adaptive() ? "\"auto\"" : "";
+        return inversion.alpha_rule == AlphaRule::fixed ? show(inversion.alpha) : "\"discrepancy\"";
+      });
+  list.add("delta", inversion.delta);
+  list.custom(
+      "noise",
+      [&p](const Value& value) {
+        p.find_noise = is_word(value, "auto");
+        if (!p.find_noise) read_or("a number, one for each column, or \"auto\"", value, p.noise);
+      },
+      [&p] { return p.find_noise ? "\"auto\"" : show_per_column(p.noise); });
+  list.add("precision", p.precision);
+
+  list.section("smoothing");
+  list.add("p", p.smoothing.p);
+  list.add("count", p.smoothing.count);
+  list.section("temperature");
+  list.add("min_k", p.temperature_min_k);
+  list.section("soot");
+  list.add("extinction", p.soot_extinction);
+}
+
+void add_operations(KeyList& list, Settings& s) {
+  RecordSettings& record = s.service.record;
+  list.section("record");
+  list.path("directory", record.directory);
+  list.add("file_mb", record.file_mb, 0.001, 65536);
+  list.add("file_s", record.file_s, 0.01, 86400);
+  list.add("buffer_mb", record.buffer_mb, 0.001, most_mb);
+  list.add("keep_mb", record.keep_mb, 0.001, most_mb);
+
+  list.section("log");
+  list.add("status_s", s.service.status_s, 0, year_s);
+  list.needs_restart = true;
+  list.add("level", s.log.level);
+  list.path("file", s.log.file);
+  list.add("file_mb", s.log.file_mb, 0.001, most_mb);
+  list.add("files", s.log.files, 1, 1000);
+
+  list.section("control");
+  list.endpoint(s.service.control);
+  list.section("security");
+  list.path("key_file", s.key_file);
+  list.section("state");
+  list.path("directory", s.service.state_directory);
+  list.section("web");
+  list.add("listen", s.web.listen);
+  list.add("allowed_hosts", s.web.allowed_hosts);
+  list.section("runtime");
+  list.add("threads", s.service.runtime.threads, 1, 256);
+  list.add("cpus", s.service.runtime.cpus);
+  list.add("busy_poll", s.service.runtime.busy_poll);
+  list.needs_restart = false;
+}
+
+void add_simulator(KeyList& list, Settings& s) {
+  sim::Settings& sim = s.sim;
+  list.section("sim");
+  list.add("seed", sim.seed);
+  list.add("rate_hz", sim.rate_hz, 0, 1e7);
+  list.add("frames", sim.frames);
+  list.add("first_frame", sim.first_frame, INT32_MIN, INT32_MAX);
+  list.add("columns", sim.columns, 3, 65536);
+  list.add("rows", sim.rows, 0, 65536);
+  list.add("pixel_type", sim.pixel_type);
+  list.add("flame", sim.flame);
+  list.add("radius", sim.radius, 1e-30, 1e30);
+  list.add("optical_depth", sim.optical_depth, 0, 50);
+  list.add("temperature_k", sim.temperature_k, 1, 1e5);
+  list.add("flicker", sim.flicker, 0, 0.45);
+  list.add("flicker_hz", sim.flicker_hz, 0.001, 1e6);
+  list.add("asymmetry", sim.asymmetry, -1, 1);
+  list.add("axis", sim.axis, 0, 65536);
+  list.add("tilt_deg", sim.tilt_deg, -45, 45);
+  list.add("axis_wander", sim.axis_wander, 0, 65536);
+  list.add("noise", sim.noise);
+  list.add("gain_spread", sim.gain_spread, 0, 1);
+  list.add("bad_pixels", sim.bad_pixels, 0, 1);
+  list.add("source_drift", sim.source_drift, -1, 1);
+  list.add("offset_drift", sim.offset_drift);
+  list.add("drift_period_s", sim.drift_period_s, 1e-6, year_s);
+  list.add("calibration_frames", sim.calibration_frames, 0, 1e6);
+  list.add("chop_frames", sim.chop_frames, 1, 1e6);
+  list.add("transitions", sim.transitions, 0, 1);
+  list.add("labels", sim.labels);
+  list.address("truth_endpoint", s.truth_endpoint);
+
+  sim::FaultSettings& faults = sim.faults;
+  list.section("sim.faults");
+  for (const auto& [fault, chance] : {std::pair{"lost", &faults.lost},
+                                      {"repeated", &faults.repeated},
+                                      {"reordered", &faults.reordered},
+                                      {"malformed", &faults.malformed},
+                                      {"restart", &faults.restart},
+                                      {"reshape", &faults.reshape},
+                                      {"stall", &faults.stall},
+                                      {"burst", &faults.burst}}) {
+    list.add(fault, *chance, 0, 1);
+  }
+  list.add("stall_s", faults.stall_s, 0, year_s);
+}
+
+}  // namespace
+
+std::vector<Key> keys_of(Settings& settings) {
+  KeyList list;
+  add_sockets(list, settings);
+  add_optics(list, settings);
+  add_mesh(list, settings.pipeline.mesh);
+  add_inversion(list, settings.pipeline);
+  add_operations(list, settings);
+  add_simulator(list, settings);
+  return std::move(list.keys);
+}
+
+}  // namespace abeld::cli

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <functional>
+
+#include "daemon/cli/settings.hpp"
+
+namespace abeld::cli {
+
+/// A setting's name, tied to its place in one Settings object.
+struct Key {
+  std::string name;
+  std::function<void(const Value&)> read;
+  std::function<std::string()> show;
+  bool needs_restart = false;
+};
+
+/// In the order in which they are printed. The keys under `pairing.values` are the user's own, and
+/// are not among them.
+std::vector<Key> keys_of(Settings& settings);
+
+}  // namespace abeld::cli

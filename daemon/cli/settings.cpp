@@ -1,0 +1,227 @@
+#include "daemon/cli/settings.hpp"
+
+#include <fmt/core.h>
+#include <zlib.h>
+
+#include <numeric>
+#include <utility>
+
+#include "daemon/cli/setting_keys.hpp"
+#include "daemon/cli/setting_values.hpp"
+#include "pipeline/pixels.hpp"
+#include "pipeline/validation.hpp"
+
+namespace abeld::cli {
+namespace {
+
+using std::size_t;
+
+constexpr std::string_view label_prefix = "pairing.values.";
+constexpr std::array calibration_keys{"calibration.reference", "calibration.dark",
+                                      "calibration.gain_map", "calibration.mask"};
+
+size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 1; j < row.size(); ++j) {
+      diagonal = std::exchange(
+          row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
+    }
+  }
+  return row.back();
+}
+
+/// A key in the wrong section, or without its unit, is as likely as one that is misspelt.
+std::string nearest_key(const std::string& unknown, const std::vector<Key>& keys) {
+  const std::string typed = lower_case(unknown.substr(0, 64));
+  const auto leaf = [](std::string_view key) { return key.substr(key.rfind('.') + 1); };
+  return std::ranges::min(keys, {},
+                          [&](const Key& key) {
+                            if (key.name.starts_with(typed + '_')) return size_t{1};
+                            return std::min(2 * edit_distance(typed, key.name),
+                                            5 + 2 * edit_distance(leaf(typed), leaf(key.name)));
+                          })
+      .name;
+}
+
+void read_label(const std::string& key, const Value& value, RegimeLabels& labels) {
+  constexpr auto regimes = names(Regime{});
+  const auto regime = static_cast<Regime>(1 + read_choice(value, std::span(regimes).subspan(1)));
+  labels.values.emplace_back(key.substr(label_prefix.size()), regime);
+}
+
+void require(bool condition, const std::string& key, const char* complaint) {
+  if (!condition) throw SettingsError(key, complaint);
+}
+
+void check_endpoint(const Settings& settings, const net::Endpoint& endpoint,
+                    const std::string& section) {
+  require(!endpoint.curve || !settings.key_file.empty(), section + ".curve",
+          "needs security.key_file; make one with `abeld keygen`");
+  require(endpoint.curve || endpoint.allowed_keys.empty(), section + ".allowed_keys",
+          "keeps nobody out unless curve = true is set beside it");
+  require(endpoint.curve || endpoint.server_key.empty(), section + ".server_key",
+          "has no effect unless curve = true is set beside it");
+}
+
+void check_service(const Settings& s) {
+  const ServiceSettings& service = s.service;
+  check_endpoint(s, service.input.endpoint, "input");
+  check_endpoint(s, service.output.endpoint, "output");
+  check_endpoint(s, service.control, "control");
+  require(service.input.bind || !service.input.endpoint.address.starts_with("tcp://*"),
+          "input.endpoint",
+          "is connected to, so it must name the camera's host; or set input.bind = true");
+  require(service.input.endpoint.address != service.output.endpoint.address ||
+              service.input.endpoint.address.ends_with('*'),
+          "output.endpoint", "is the same as input.endpoint");
+  require(service.control.curve || service.control.address.empty() ||
+              !net::socket_file(service.control.address).empty(),
+          "control.endpoint",
+          "is open to other users, which is refused without CURVE; use an ipc:// file, or set "
+          "control.curve");
+  const bool by_endpoint = s.pipeline.pairing.regime_from == RegimeSource::endpoint;
+  require(!by_endpoint || !service.input.passive_endpoint.empty(), "pairing.regime_from",
+          "\"endpoint\" needs input.passive_endpoint");
+  require(by_endpoint || service.input.passive_endpoint.empty(), "input.passive_endpoint",
+          "needs pairing.regime_from = \"endpoint\"");
+  require(s.web.listen.empty() || web::split_listen(s.web.listen), "web.listen",
+          "must look like 127.0.0.1:8080");
+  require(!service.record.keep_mb || *service.record.keep_mb >= service.record.file_mb,
+          "record.keep_mb", "must be at least record.file_mb");
+}
+
+}  // namespace
+
+SettingsDocument SettingsOptions::read() const {
+  SettingsDocument document;
+  if (!file.empty()) document.add_file(file);
+  for (const std::string& assignment : assignments) document.add_assignment(assignment);
+  return document;
+}
+
+Settings parse_settings(const SettingsDocument& document) {
+  Settings settings;
+  const std::vector<Key> keys = keys_of(settings);
+  for (const auto& [name, entry] : document.entries()) {
+    const auto key = std::ranges::find(keys, name, &Key::name);
+    try {
+      if (key == keys.end() && !name.starts_with(label_prefix)) {
+        throw InputError(
+            fmt::format("is not a setting; did you mean {}?", nearest_key(name, keys)));
+      }
+      if (!document.has(name)) continue;
+      if (key == keys.end()) {
+        read_label(name, entry.value, settings.labels);
+      } else {
+        key->read(entry.value);
+      }
+    } catch (const InputError& error) {
+      throw InputError(fmt::format("{}: {} {}", entry.origin, name, error.what()));
+    }
+  }
+  return settings;
+}
+
+void check_pipeline(const Settings& settings, const SettingsDocument& document) {
+  require(!document.has("inversion.alpha") ||
+              settings.pipeline.inversion.regularization != Regularization::none,
+          "inversion.alpha",
+          "has no effect while inversion.regularization is \"none\"; choose one, or unset it with "
+          "--set inversion.alpha=");
+  validate(settings.pipeline);
+}
+
+Settings load_settings(const SettingsDocument& document) {
+  Settings settings = parse_settings(document);
+  with_origins(document, [&] {
+    check_pipeline(settings, document);
+    check_service(settings);
+  });
+  return settings;
+}
+
+std::string locate(const SettingsError& error, const SettingsDocument& document) {
+  return document.has(error.key()) ? document.entries().at(error.key()).origin + ": " + error.what()
+                                   : error.what();
+}
+
+std::string to_toml(const Settings& settings) {
+  Settings copy = settings;
+  std::string text;
+  std::string section;
+  for (const Key& key : keys_of(copy)) {
+    const size_t dot = key.name.rfind('.');
+    if (key.name.substr(0, dot) != section) {
+      section = key.name.substr(0, dot);
+      text += fmt::format("{}[{}]\n", text.empty() ? "" : "\n", section);
+    }
+    const std::string value = key.show();
+    text += value.empty() ? fmt::format("# {} is not set\n", key.name.substr(dot + 1))
+                          : fmt::format("{} = {}\n", key.name.substr(dot + 1), value);
+    if (key.name != "pairing.attribute") continue;
+    for (const auto& [label, regime] : settings.labels.values) {
+      append_quoted(text += "values.", label);
+      text += fmt::format(" = {}\n", show(regime));
+    }
+  }
+  return text;
+}
+
+void check_reloadable(const Settings& running, const Settings& next) {
+  Settings a = running;
+  Settings b = next;
+  const std::vector<Key> before = keys_of(a);
+  const std::vector<Key> after = keys_of(b);
+  for (size_t i = 0; i < before.size(); ++i) {
+    require(!before[i].needs_restart || before[i].show() == after[i].show(), before[i].name,
+            "cannot change while the daemon runs; restart it");
+  }
+}
+
+std::optional<net::KeyPair> load_keys(const Settings& settings) {
+  if (settings.key_file.empty()) return std::nullopt;
+  try {
+    return net::KeyPair::load(settings.key_file);
+  } catch (const InputError& error) {
+    throw SettingsError("security.key_file", std::string("cannot be used: ") + error.what());
+  }
+}
+
+CalibrationFiles load_calibration(const Settings& settings, std::optional<DecimalMark> mark) {
+  CalibrationFiles files;
+  std::optional<std::pair<std::string, Shape>> first;
+  for (size_t i = 0; i < calibration_keys.size(); ++i) {
+    const std::string& path = settings.calibration_files.at(i);
+    if (path.empty()) continue;
+    try {
+      const auto stack = open_images(path, {settings.channel, mark});
+      uLong checksum = 0;
+      for (size_t page = 0; page < stack->pages(); ++page) {
+        const Image& image = files.pages.at(i).emplace_back(stack->read(page));
+        if (!first) first = {path, image.shape};
+        if (!image.shape.same_size(first->second)) {
+          throw InputError(fmt::format("{} is {}, but {} is {}", path, describe(image.shape),
+                                       first->first, describe(first->second)));
+        }
+        if (image.type != files.pages.at(i)[0].type)
+          throw InputError(path + ": its pages differ in pixel type");
+        checksum = crc32_z(checksum, reinterpret_cast<const Bytef*>(image.pixels.data()),
+                           image.pixels.size());
+      }
+      files.checksums.at(i) = std::max<std::uint32_t>(checksum, 1);
+    } catch (const InputError& error) {
+      throw SettingsError(calibration_keys.at(i), std::string("cannot be used: ") + error.what());
+    }
+  }
+  return files;
+}
+
+Configuration make_configuration(const Settings& settings) {
+  return {settings.service,           settings.pipeline,   settings.labels,
+          load_calibration(settings), load_keys(settings), to_toml(settings)};
+}
+
+}  // namespace abeld::cli

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "daemon/cli/settings_document.hpp"
+#include "daemon/service/configuration.hpp"
+#include "daemon/service/log.hpp"
+#include "daemon/web/settings.hpp"
+#include "sim/settings.hpp"
+
+namespace abeld::cli {
+
+struct Settings {
+  PipelineSettings pipeline;
+  RegimeLabels labels;
+  std::array<std::string, 4> calibration_files;  ///< In the order of CalibrationImage.
+  std::optional<ColourChannel> channel;
+  ServiceSettings service;
+  std::string key_file;
+  LogSettings log;
+  web::Settings web;
+  sim::Settings sim;
+  std::string truth_endpoint;
+};
+
+/// What every command takes.
+struct SettingsOptions {
+  std::string file;
+  std::vector<std::string> assignments;
+
+  [[nodiscard]] SettingsDocument read() const;
+};
+
+/// Checks each key and value on its own.
+Settings parse_settings(const SettingsDocument& document);
+/// Throws SettingsError unless the pipeline's settings make sense together.
+void check_pipeline(const Settings& settings, const SettingsDocument& document);
+/// Parses, and checks everything. Errors say where the key was set.
+Settings load_settings(const SettingsDocument& document);
+
+/// Says where in the document an error's key was set, if it was.
+std::string locate(const SettingsError& error, const SettingsDocument& document);
+
+/// Runs `action`, and adds that place to any SettingsError.
+template <class Action>
+auto with_origins(const SettingsDocument& document, const Action& action) {
+  try {
+    return action();
+  } catch (const SettingsError& error) {
+    throw InputError(locate(error, document));
+  }
+}
+
+/// Every setting as TOML that reads back the same; those without a value are comments.
+std::string to_toml(const Settings& settings);
+
+/// Throws SettingsError if `next` changes something that a running daemon cannot.
+void check_reloadable(const Settings& running, const Settings& next);
+
+std::optional<net::KeyPair> load_keys(const Settings& settings);
+CalibrationFiles load_calibration(const Settings& settings, std::optional<DecimalMark> mark = {});
+Configuration make_configuration(const Settings& settings);
+
+}  // namespace abeld::cli

@@ -1,0 +1,59 @@
+#include "daemon/net/source.hpp"
+
+#include "daemon/net/link.hpp"
+
+namespace abeld::net {
+
+constexpr int patience_ms = 50;  ///< How often a wait looks whether it is to stop.
+
+Source::Source(Context& context, const Endpoint& endpoint, const Options& options,
+               const std::atomic<bool>& stop)
+    : file_lock_(options.role == Role::bind ? endpoint.address : ""),
+      socket_(context.make_socket(
+          endpoint, {.type = options.push ? zmq::socket_type::push : zmq::socket_type::xpub,
+                     .role = options.role,
+                     .queue_messages = queue_length(std::size_t{64} << 20U, options.message_bytes),
+                     .linger_ms = options.lossless || options.push ? 60000 : 2000})),
+      push_(options.push),
+      stop_(stop) {
+  socket_.set(zmq::sockopt::sndtimeo, patience_ms);
+  if (push_) {
+    socket_.set(zmq::sockopt::immediate, true);
+  } else {
+    socket_.set(zmq::sockopt::xpub_verbose, true);
+    socket_.set(zmq::sockopt::xpub_nodrop, options.lossless);
+  }
+  address_ = Context::attach(socket_, endpoint.address, options.role);
+}
+
+Source::~Source() {
+  const int brief_ms = 200;
+  if (stop_) zmq_setsockopt(socket_.handle(), ZMQ_LINGER, &brief_ms, sizeof(brief_ms));
+}
+
+bool Source::ready(short events) {
+  zmq_pollitem_t item{socket_.handle(), 0, events, 0};
+  return zmq_poll(&item, 1, patience_ms) > 0;
+}
+
+void Source::wait_for_peer() {
+  while (!stop_) {
+    if (push_ ? ready(ZMQ_POLLOUT) : ready(ZMQ_POLLIN) && has_new_subscriber()) return;
+  }
+}
+
+bool Source::has_new_subscriber() {
+  bool subscribed = false;
+  for (Message message; !push_ && message.receive(socket_);)
+    subscribed |= as_text(message[0]).starts_with('\1');
+  return subscribed;
+}
+
+bool Source::send(std::span<const Bytes> parts) {
+  while (!send_parts(socket_, parts, zmq::send_flags::none)) {
+    if (stop_) return false;
+  }
+  return true;
+}
+
+}  // namespace abeld::net

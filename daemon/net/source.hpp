@@ -1,0 +1,43 @@
+#pragma once
+
+#include <atomic>
+
+#include "daemon/net/context.hpp"
+
+namespace abeld::net {
+
+/// The sending end of a frame stream, for the simulator and replay. Its calls block, until `stop`
+/// is set.
+class Source {
+ public:
+  struct Options {
+    bool push = false;  ///< PUSH, which waits for room, in place of PUB.
+    Role role = Role::bind;
+    bool lossless = false;  ///< Makes PUB wait for its slowest subscriber.
+    std::size_t message_bytes = 0;
+  };
+
+  Source(Context& context, const Endpoint& endpoint, const Options& options,
+         const std::atomic<bool>& stop);
+  ~Source();
+
+  /// A new subscriber misses whatever was sent before its subscription arrived.
+  void wait_for_peer();
+  /// Whether someone has subscribed since the last call.
+  bool has_new_subscriber();
+  /// False if it was stopped first.
+  bool send(std::span<const Bytes> parts);
+
+  [[nodiscard]] const std::string& address() const { return address_; }
+
+ private:
+  bool ready(short events);
+
+  SocketFileLock file_lock_;
+  zmq::socket_t socket_;
+  std::string address_;
+  bool push_;
+  const std::atomic<bool>& stop_;
+};
+
+}  // namespace abeld::net

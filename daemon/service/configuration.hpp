@@ -1,0 +1,104 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "daemon/net/endpoint.hpp"
+#include "daemon/net/keys.hpp"
+#include "pipeline/formats/image.hpp"
+#include "pipeline/formats/wire_reader.hpp"
+#include "pipeline/names.hpp"
+#include "pipeline/pipeline.hpp"
+
+namespace abeld {
+
+enum class InputSocket : std::uint8_t { sub, pull };
+enum class OutputSocket : std::uint8_t { pub, push };
+enum class Overload : std::uint8_t { shed, wait };
+constexpr auto names(InputSocket /*tag*/) { return words("sub", "pull"); }
+constexpr auto names(OutputSocket /*tag*/) { return words("pub", "push"); }
+constexpr auto names(Overload /*tag*/) { return words("shed", "wait"); }
+
+inline std::size_t megabytes(double count) { return static_cast<std::size_t>(count * (1U << 20U)); }
+
+struct IntakeSettings {
+  net::Endpoint endpoint{"tcp://127.0.0.1:5555"};
+  std::string passive_endpoint;
+  InputSocket socket = InputSocket::sub;
+  bool bind = false;
+  std::optional<Overload> overload;  ///< Empty: shed with SUB, wait with PULL.
+  double buffer_mb = 256;
+  double max_lag_s = 2;
+  double silence_s = 5;
+
+  [[nodiscard]] net::Endpoint passive() const {
+    net::Endpoint second = endpoint;
+    second.address = passive_endpoint;
+    return second;
+  }
+};
+
+struct OutputSettings {
+  net::Endpoint endpoint{"tcp://127.0.0.1:5556"};
+  OutputSocket socket = OutputSocket::pub;
+  double buffer_mb = 128;
+};
+
+struct RecordSettings {
+  std::string directory;
+  double file_mb = 1024;
+  double file_s = 3600;
+  double buffer_mb = 256;
+  std::optional<double> keep_mb;
+};
+
+struct RuntimeSettings {
+  std::size_t threads = 1;
+  std::vector<std::size_t> cpus;
+  bool busy_poll = false;
+};
+
+struct ServiceSettings {
+  IntakeSettings input;
+  OutputSettings output;
+  net::Endpoint control;  ///< An empty address stands for the private socket.
+  RecordSettings record;
+  RuntimeSettings runtime;
+  std::string state_directory;
+  double status_s = 10;
+};
+
+/// The images that the settings name, in the order of CalibrationImage.
+struct CalibrationFiles {
+  using Checksums = std::array<std::uint32_t, 4>;  ///< 0 for no file.
+
+  /// Gives the pipeline the images that differ from those it had. What was captured since then
+  /// thus stays until a file changes.
+  void apply(Pipeline& pipeline, const Checksums& before = {}) const {
+    for (std::size_t i = 0; i < pages.size(); ++i) {
+      if (checksums.at(i) == before.at(i)) continue;
+      std::vector<Frame> frames;
+      for (const Image& page : pages.at(i)) frames.push_back(page.frame());
+      pipeline.set_calibration(static_cast<CalibrationImage>(i), frames);
+    }
+  }
+
+  std::array<std::vector<Image>, 4> pages;
+  Checksums checksums{};
+};
+
+/// The settings, with the files that they name read in.
+struct Configuration {
+  ServiceSettings service;
+  PipelineSettings pipeline;
+  RegimeLabels labels;
+  CalibrationFiles calibration;
+  std::optional<net::KeyPair> keys;
+  std::string toml;  ///< All of the settings, for recordings.
+};
+
+/// Reads the settings again; it is called off the frame path. Throws InputError.
+using Reloader = std::function<Configuration()>;
+
+}  // namespace abeld

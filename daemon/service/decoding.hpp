@@ -1,0 +1,17 @@
+#pragma once
+
+#include "pipeline/formats/recording.hpp"
+#include "pipeline/formats/wire_reader.hpp"
+
+namespace abeld {
+
+/// Makes the pipeline's frame from a message, in the same way live and in replay. Returns what is
+/// wrong with the message, or nothing.
+inline std::string_view decode(WireReader& reader, const RecordedInput& input, Frame& frame) {
+  const std::string_view problem = reader.read(input.parts, frame);
+  frame.arrival_s = static_cast<double>(input.arrival_ns) / 1e9;
+  if (input.from_passive_endpoint && frame.regime != Regime::dark) frame.regime = Regime::passive;
+  return problem;
+}
+
+}  // namespace abeld

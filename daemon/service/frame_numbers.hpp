@@ -1,0 +1,27 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+namespace abeld {
+
+/// Reads losses from a camera's frame numbers, which also wrap, stick, jump and restart.
+class FrameNumbers {
+ public:
+  enum class Kind : std::uint8_t { next, repeated, late, restart };
+  struct Step {
+    Kind kind = Kind::next;
+    std::uint64_t missing = 0;  ///< Numbers skipped. One that turns up afterwards is `late`.
+  };
+
+  Step observe(std::int64_t number);
+  /// A message came whose number could not be read; it is not to count as missing too.
+  void observe_unreadable() { ++unreadable_; }
+
+ private:
+  std::optional<std::int64_t> last_;
+  std::uint64_t skipped_ = 0;  ///< Bit i: the number i before the last has not been seen.
+  std::uint64_t unreadable_ = 0;
+};
+
+}  // namespace abeld

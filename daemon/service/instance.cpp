@@ -1,0 +1,108 @@
+#include "daemon/service/instance.hpp"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "daemon/service/log.hpp"
+#include "pipeline/formats/mcap_records.hpp"
+
+namespace abeld {
+namespace fs = std::filesystem;
+namespace {
+
+constexpr std::string_view store_magic = "abeld calibration 1\n";
+
+std::string instance_name(const std::string& output_address) {
+  if (const std::string file = net::socket_file(output_address); !file.empty()) {
+    return fmt::format("ipc-{:08x}", mcap::checksum(fs::absolute(file).string()));
+  }
+  std::string name = output_address.substr(output_address.find("//") + 2, 64);
+  std::replace_if(
+      name.begin(), name.end(), [](unsigned char c) { return std::isalnum(c) == 0 && c != '.'; },
+      '-');
+  return "tcp-" + name;
+}
+
+fs::path default_state_directory() {
+  if (const char* given = std::getenv("STATE_DIRECTORY")) return given;
+  if (const char* given = std::getenv("XDG_STATE_HOME")) return fs::path(given) / "abeld";
+  const char* home = std::getenv("HOME");
+  return fs::path(home != nullptr ? home : ".") / ".local/state/abeld";
+}
+
+}  // namespace
+
+// Not $XDG_RUNTIME_DIR, which is removed at logout while the daemon goes on.
+fs::path private_socket_folder() {
+  fs::path folder = fmt::format("/tmp/abeld-{}", ::geteuid());
+  struct stat status{};
+  if ((::mkdir(folder.c_str(), 0700) != 0 && errno != EEXIST) ||
+      ::lstat(folder.c_str(), &status) != 0)
+    throw_errno("create", folder);
+  if (!S_ISDIR(status.st_mode) || status.st_uid != ::geteuid() || (status.st_mode & 077U) != 0) {
+    throw std::runtime_error(
+        folder.string() +
+        " is not a private folder of this user; remove it, or set control.endpoint");
+  }
+  return folder;
+}
+
+std::string default_control_address(const std::string& output_address) {
+  return "ipc://" + (private_socket_folder() / (instance_name(output_address) + ".sock")).string();
+}
+
+CalibrationStore::CalibrationStore(const std::string& directory, const std::string& output_address)
+    : path_((directory.empty() ? default_state_directory() : fs::path(directory)) /
+            (instance_name(output_address) + ".calibration")) {}
+
+CalibrationFiles::Checksums CalibrationStore::load(Pipeline& pipeline) const {
+  std::error_code ignored;
+  if (!fs::exists(path_, ignored)) return {};
+  try {
+    const std::string content = read_whole_file(path_);
+    mcap::Cursor cursor(content);
+    const bool known = cursor.bytes(store_magic.size()) == store_magic;
+    const auto expected = cursor.number<std::uint32_t>();
+    if (!known || expected != mcap::checksum(cursor.rest()))
+      throw InputError("it is damaged, or from a later version");
+    const CalibrationFiles::Checksums files{cursor.number<std::uint32_t>(),
+                                            cursor.number<std::uint32_t>()};
+    pipeline.restore(as_bytes(cursor.rest()));
+    log(LogLevel::info,
+        fmt::format(
+            "using the calibration captured earlier, from {}; `abeld ctl forget` discards it",
+            path_.string()));
+    return files;
+  } catch (const InputError& error) {
+    log(LogLevel::error,
+        fmt::format("cannot use the calibration in {}: {}", path_.string(), error.what()));
+    return {};
+  }
+}
+
+void CalibrationStore::save(const CalibrationFiles::Checksums& files, Bytes calibration) const {
+  std::string body;
+  mcap::put(body, files[0], files[1]);
+  body += as_text(calibration);
+  std::string content(store_magic);
+  mcap::put(content, mcap::checksum(body));
+  try {
+    fs::create_directories(path_.parent_path());
+    write_whole_file(path_, as_bytes(content + body));
+    log(LogLevel::info, "saved the captured calibration in " + path_.string());
+  } catch (const std::exception& error) {
+    log(LogLevel::error,
+        fmt::format("the captured calibration will not survive a restart: {}; see state.directory",
+                    error.what()));
+  }
+}
+
+void CalibrationStore::erase() const {
+  std::error_code error;
+  fs::remove(path_, error);
+  if (error)
+    log(LogLevel::error, fmt::format("cannot remove {}: {}", path_.string(), error.message()));
+}
+
+}  // namespace abeld

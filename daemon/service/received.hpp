@@ -1,0 +1,18 @@
+#pragma once
+
+#include "daemon/net/message.hpp"
+#include "daemon/service/clock.hpp"
+#include "pipeline/formats/recording.hpp"
+
+namespace abeld {
+
+struct Received {
+  net::Message message;
+  RecordedInput info;  ///< Its `parts` are left empty.
+  Clock::time_point at;
+
+  /// What holding it costs, so that a flood of empty messages is bounded too.
+  [[nodiscard]] std::size_t weight() const { return message.bytes() + 512; }
+};
+
+}  // namespace abeld

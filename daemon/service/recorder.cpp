@@ -1,0 +1,240 @@
+#include "daemon/service/recorder.hpp"
+
+#include <utility>
+
+#include "daemon/service/log.hpp"
+
+namespace abeld {
+
+using namespace std::chrono_literals;
+
+constexpr std::size_t chunk_bytes = std::size_t{4} << 20U;
+constexpr auto round_period = 200ms;  ///< Each round ends with a sync.
+
+/// An open recording, which keeps count of what has reached it.
+class Recorder::File {
+ public:
+  File(std::filesystem::path path, Recorder& owner)
+      : path_(std::move(path)), owner_(owner), sink_(path_) {}
+
+  /// A file that failed before its first message is removed, or a full disk would fill with them.
+  ~File() {
+    owner_.lost_ += unflushed_;
+    std::error_code ignored;
+    if (!has_messages_) std::filesystem::remove(path_, ignored);
+  }
+
+  void add(const Checkpoint& checkpoint) {
+    if (writer_) {
+      flush();
+      writer_->add(checkpoint);
+    } else {
+      writer_ = std::make_unique<RecordingWriter>(sink_, checkpoint);
+      sync_path(path_.parent_path());
+    }
+  }
+
+  void add(const Received& received) {
+    RecordedInput input = received.info;
+    input.parts = received.message.parts(views_);
+    ++unflushed_;
+    writer_->add(input);
+    if (writer_->unflushed_bytes() >= chunk_bytes) flush();
+  }
+
+  /// Returns whether there was anything new.
+  bool sync() {
+    flush();
+    if (unsynced_) sink_.sync();
+    return std::exchange(unsynced_, false);
+  }
+
+  void finish() {
+    flush();
+    writer_->finish();
+    sink_.sync();
+  }
+
+ private:
+  void flush() {
+    if (unflushed_ == 0) return;
+    writer_->flush();
+    owner_.recorded_ += std::exchange(unflushed_, 0);
+    has_messages_ = unsynced_ = true;
+  }
+
+  std::filesystem::path path_;
+  Recorder& owner_;
+  FileSink sink_;
+  std::unique_ptr<RecordingWriter> writer_;
+  net::Message::Views views_;
+  std::uint64_t unflushed_ = 0;
+  bool unsynced_ = false;
+  bool has_messages_ = false;
+};
+
+Recorder::Recorder(std::function<Snapshot()> take_snapshot)
+    : take_snapshot_(std::move(take_snapshot)), thread_(&Recorder::run, this) {}
+
+void Recorder::start(const RecordSettings& settings) {
+  // The queue may still hold the folder, and with it the lock, from before a stop.
+  std::shared_ptr<const RecordingFolder> folder = last_folder_.lock();
+  if (!folder || folder->path() != std::filesystem::absolute(settings.directory)) {
+    folder = std::make_shared<const RecordingFolder>(settings.directory);
+  }
+  needs_file_ |= folder != folder_;
+  last_folder_ = folder_ = folder;
+  settings_ = settings;
+}
+
+void Recorder::stop() {
+  if (std::exchange(folder_, nullptr)) push(Close{}, 0);
+}
+
+void Recorder::finish() {
+  if (!thread_.joinable()) return;
+  stop();
+  {
+    const std::scoped_lock lock(mutex_);
+    finishing_ = true;
+  }
+  wake_.notify_one();
+  thread_.join();
+}
+
+void Recorder::push(Entry entry, std::size_t bytes) {
+  unwritten_bytes_ += bytes;
+  const std::scoped_lock lock(mutex_);
+  queue_.push_back(std::move(entry));
+  queue_bytes_ += bytes;
+  // Waking the writer takes a system call, so it is left to its timer unless much is waiting.
+  if (queue_bytes_ >= std::min(chunk_bytes, megabytes(settings_.buffer_mb) / 4)) {
+    hurried_ = true;
+    wake_.notify_one();
+  }
+}
+
+bool Recorder::has_room(const Received& received) {
+  if (failed_.exchange(false)) {
+    needs_file_ = true;
+    retry_at_ = received.at + 1s;
+  }
+  if (received.at < retry_at_) return false;
+  // Once full, wait for half of the room, so that the recording has few long holes.
+  const std::size_t budget = megabytes(settings_.buffer_mb) / (overflowing_ ? 2 : 1);
+  const std::size_t unwritten = unwritten_bytes_;
+  overflowing_ = unwritten > 0 && unwritten + received.weight() > budget;
+  if (overflowing_) last_overflow_ = received.at;
+  return !overflowing_;
+}
+
+void Recorder::record(Received& received) {
+  if (!folder_) return;
+  if (!has_room(received)) {
+    ++lost_;
+    needs_checkpoint_ = true;
+    return;
+  }
+  needs_file_ |= file_bytes_ >= megabytes(settings_.file_mb) ||
+                 seconds(received.at - file_started_) >= settings_.file_s;
+  if (needs_file_ || needs_checkpoint_) {
+    Mark mark{take_snapshot_(), received.info.arrival_ns, needs_file_ ? folder_ : nullptr};
+    if (settings_.keep_mb) mark.keep_bytes = megabytes(*settings_.keep_mb);
+    const std::size_t bytes = mark.snapshot.state.size() + mark.snapshot.settings.size();
+    push(std::move(mark), bytes);
+    if (needs_file_) {
+      file_bytes_ = 0;
+      file_started_ = received.at;
+    }
+    needs_file_ = needs_checkpoint_ = false;
+  }
+  constexpr std::size_t framing_bytes = 67;
+  file_bytes_ += received.message.bytes() + framing_bytes;
+  push(Received{received.message.share(), received.info, received.at}, received.weight());
+}
+
+RecordingState Recorder::state() {
+  const Clock::time_point now = Clock::now();
+  const std::scoped_lock lock(mutex_);
+  RecordingState state = state_;
+  state.on = is_on();
+  state.queued_bytes = unwritten_bytes_;
+  if (!state.on) state.alarm.clear();
+  if (state.on && state.alarm.empty()) {
+    if (now - last_round_ > 2s) state.alarm = "the disk is slow: a write has taken over 2 s";
+    if (last_overflow_ && now - *last_overflow_ < 2s)
+      state.alarm = "the disk is too slow: record.buffer_mb is full, and messages go unrecorded";
+  }
+  return state;
+}
+
+void Recorder::report(std::string RecordingState::* field, std::string text) {
+  const std::scoped_lock lock(mutex_);
+  state_.*field = std::move(text);
+}
+
+void Recorder::guard(const std::function<void()>& action) {
+  try {
+    action();
+  } catch (const std::exception& error) {
+    file_.reset();
+    report(&RecordingState::file, "");
+    report(&RecordingState::alarm, error.what());
+    failed_ = true;
+  }
+}
+
+void Recorder::write(const Entry& entry) {
+  if (const auto* received = std::get_if<Received>(&entry)) {
+    if (file_) return file_->add(*received);
+    ++lost_;
+    return;
+  }
+  const auto* mark = std::get_if<Mark>(&entry);
+  if (file_ && (mark == nullptr || mark->new_file_in)) {
+    file_->finish();
+    file_.reset();
+    report(&RecordingState::file, "");
+  }
+  if (mark == nullptr) return;
+  if (mark->new_file_in) {
+    const std::filesystem::path path =
+        mark->new_file_in->next_file(mark->time_ns, mark->keep_bytes);
+    file_ = std::make_shared<File>(path, *this);
+    report(&RecordingState::file, path.string());
+  }
+  if (file_) file_->add(Checkpoint{mark->time_ns, mark->snapshot.settings, mark->snapshot.state});
+}
+
+void Recorder::run() {
+  std::vector<Entry> batch;
+  Clock::time_point synced = Clock::now();
+  for (bool last_round = false; !last_round;) {
+    std::size_t bytes = 0;
+    {
+      std::unique_lock lock(mutex_);
+      last_round_ = Clock::now();
+      wake_.wait_until(lock, synced + round_period, [this] { return finishing_ || hurried_; });
+      batch.swap(queue_);
+      bytes = std::exchange(queue_bytes_, 0);
+      hurried_ = false;
+      last_round = finishing_;
+    }
+    const auto sync_if_due = [&] {
+      if (Clock::now() < synced + round_period) return;
+      synced = Clock::now();
+      guard([this] {
+        if (file_ && file_->sync()) report(&RecordingState::alarm, "");
+      });
+    };
+    for (const Entry& entry : batch) {
+      guard([&] { write(entry); });
+      sync_if_due();
+    }
+    sync_if_due();
+    batch.clear();
+    unwritten_bytes_ -= bytes;
+  }
+}
+
+}  // namespace abeld

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+
+#include "pipeline/formats/files.hpp"
+
+namespace abeld {
+
+/// A folder that one daemon records into. Its files are numbered, so that their names sort in the
+/// order written even if the clock is set back.
+class RecordingFolder {
+ public:
+  /// Creates it if need be. Throws SettingsError if it cannot be written or is in use.
+  explicit RecordingFolder(const std::filesystem::path& path);
+
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+
+  /// The name for the next file. With a limit, first deletes the oldest recordings beyond it.
+  [[nodiscard]] std::filesystem::path next_file(std::uint64_t time_ns,
+                                                std::optional<std::uint64_t> keep_bytes) const;
+
+ private:
+  std::filesystem::path path_;
+  FileDescriptor lock_;
+};
+
+}  // namespace abeld

@@ -1,0 +1,141 @@
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "daemon/service/service.hpp"
+
+namespace abeld {
+
+void Service::execute(const Command& command, const Reply& reply) {
+  const std::string& name = command.name;
+  if (name == "status") return reply(status_json(report()));
+  if (name == "reload") return reload(reply);
+
+  std::string done;
+  if (name == "record-start") {
+    start_recording(command.directory.empty() ? configuration_.service.record.directory
+                                              : command.directory);
+    return reply(success("recording"));
+  }
+  if (name == "record-stop") {
+    recorder_.stop();
+    done = "recording stopped";
+  } else if (name == "reference" || name == "dark") {
+    pipeline_.capture(name == "dark" ? Regime::dark : Regime::reference, command.frames);
+    capturing_ = true;
+    recorder_.note_change();
+    done = fmt::format("taking the next {} frames as {}", command.frames, name);
+  } else if (name == "forget") {
+    if (!background_.post([this] { store_.erase(); }))
+      throw InputError("the daemon is busy; try again");
+    pipeline_.capture(Regime::dark, 0);
+    capturing_ = false;
+    for (const CalibrationImage image : {CalibrationImage::reference, CalibrationImage::dark}) {
+      pipeline_.set_calibration(image, {});
+      configuration_.calibration.checksums.at(static_cast<std::size_t>(image)) = 0;
+    }
+    recorder_.note_change();
+    done = "forgot the reference and dark frames";
+  } else if (name == "reset") {
+    const std::uint64_t waiting = report().waiting;
+    telemetry_.reset();
+    telemetry_.tallies(Tally::received).set(waiting);  // So that the counters still add up.
+    done = "counters reset";
+  } else if (name == "stop") {
+    stop();
+    done = "stopping";
+  } else {
+    throw InputError(
+        fmt::format("there is no command {}; there are status, reload, record-start, record-stop, "
+                    "reference, dark, forget, reset and stop",
+                    printable(name)));
+  }
+  log(LogLevel::info, done);
+  reply(success(done));
+}
+
+void Service::start_recording(const std::string& directory) {
+  if (directory.empty())
+    throw InputError("there is nowhere to record: name a folder, or set record.directory");
+  RecordSettings settings = configuration_.service.record;
+  settings.directory = directory;
+  recorder_.start(settings);
+  log(LogLevel::info, "recording into " + directory);
+}
+
+void Service::save_calibration() {
+  capturing_ = false;
+  const auto save = [this, files = configuration_.calibration.checksums,
+                     calibration = pipeline_.save_calibration()] {
+    store_.save(files, calibration);
+  };
+  if (!background_.post(save))
+    log(LogLevel::error,
+        "the daemon is too busy to save the captured calibration; capture it again");
+}
+
+void Service::reload(Reply reply) {
+  if (!reloading_.empty()) {
+    if (reload_next_.size() >= 16) return reply(failure("too many reloads are waiting"));
+    reload_next_.push_back(std::move(reply));
+    return;
+  }
+  reloading_.push_back(std::move(reply));
+  const auto build = [this, shape = pipeline_.shape()] {
+    std::shared_ptr<Replacement> replacement;
+    std::string error;
+    try {
+      Configuration configuration = reloader_();
+      Pipeline pipeline(configuration.pipeline, threads_.threads() > 1 ? &threads_ : nullptr);
+      if (shape) pipeline.prepare(*shape);
+      replacement =
+          std::make_shared<Replacement>(Replacement{std::move(configuration), std::move(pipeline)});
+    } catch (const std::exception& problem) {
+      error = problem.what();
+    }
+    loop_.post(
+        [this, replacement = std::move(replacement), error] { finish_reload(replacement, error); });
+  };
+  if (!background_.post(build)) finish_reload(nullptr, "the daemon is busy; try again");
+}
+
+/// What can fail comes before anything is changed.
+void Service::swap_in(Replacement& replacement) {
+  Configuration& next = replacement.configuration;
+  replacement.pipeline.restore(pipeline_.save_state());
+  next.calibration.apply(replacement.pipeline, configuration_.calibration.checksums);
+  next.calibration.pages = {};
+  const RecordSettings& record = next.service.record;
+  const bool moved = record.directory != configuration_.service.record.directory;
+  if (moved && record.directory.empty()) recorder_.stop();
+  if (moved && !record.directory.empty()) recorder_.start(record);
+  recorder_.set_limits(record);
+
+  std::swap(pipeline_, replacement.pipeline);
+  std::swap(configuration_, next);
+  reader_ = WireReader(configuration_.labels);
+  publisher_.settings_changed();
+  recorder_.note_change();
+}
+
+void Service::finish_reload(const std::shared_ptr<Replacement>& replacement, std::string error) {
+  try {
+    if (replacement) swap_in(*replacement);
+  } catch (const InputError& problem) {
+    error = problem.what();
+  }
+  const bool good = error.empty();
+  telemetry_.tallies(good ? Tally::reloads : Tally::reloads_refused).add();
+  const std::string message =
+      good ? "settings reloaded" : "reload refused, the old settings stay: " + error;
+  log(good ? LogLevel::info : LogLevel::error, message);
+  for (const Reply& reply : std::exchange(reloading_, {}))
+    reply(good ? success(message) : failure(message));
+
+  if (reload_next_.empty()) return;
+  reload([waiting = std::exchange(reload_next_, {})](const std::string& answer) {
+    for (const Reply& reply : waiting) reply(answer);
+  });
+}
+
+}  // namespace abeld

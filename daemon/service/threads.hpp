@@ -1,0 +1,59 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "pipeline/executor.hpp"
+
+namespace abeld {
+
+/// Keeps a thread on one CPU. Throws SettingsError if there is no such CPU.
+void pin_thread(pthread_t thread, std::size_t cpu);
+
+/// The threads that share a camera frame's tiles. The one that calls `run` is the first of them.
+class ThreadPool final : public Executor {
+ public:
+  explicit ThreadPool(std::size_t threads);
+  ~ThreadPool() override;
+
+  /// Puts the calling thread on the first CPU and the others on the following ones, in turn.
+  void pin(const std::vector<std::size_t>& cpus);
+
+  [[nodiscard]] std::size_t threads() const override { return helpers_.size() + 1; }
+  void run(const std::function<void(std::size_t)>& task) override;
+
+ private:
+  void help(std::size_t index);
+
+  std::mutex mutex_;
+  std::condition_variable started_;
+  std::condition_variable finished_;
+  const std::function<void(std::size_t)>* task_ = nullptr;  ///< Null in a new round means stop.
+  std::uint64_t round_ = 0;
+  std::size_t busy_ = 0;
+  std::vector<std::thread> helpers_;
+};
+
+/// A thread for slow jobs that must stay off the frame path. It finishes them before it ends.
+class Background {
+ public:
+  Background() : thread_(&Background::run, this) {}
+  ~Background();
+
+  /// False if too many jobs are waiting.
+  bool post(std::function<void()> job);
+
+ private:
+  void run();
+
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::deque<std::function<void()>> jobs_;
+  bool ending_ = false;
+  std::thread thread_;
+};
+
+}  // namespace abeld

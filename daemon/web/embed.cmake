@@ -1,0 +1,11 @@
+# Writes OUTPUT, a source file that defines embedded_file() for the FILES.
+set(source "#include \"daemon/web/embedded.hpp\"\n\n")
+string(APPEND source "std::string_view abeld::web::embedded_file(std::string_view name) {\n")
+foreach(file IN LISTS FILES)
+  cmake_path(GET file FILENAME name)
+  file(SIZE ${file} size)
+  file(READ ${file} content HEX)
+  string(REGEX REPLACE "(..)" "\\\\x\\1" content "${content}")
+  string(APPEND source "  if (name == \"${name}\") return {\"${content}\", ${size}};\n")
+endforeach()
+file(WRITE ${OUTPUT} "${source}  return {};\n}\n")

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <vector>
+
+#include "pipeline/settings.hpp"
+#include "sim/flame.hpp"
+
+namespace abeld::sim {
+
+/// The flame, the source and the rays, as both the simulator's and the daemon's settings describe
+/// them. Immutable, and a function of the frame's index alone, so any thread may ask for the truth.
+class Rig {
+ public:
+  /// Throws SettingsError.
+  Rig(const Settings& settings, const PipelineSettings& daemon);
+
+  /// Of the frames as they are sent.
+  [[nodiscard]] Shape shape() const;
+  [[nodiscard]] double time_s(std::uint64_t index) const;
+  /// Frames this far apart see the same rays; 0 if none do.
+  [[nodiscard]] std::uint64_t period() const {
+    return settings_.axis_wander > 0 ? 0 : flicker_frames_;
+  }
+
+  /// One for each pixel, in the order sent.
+  [[nodiscard]] std::vector<Ray> rays(std::uint64_t index) const;
+  /// I0 in counts.
+  [[nodiscard]] double source(std::size_t pixel) const;
+  [[nodiscard]] double counts_per_radiance() const { return gain_; }
+
+  /// The true k or temperature at the radii, in a row across the axis.
+  [[nodiscard]] std::vector<double> truth(Plane plane, std::uint64_t index, double row,
+                                          std::span<const double> radii) const;
+
+ private:
+  [[nodiscard]] Section section(std::uint64_t index, double row) const;
+  [[nodiscard]] double default_radius() const;
+
+  Settings settings_;
+  std::vector<double> positions_;  ///< Of each column's ray; empty if they are evenly spaced.
+  std::size_t rows_;
+  std::size_t columns_;
+  bool transposed_;
+  double step_;
+  double axis_;
+  double tilt_;
+  std::uint64_t flicker_frames_;
+  std::vector<double> source_;
+  double gain_;
+  double radius_;
+  Flame flame_;
+};
+
+}  // namespace abeld::sim

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "pipeline/frame.hpp"
+
+namespace abeld::sim {
+
+enum class FlameKind : std::uint8_t { diffusion, dome, core, annulus, shoulder, none };
+constexpr auto names(FlameKind /*tag*/) {
+  return std::to_array<std::string_view>(
+      {"diffusion", "dome", "core", "annulus", "shoulder", "none"});
+}
+
+/// How a frame says whether the source is on.
+enum class Labels : std::uint8_t { regime, shutter, none };
+constexpr auto names(Labels /*tag*/) {
+  return std::to_array<std::string_view>({"regime", "shutter", "none"});
+}
+
+/// The chance of each fault at each frame.
+struct FaultSettings {
+  double lost = 0;
+  double repeated = 0;
+  double reordered = 0;
+  double malformed = 0;
+  double restart = 0;
+  double reshape = 0;
+  double stall = 0;
+  double burst = 0;
+  double stall_s = 1;
+};
+
+/// The keys of [sim]. The rest of the rig comes from the daemon's own settings.
+struct Settings {
+  std::uint64_t seed = 1;
+  double rate_hz = 200;      ///< 0: flat out.
+  std::uint64_t frames = 0;  ///< 0: no end.
+  std::int64_t first_frame = 0;
+  std::size_t columns = 129;
+  std::size_t rows = 0;  ///< 0: a line.
+  PixelType pixel_type = PixelType::uint16;
+
+  FlameKind flame = FlameKind::diffusion;
+  std::optional<double> radius;
+  double optical_depth = 0.8;
+  double temperature_k = 2000;
+  double flicker = 0.03;
+  double flicker_hz = 4;
+  double asymmetry = 0;
+  std::optional<double> axis;
+  std::optional<double> tilt_deg;
+  double axis_wander = 0;
+
+  bool noise = true;
+  double gain_spread = 0;
+  double bad_pixels = 0;
+  double source_drift = 0;
+  double offset_drift = 0;
+  double drift_period_s = 10;
+  std::optional<std::size_t> calibration_frames;
+
+  std::size_t chop_frames = 1;
+  double transitions = 0;
+  std::optional<Labels> labels;
+  FaultSettings faults;
+};
+
+}  // namespace abeld::sim

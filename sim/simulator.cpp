@@ -1,0 +1,75 @@
+#include "sim/simulator.hpp"
+
+#include <cmath>
+#include <numbers>
+
+#include "pipeline/optics/radiometry.hpp"
+
+namespace abeld::sim {
+
+Frame Shot::frame() const {
+  return {type,  shape, std::as_bytes(std::span(pixels)), label, static_cast<std::int64_t>(index),
+          time_s};
+}
+
+Simulator::Simulator(const Settings& settings, const PipelineSettings& daemon)
+    : settings_(settings),
+      chopped_(daemon.pairing.mode != PairingMode::none),
+      rig_(settings, daemon),
+      detector_(settings, daemon.detector, rig_.shape().size()),
+      random_(settings.seed + 1),
+      calibration_frames_(
+          settings.calibration_frames.value_or(source_intensity(daemon).empty() ? 16 : 0)),
+      light_(rig_.shape().size()) {
+  constexpr double most_bytes = 256e6;
+  if (static_cast<double>(rig_.period()) * static_cast<double>(light_.size() * sizeof(Ray) + 64) <=
+      most_bytes)
+    remembered_.resize(rig_.period());
+  calibrate();
+}
+
+const std::vector<Ray>& Simulator::rays() {
+  if (remembered_.empty()) return latest_ = rig_.rays(index_);
+  std::vector<Ray>& slot = remembered_[index_ % remembered_.size()];
+  if (slot.empty()) slot = rig_.rays(index_);
+  return slot;
+}
+
+void Simulator::light_flame(Shot& shot) {
+  const bool open = !chopped_ || chopped_frames_++ / settings_.chop_frames % 2 == 1;
+  shot.regime = shot.label = open ? Regime::active : Regime::passive;
+  double opening = open ? 1 : 0;
+  std::uniform_real_distribution<double> chance;
+  if (chopped_ && chance(random_) < settings_.transitions) {
+    opening = 0.1 + 0.8 * chance(random_);
+    shot.regime = Regime::unknown;
+  }
+  const double drift = std::sin(2 * std::numbers::pi * shot.time_s / settings_.drift_period_s);
+  const double source = opening * (1 + settings_.source_drift * drift);
+  // A rig without a chopper has a filter, or a source so bright that the flame's light is nothing.
+  const double emission = chopped_ ? rig_.counts_per_radiance() : 0;
+  const std::vector<Ray>& through = rays();
+  for (std::size_t i = 0; i < light_.size(); ++i) {
+    light_[i] = source * rig_.source(i) * through[i].transmittance +
+                emission * through[i].radiance + settings_.offset_drift * drift;
+  }
+}
+
+Shot Simulator::next() {
+  Shot shot{.index = index_,
+            .type = settings_.pixel_type,
+            .shape = rig_.shape(),
+            .time_s = rig_.time_s(index_)};
+  if (calibrating()) {
+    const bool dark = calibration_left_-- > calibration_frames_;
+    shot.regime = shot.label = dark ? Regime::dark : Regime::reference;
+    for (std::size_t i = 0; i < light_.size(); ++i) light_[i] = dark ? 0 : rig_.source(i);
+  } else {
+    light_flame(shot);
+  }
+  shot.pixels = detector_.read_out(light_);
+  ++index_;
+  return shot;
+}
+
+}  // namespace abeld::sim

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "sim/detector.hpp"
+#include "sim/rig.hpp"
+
+namespace abeld::sim {
+
+/// One simulated readout.
+struct Shot {
+  std::uint64_t index = 0;
+  Regime regime = Regime::unknown;  ///< The truth; unknown if the chopper's blade was passing.
+  Regime label = Regime::unknown;   ///< What the chopper's controller says.
+  PixelType type = PixelType::uint16;
+  Shape shape;
+  double time_s = 0;
+  std::string pixels;
+
+  [[nodiscard]] Frame frame() const;
+};
+
+/// A stand-in for the hardware. The same settings give the same shots.
+class Simulator {
+ public:
+  /// Throws SettingsError.
+  Simulator(const Settings& settings, const PipelineSettings& daemon);
+
+  Shot next();
+  /// Makes the next shots dark and reference frames, if there are to be any. It starts with them.
+  void calibrate() { calibration_left_ = 2 * calibration_frames_; }
+  [[nodiscard]] bool calibrating() const { return calibration_left_ > 0; }
+
+  [[nodiscard]] const Rig& rig() const { return rig_; }
+
+ private:
+  const std::vector<Ray>& rays();
+  void light_flame(Shot& shot);
+
+  Settings settings_;
+  bool chopped_;
+  Rig rig_;
+  Detector detector_;
+  std::mt19937_64 random_;
+  std::size_t calibration_frames_;
+  std::size_t calibration_left_ = 0;
+  std::uint64_t index_ = 0;
+  std::uint64_t chopped_frames_ = 0;
+  std::vector<std::vector<Ray>> remembered_;  ///< One flicker's worth, if that fits in memory.
+  std::vector<Ray> latest_;
+  std::vector<double> light_;
+};
+
+}  // namespace abeld::sim

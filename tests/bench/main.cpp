@@ -1,0 +1,27 @@
+#include <fmt/core.h>
+
+#include "tests/bench/timing.hpp"
+
+int main(int argc, char** argv) {
+  using namespace abeld::bench;
+  const std::vector<std::string> words(argv + 1, argv + argc);
+  const std::string task = words.empty() ? "" : words[0];
+  try {
+    if (task.empty() || task == "--json") {
+      compare_with_peers(!task.empty());
+    } else if (task == "features") {
+      time_features();
+    } else if (task == "latency") {
+      time_daemon();
+    } else if (task == "proxy" && words.size() == 3) {
+      run_proxy(words[1], words[2]);
+    } else {
+      std::fputs("usage: abeld-bench [--json | features | latency]\n", stderr);
+      return 2;
+    }
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "abeld-bench: %s\n", error.what());
+    return 1;
+  }
+  return 0;
+}

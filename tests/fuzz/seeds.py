@@ -1,0 +1,45 @@
+"""Writes well-formed inputs for the fuzz targets to start from, a folder for each."""
+
+import io
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+SEEDS = {
+    "wire": [
+        b'{"htype":"array-1.0","type":"uint16","shape":[2,2],"frame":17,"timeStamp":1.25,'
+        b'"ndattr":{"regime":"active","a":[1,{"b":null}]}}\n12345678',
+        b'{"htype":["chunk-1.0"],"dtype":"<f4","shape":[1],"encoding":"",'
+        b'"ndattr":{"regime":{"value":1.0},"n":"\\u00e9"}}\n1234',
+    ],
+    "mcap": [path.read_bytes() for path in sorted(ROOT.glob("tests/data/*.mcap"))],
+    "table": [
+        b"x,q\n0,0.6\n0.5,0.4\n1,0\n",
+        b'Title\r\n\r\n"X [mm]";Active;passive;sigma\r\n0;1.234,5;1;0,1\r\n1;2;1;1\r\n-2;3;1;1\r\n',
+        "# x (cm) q\ncm -\n0 1e-1\n1 2D0\n2 \u22123\nend\n".encode("utf-16"),
+        b"x\t0\t1\t2\nq\t3\t2\t1\n",
+    ],
+    "npy": [
+        npy(np.arange(6, dtype="<u2")),
+        npy(np.asfortranarray(np.ones((2, 3, 5), ">f4"))),
+        npy(np.ones((2, 2, 3), "u1")),
+    ],
+    "settings": [path.read_bytes() for path in sorted(ROOT.glob("config/*.toml"))]
+    + [b"-output.planes=k,q", b'-pairing.values={1="active"}', b"-mesh.nodes=[-1,0,2,3]"],
+}
+
+for target, seeds in SEEDS.items():
+    folder = Path(sys.argv[1]) / target
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(seeds):
+        (folder / f"seed-{number}").write_bytes(seed)
