@@ -103,6 +103,11 @@ TileSummary TileChain<T>::run(const Exposure& exposure, const Survey& survey, si
   for (size_t row = 0; row < count; ++row) {
     const size_t profile = first + row;
     reader_.read(exposure, profile, survey.offsets);
+    if (const T* const k =
+            place(Plane::k, profile)) {  // Claims its cache lines ahead of the writes.
+      for (size_t i = 0; i < geometry_.result_mesh.size(); i += 64 / sizeof(T))
+        __builtin_prefetch(k + i, 1);
+    }
     fold_row(row, profile, survey.axis.column + survey.axis.slope * geometry_.height_of(profile),
              summary);
     if (operators_.resampler) resample_row(row, profile);
@@ -135,7 +140,8 @@ void TileChain<T>::fold_row(size_t row, size_t profile, double axis, TileSummary
   if (needs_noise_) find_noise(row, axis);
   const Folded folded = folder_.fold(reader_.q(), axis, q);
   opaque_[row] = folded.opaque;
-  summary.sides += folded.sides;
+  // One row of each tile is sample enough of a tall frame's asymmetry.
+  if (row == 0 || geometry_.profiles < 16 * tile_rows) summary.sides += folder_.compare_sides(q);
   if (folded.bad_rays) summary.flags |= flag::bad_rays;
   if (folded.short_field || ((summary.flags & flag::edge) == 0 &&
                              edge_is_raised(q, mesh.size(), kernels_.peak(q, mesh.size())))) {

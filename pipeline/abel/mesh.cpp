@@ -23,8 +23,8 @@ Mesh::Mesh(std::vector<double> nodes) : nodes_(std::move(nodes)) {
     }
   }
   // The weights are products of two radii.
-  if (radius() > 1e100 || nodes_[1] < 1e-100) {
-    refuse("must lie between 1e-100 and 1e100; choose another unit");
+  if (radius() > 1e60 || nodes_[1] < 1e-60) {
+    refuse("must lie between 1e-60 and 1e60; choose another unit");
   }
 }
 

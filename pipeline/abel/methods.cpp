@@ -14,7 +14,7 @@ enum class Evaluation : std::uint8_t { plain, quick };
 /// The upper triangular matrix of one kind of weight, rays by rings, n - 1 of each.
 class RingMatrix {
  public:
-  using Weight = double (*)(double x, double inner, double outer);
+  using Weight = double (*)(const Vector& r, Index ray, Index ring);
 
   RingMatrix(const Mesh& mesh, Weight weight) : r_(as_vector(mesh)), weight_(weight) {
     constexpr Index worth_compressing = 192;
@@ -37,7 +37,7 @@ class RingMatrix {
     return y;
   }
 
-  /// The recursion [7], which divides by p_ii where the paper prints p_ij.
+  /// Back substitution, as in [7], which must divide by p_ii where the paper prints p_ij.
   [[nodiscard]] Matrix solve(const Matrix& x, Evaluation how) const {
     if (how == Evaluation::quick && compressed_) return compressed_->solve_upper(x);
     Matrix y = Matrix::Zero(size(), x.cols());
@@ -52,7 +52,7 @@ class RingMatrix {
 
  private:
   [[nodiscard]] Index size() const { return r_.size() - 1; }
-  [[nodiscard]] double at(Index i, Index j) const { return weight_(r_[i], r_[j], r_[j + 1]); }
+  [[nodiscard]] double at(Index i, Index j) const { return weight_(r_, i, j); }
   [[nodiscard]] Eigen::RowVectorXd row(Index i, Index end) const {
     return Eigen::RowVectorXd::NullaryExpr(end - i, [&](Index j) { return at(i, i + j); });
   }
@@ -100,7 +100,7 @@ class FormulaMap final : public LinearMap {
 class Quadrature {
  public:
   Quadrature(const Mesh& mesh, OuterNode outer)
-      : r_(as_vector(mesh)), outer_(outer), paths_(mesh, path_weight) {}
+      : r_(as_vector(mesh)), outer_(outer), paths_(mesh, weight) {}
 
   Matrix operator()(const Matrix& q, Evaluation how) const {
     Matrix k = solve(q.topRows(r_.size() - 1) / 2, how);
@@ -110,13 +110,25 @@ class Quadrature {
 
   /// Solves A y = f, and repeats the last element to give n of them.
   [[nodiscard]] Matrix solve(const Matrix& f, Evaluation how) const {
+    const Index m = f.rows();
+    Matrix steps = f;
+    steps.topRows(m - 1) -= f.bottomRows(m - 1);
+    steps.array().colwise() /=
+        ((r_.tail(m) - r_.head(m)).array() * (r_.tail(m) + r_.head(m)).array()).sqrt();
     Matrix y(r_.size(), f.cols());
-    y.topRows(f.rows()) = paths_.solve(f, how);
+    y.topRows(m) = paths_.solve(steps, how);
     set_outer_node(y, r_, OuterNode::repeat);
     return y;
   }
 
  private:
+  /// Each equation of A k = f less the next one, over p_ii. The solution is the same, but close
+  /// rays have nearly equal equations, and their difference is known here to full precision.
+  static double weight(const Vector& r, Index i, Index j) {
+    return i == j ? 1
+                  : path_weight_step(r[i], r[i + 1], r[j], r[j + 1]) / half_chord(r[i], r[i + 1]);
+  }
+
   Vector r_;
   OuterNode outer_;
   RingMatrix paths_;
@@ -132,7 +144,9 @@ class Refinement {
         outer_(outer),
         output_(output),
         quadrature_(mesh, outer),
-        slope_weights_(mesh, slope_weight) {}
+        slope_weights_(mesh, [](const Vector& r, Index i, Index j) {
+          return slope_weight(r[i], r[j], r[j + 1]);
+        }) {}
 
   Matrix operator()(const Matrix& q, Evaluation how) const {
     Matrix k = quadrature_(q, how);
@@ -174,8 +188,8 @@ class Derivative {
  private:
   /// g grows without bound as the first node nears the axis.
   static bool near_axis(double first, double second) { return first < (second - first) / 4; }
-  static double weight(double x, double inner, double outer) {
-    return inner > 0 ? angle_weight(x, inner, outer) : 0;
+  static double weight(const Vector& r, Index i, Index j) {
+    return r[j] > 0 ? angle_weight(r[i], r[j], r[j + 1]) : 0;
   }
 
   Vector r_;

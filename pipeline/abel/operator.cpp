@@ -163,7 +163,11 @@ Operator<T>::Operator(const LinearMap& map, OperatorOptions options)
     if (compressed_ && stored_numbers() < inputs_ * outputs_ / 2) return;
   }
 
-  const Matrix matrix = columns(0, map.cols());
+  Matrix matrix(map.rows(), map.cols());
+  for (Index first = 0; first < map.cols(); first += 256) {
+    const Index count = std::min<Index>(256, map.cols() - first);
+    matrix.middleCols(first, count) = columns(first, count);
+  }
   LayoutBuilder<T> builder(kernels_.lanes, inputs_, outputs_);
   builder.add_product(builder.output(), {{matrix, 0}});
   Layout dense = builder.finish();

@@ -86,7 +86,6 @@ Folded Folder<T>::fold(T* rays, double axis, T* nodes) {
   const size_t seen = covered(centre);
   Folded folded{.bad_rays = !all_good(rays, axis), .short_field = seen < n};
   sample(rays, centre, nodes);
-  if (use_left_ && use_right_) folded.sides = kernels_.compare_sides(nodes, half_difference_[0], n);
 
   if (folded.bad_rays && !geometry_.listed) {
     // Between pixels a bad one spoils two nodes, so gaps are measured and bridged among the rays.
@@ -104,6 +103,13 @@ Folded Folder<T>::fold(T* rays, double axis, T* nodes) {
   }
   if (folded.bad_rays) folded.opaque = bridge_node_gaps(kernels_, geometry_.mesh, nodes);
   return folded;
+}
+
+template <class T>
+SideSums Folder<T>::compare_sides(const T* nodes) {
+  return use_left_ && use_right_
+             ? kernels_.compare_sides(nodes, half_difference_[0], geometry_.mesh.size())
+             : SideSums{};
 }
 
 template <class T>

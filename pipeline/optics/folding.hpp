@@ -10,7 +10,6 @@ struct Folded {
   std::size_t opaque = 0;  ///< Nodes from the axis to the outer end of the last wide gap.
   bool bad_rays = false;
   bool short_field = false;  ///< The axis has moved so far that the detector ends before the mesh.
-  SideSums sides;
 };
 
 /// Takes values at the columns of a RayRow to values at the nodes. Each thread needs its own.
@@ -23,6 +22,9 @@ class Folder {
   /// A bad ray gives way to its mirror image, or else is bridged if it is one of at most two; that
   /// may change `rays`. Wider gaps stay NaN. `axis` is a column of the frame. `nodes` is padded.
   Folded fold(T* rays, double axis, T* nodes);
+
+  /// Of the last `fold`, whose nodes these are.
+  SideSums compare_sides(const T* nodes);
 
   /// The noise of what `fold` makes of `rays`, whose own is independent. Call it first.
   RowNoise<T> fold_noise(const T* rays, const T* ray_variance, double axis, T* variance,

@@ -44,6 +44,11 @@ void RayReader<T>::load(const Frame& frame, size_t row, T* out) {
       }
     });
     pixels = gathered_.data();
+  } else if (g.first_row + row + 1 < g.rows) {
+    // A frame does not fit the near caches. Its next row can arrive while this one is worked on.
+    const size_t size = pixel_size(frame.type);
+    for (size_t i = 0; i < g.width * size; i += 64)
+      __builtin_prefetch(pixels + g.columns * size + i);
   }
   kernels_.load(frame.type, pixels, g.width,
                 saturation_of(frame.type, settings_.detector.saturation), out);

@@ -41,6 +41,31 @@ void load(PixelType type, const std::byte* pixels, size_t n, double saturation, 
                                                                                 saturation, out);
 }
 
+/// ln(t) for normal t > 0, to 2 units in the last place. Highway's own divides and allows for
+/// denormals, which made it the slowest step of a camera frame.
+template <class D, class V>
+HWY_INLINE V logarithm(D d, V t) {
+  if constexpr (sizeof(hn::TFromD<D>) == 8) {
+    return hn::Log(d, t);
+  } else {
+    // t = 2^exponent (1 + f), with 1 + f between the square roots of 1/2 and 2.
+    const hn::RebindToSigned<D> integers;
+    const auto bits = hn::BitCast(integers, t);
+    const auto exponent =
+        hn::ShiftRight<23>(hn::Sub(bits, hn::BitCast(integers, hn::Set(d, 0.70710677F))));
+    const auto f =
+        hn::Sub(hn::BitCast(d, hn::Sub(bits, hn::ShiftLeft<23>(exponent))), hn::Set(d, 1));
+    // ln(1 + f) = f + f^2 P(f), with P the minimax fit for the relative error.
+    constexpr float c[] = {-0.499999911F, 0.333339512F, -0.250017554F, 0.199620724F,
+                           -0.165705085F, 0.149179742F, -0.143075183F, 0.0873483643F};
+    const auto f2 = hn::Mul(f, f);
+    auto p = hn::MulAdd(hn::Set(d, c[7]), f, hn::Set(d, c[6]));
+    for (int i = 4; i >= 0; i -= 2)
+      p = hn::MulAdd(p, f2, hn::MulAdd(hn::Set(d, c[i + 1]), f, hn::Set(d, c[i])));
+    return hn::MulAdd(hn::ConvertTo(d, exponent), hn::Set(d, 0.6931472F), hn::MulAdd(p, f2, f));
+  }
+}
+
 template <class T>
 void optical_depth(const T* active, const T* passive, const T* inverse_source, T offset, T* q,
                    size_t n) {
@@ -49,11 +74,13 @@ void optical_depth(const T* active, const T* passive, const T* inverse_source, T
   const auto highest = hn::Set(d, std::numeric_limits<T>::max());
   const auto base = hn::Set(d, 0 - offset);
   for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    __builtin_prefetch(inverse_source + i +
+                       512);  // Maps are as large as frames; this is the next row.
     const auto signal = hn::Sub(hn::LoadU(d, active + i), hn::LoadU(d, passive + i));
     const auto t = hn::Mul(signal, hn::LoadU(d, inverse_source + i));
     const auto good = hn::And(hn::Gt(t, lowest), hn::Lt(t, highest));
-    const auto logarithm = hn::Log(d, hn::IfThenElse(good, t, hn::Set(d, 1)));
-    hn::StoreU(hn::IfThenElse(good, hn::Sub(base, logarithm), hn::NaN(d)), d, q + i);
+    const auto depth = hn::Sub(base, logarithm(d, hn::IfThenElse(good, t, hn::Set(d, 1))));
+    hn::StoreU(hn::IfThenElse(good, depth, hn::NaN(d)), d, q + i);
   }
 }
 
@@ -91,7 +118,14 @@ void fold(const T* centre, T fraction, bool left, bool right, T* mean, T* half_d
 template <class T>
 size_t find_nan(const T* values, size_t n) {
   const hn::ScalableTag<T> d;
-  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+  const size_t lanes = hn::Lanes(d);
+  size_t i = 0;
+  for (; i + 4 * lanes <= n; i += 4 * lanes) {  // A NaN shows in the sum of four vectors.
+    auto sum = hn::LoadU(d, values + i);
+    for (size_t v = 1; v < 4; ++v) sum = hn::Add(sum, hn::LoadU(d, values + i + v * lanes));
+    if (!hn::AllFalse(d, hn::IsNaN(sum))) break;
+  }
+  for (; i < n; i += lanes) {
     const auto bad = hn::IsNaN(hn::LoadU(d, values + i));
     if (!hn::AllFalse(d, bad)) return std::min<size_t>(n, i + hn::FindFirstTrue(d, bad));
   }
