@@ -195,7 +195,7 @@ void TileChain<T>::finish_row(size_t row, size_t profile, const T* k, TileSummar
   if (fit.no_root) summary.flags |= flag::no_root;
 
   if (T* const out = place(Plane::sigma, profile))
-    inverter.sigma(noise_[row], fit, out, inverter_work_);
+    inverter.sigma(q, noise_[row], fit, out, inverter_work_);
   if (T* const out = place(Plane::quadrature_error, profile))
     inverter.quadrature_error(q, out, inverter_work_);
   if (T* const out = place(Plane::error_bound, profile))

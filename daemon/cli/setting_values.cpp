@@ -85,7 +85,8 @@ std::string show(std::size_t value) { return std::to_string(value); }
 std::string show(const std::array<std::size_t, 2>& value) {
   return fmt::format("[{}, {}]", value[0], value[1]);
 }
-std::string show(double value) { return fmt::format("{}", value); }
+// fmt changes to an exponent at 1e16, so what looks like an integer is within TOML's range for one.
+std::string show(double value) { return fmt::format("{}", value + 0.0); }
 
 std::string show(const std::string& value) {
   std::string text;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace abeld::net {
 namespace {
@@ -16,8 +17,9 @@ constexpr int failed_handshake = ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL |
 constexpr int watched_events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED |
                                ZMQ_EVENT_CONNECT_RETRIED | failed_handshake;
 
-/// A stray large message is no reason to replace the socket; this many in a row are.
-constexpr int outgrown_messages = 16;
+/// The bytes of large payloads that ZeroMQ has yet to release. It may do so after the socket is
+/// gone, and a process has only one output, so this is not a member.
+std::atomic<std::size_t> bytes_in_flight = 0;
 
 }  // namespace
 
@@ -28,7 +30,7 @@ int queue_length(std::size_t budget_bytes, std::size_t message_bytes) {
 }
 
 Link::Link(Context& context, EventLoop& loop, Endpoint endpoint, SocketOptions options,
-           std::size_t budget_bytes, Listener listener)
+           Listener listener, std::size_t budget_bytes)
     : context_(context),
       loop_(loop),
       endpoint_(std::move(endpoint)),
@@ -37,7 +39,6 @@ Link::Link(Context& context, EventLoop& loop, Endpoint endpoint, SocketOptions o
       listener_(std::move(listener)),
       file_lock_(options.role == Role::bind ? endpoint_.address : ""),
       reads_(options.type != zmq::socket_type::pub && options.type != zmq::socket_type::push) {
-  options_.queue_messages = queue_length(budget_bytes, 0);
   open();
   timer_ = loop.every(50ms, [this] { tend(); });
 }
@@ -59,7 +60,9 @@ void Link::open() {
     close();
     throw;
   }
-  monitor_watch_ = loop_.when_readable(monitor_.get(opt::fd), [this] { read_monitor(); });
+  // Descriptors signal only after a socket has been found empty.
+  std::ignore = monitor_.get(opt::events);
+  monitor_watch_ = loop_.when_readable(monitor_.get(opt::fd), [this] { tend(); });
   if (reads_)
     socket_watch_ =
         loop_.when_readable(socket_.get(opt::fd), [this] { listener_(Event::readable); });
@@ -70,10 +73,11 @@ void Link::close() {
   socket_watch_.reset();
   monitor_watch_.reset();
   if (socket_) zmq_socket_monitor(socket_.handle(), nullptr, 0);
+  if (socket_ && is_over_budget()) socket_.set(opt::linger, 0);
   socket_.close();
   monitor_.close();
-  peers_ = refused_ = outgrown_ = 0;
-  has_traffic_ = false;
+  peers_ = refused_ = shortened_to_ = 0;
+  ever_disconnected_ = must_shorten_ = false;
   dropped_at_.reset();
 }
 
@@ -83,7 +87,7 @@ void Link::read_monitor() {
     std::memcpy(&event, message[0].data(), sizeof(event));
     if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
       ++peers_;
-      apply_queue_length();  // A new peer's queue gets the length from the time of binding.
+      must_shorten_ = true;  // A new peer's queue gets the length from the time of binding.
       listener_(Event::connected);
     } else if ((event & failed_handshake) != 0) {
       ++refused_;
@@ -91,6 +95,7 @@ void Link::read_monitor() {
     } else if (event == ZMQ_EVENT_CONNECT_RETRIED) {
       dropped_at_.reset();
     } else {
+      ever_disconnected_ = true;
       if (options_.role == Role::connect) dropped_at_ = Clock::now();
       had_peer_ = refused_ == 0 && peers_ > 0;
       refused_ = std::max(refused_ - 1, 0);
@@ -99,68 +104,79 @@ void Link::read_monitor() {
       listener_(Event::disconnected);
     }
   }
-  recheck();
 }
 
-/// Any call on a socket can swallow the signal on its descriptor.
-void Link::recheck() {
-  if (!socket_) return;
-  const int events = uninterrupted([this] { return socket_.get(opt::events); });
-  if (reads_ && (events & ZMQ_POLLIN) != 0) listener_(Event::readable);
+/// Any call on a socket can swallow the signal on its descriptor. Returns whether there was a
+/// message.
+bool Link::recheck() {
+  if (!socket_) return false;
+  const bool readable =
+      (uninterrupted([this] { return socket_.get(opt::events); }) & ZMQ_POLLIN) != 0 && reads_;
+  if (readable) listener_(Event::readable);
+  return readable;
 }
 
 // After an ordinary disconnection ZeroMQ announces a retry at once. After a part over the size
 // limit it does not, and never connects again.
 void Link::tend() {
   read_monitor();
-  const bool abandoned = dropped_at_ && Clock::now() - *dropped_at_ > 100ms;
-  const bool resize = outgrown_ >= outgrown_messages;
+  shorten_queues();
+  const bool has_unread = recheck();
+  const bool abandoned = dropped_at_ && Clock::now() - *dropped_at_ > 100ms && !has_unread;
+  const bool resize = is_over_budget();
   if (socket_ && !abandoned && !resize) return;
   if (socket_) {
-    const bool drained =
-        !reads_ || (uninterrupted([this] { return socket_.get(opt::events); }) & ZMQ_POLLIN) == 0;
-    if (!drained && !resize) return;
     if (resize || had_peer_) listener_(resize ? Event::resized : Event::abandoned);
     close();
     if (resize) options_.queue_messages = queue_length(budget_bytes_, latest_bytes_);
   }
   try {
     open();
-    recheck();
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
     // The old socket releases its port in the background; the next tick tries again.
   }
 }
 
-void Link::apply_queue_length() {
-  uninterrupted([this] { return socket_.get(opt::events); });  // Attaches the pipes of new peers.
-  socket_.set(opt::sndhwm, options_.queue_messages);
-  socket_.set(opt::rcvhwm, options_.queue_messages);
+bool Link::is_over_budget() const {
+  return queue_length(budget_bytes_, latest_bytes_) < options_.queue_messages &&
+         bytes_in_flight / (peers_ + 1) > budget_bytes_;
 }
 
-// Changing the length of a queue that is in use can leave its writer waiting for ever, so only the
-// first message sets it in place.
-void Link::note_size(std::size_t bytes) {
-  const int fitting = queue_length(budget_bytes_, bytes);
-  latest_bytes_ = bytes;
-  if (outgrown_ < outgrown_messages)
-    outgrown_ = options_.queue_messages > 4 * fitting ? outgrown_ + 1 : 0;
-  if (has_traffic_) return;
-  has_traffic_ = true;
-  if (fitting >= options_.queue_messages) return;
-  options_.queue_messages = fitting;
-  apply_queue_length();
+// The size of the results is not known when the socket is bound, so its queues start long. Changing
+// them afterwards has two hazards in ZeroMQ 4.3.4. It crashes if a peer is just leaving, so it is
+// done only while none ever has. And a queue in use can block for ever, so the length is set once,
+// for the first message, and only given again to new peers. What escapes this, `tend` catches.
+void Link::shorten_queues() {
+  if (!std::exchange(must_shorten_, false) || shortened_to_ == 0 ||
+      shortened_to_ >= options_.queue_messages)
+    return;
+  recheck();  // Attaches the queues of new peers.
+  read_monitor();
+  if (!ever_disconnected_) socket_.set(opt::sndhwm, shortened_to_);
 }
 
-bool Link::receive(Message& message) {
-  if (!socket_ || !message.receive(socket_)) return false;
-  note_size(message.bytes());
-  return true;
+bool Link::receive(Message& message) { return socket_ && message.receive(socket_); }
+
+zmq::message_t Link::allocate(std::size_t bytes) const {
+  if (queue_length(budget_bytes_, bytes) >= options_.queue_messages) return zmq::message_t(bytes);
+  const auto release = [](void* /*data*/, void* block) {
+    bytes_in_flight -= *static_cast<std::size_t*>(block);
+    ::operator delete(block);
+  };
+  constexpr std::size_t prefix = 16;  // For the size, keeping the alignment.
+  void* const block = ::operator new(prefix + bytes);
+  bytes_in_flight += *static_cast<std::size_t*>(block) = bytes;
+  return {static_cast<std::byte*>(block) + prefix, bytes, release, block};
 }
 
 bool Link::send(zmq::message_t& header, zmq::message_t& payload) {
   if (!socket_) return false;
-  note_size(header.size() + payload.size());
+  latest_bytes_ = payload.size();
+  if (shortened_to_ == 0) {
+    shortened_to_ = queue_length(budget_bytes_, latest_bytes_);
+    must_shorten_ = true;
+    shorten_queues();
+  }
   constexpr auto at_once = zmq::send_flags::dontwait;
   return uninterrupted([&] { return socket_.send(header, at_once | zmq::send_flags::sndmore); }) &&
          uninterrupted([&] { return socket_.send(payload, at_once); });

@@ -9,8 +9,8 @@ namespace abeld::net {
 /// The high-water mark, which counts messages, that keeps messages of this size within a budget.
 int queue_length(std::size_t budget_bytes, std::size_t message_bytes);
 
-/// A socket of the daemon, on an EventLoop. It keeps its queues within a byte budget, and replaces
-/// the socket where ZeroMQ would leave it dead.
+/// A socket of the daemon, on an EventLoop. It replaces the socket where ZeroMQ would leave it
+/// dead, and keeps what `send` queues within a byte budget.
 class Link {
  public:
   enum class Event : std::uint8_t {
@@ -19,15 +19,17 @@ class Link {
     disconnected,
     handshake_failed,
     abandoned,  ///< The peer sent a part over the limit, or broke the protocol.
-    resized,    ///< Messages outgrew the budget, so the socket was replaced.
+    resized,    ///< A stalled peer held too much, so the socket was replaced.
   };
   using Listener = std::function<void(Event)>;
 
   Link(Context& context, EventLoop& loop, Endpoint endpoint, SocketOptions options,
-       std::size_t budget_bytes, Listener listener);
+       Listener listener, std::size_t budget_bytes = SIZE_MAX);
   ~Link();
 
   bool receive(Message& message);
+  /// A payload for `send`.
+  [[nodiscard]] zmq::message_t allocate(std::size_t bytes) const;
   /// Never waits. False if a PUSH socket has no peer with room.
   bool send(zmq::message_t& header, zmq::message_t& payload);
   bool send(std::span<const Bytes> parts);
@@ -40,9 +42,9 @@ class Link {
   void close();
   void tend();
   void read_monitor();
-  void note_size(std::size_t bytes);
-  void apply_queue_length();
-  void recheck();
+  [[nodiscard]] bool is_over_budget() const;
+  void shorten_queues();
+  bool recheck();
 
   Context& context_;
   EventLoop& loop_;
@@ -58,8 +60,9 @@ class Link {
   int peers_ = 0;
   int refused_ = 0;        ///< Failed handshakes whose disconnection is still to be seen.
   bool had_peer_ = false;  ///< Whether the last disconnection was that of a working peer.
-  bool has_traffic_ = false;
-  int outgrown_ = 0;
+  bool ever_disconnected_ = false;
+  bool must_shorten_ = false;
+  int shortened_to_ = 0;  ///< The length that suits the first message; 0 before it.
   std::size_t latest_bytes_ = 0;
   std::optional<std::chrono::steady_clock::time_point> dropped_at_;
   EventLoop::Subscription socket_watch_;

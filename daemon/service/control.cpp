@@ -57,9 +57,10 @@ ControlServer::ControlServer(net::Context& context, net::EventLoop& loop,
       link_(context, loop, endpoint,
             {.type = zmq::socket_type::router,
              .role = net::Role::bind,
+             .queue_messages = 100,
              .max_part_bytes = 8192,
              .linger_ms = 500},
-            std::size_t{64} << 10U, [this, others = std::move(listener)](net::Link::Event event) {
+            [this, others = std::move(listener)](net::Link::Event event) {
               if (event == net::Link::Event::readable) return serve_soon();
               others(event);
             }) {

@@ -8,16 +8,19 @@ Intake::Intake(net::Context& context, net::EventLoop& loop, const IntakeSettings
       sheds_(settings.overload ? settings.overload == Overload::shed
                                : settings.socket == InputSocket::sub),
       telemetry_(telemetry) {
+  // ZeroMQ's own queue counts messages, so it is kept short: the budget's worth of large frames.
+  const int socket_queue =
+      std::max(16, net::queue_length(megabytes(settings.buffer_mb), megabytes(2)));
   // A frame somewhat over the limit is still received, so that it can be refused by name without
   // costing the connection.
   const net::SocketOptions options{
       .type = settings.socket == InputSocket::sub ? zmq::socket_type::sub : zmq::socket_type::pull,
       .role = settings.bind ? net::Role::bind : net::Role::connect,
+      .queue_messages = socket_queue,
       .max_part_bytes = 2 * max_frame_bytes};
   for (const net::Endpoint& endpoint : {settings.endpoint, settings.passive()}) {
     if (endpoint.address.empty()) continue;
-    links_.push_back(std::make_unique<net::Link>(context, loop, endpoint, options,
-                                                 megabytes(settings.buffer_mb), listener));
+    links_.push_back(std::make_unique<net::Link>(context, loop, endpoint, options, listener));
   }
   address_ = links_.front()->address();
 }

@@ -9,8 +9,7 @@ namespace abeld {
 void Monitor::on_link_event(std::string_view socket, net::Link::Event event) {
   using Event = net::Link::Event;
   const bool is_input = socket == "input";
-  if (is_input && (event == Event::abandoned || event == Event::resized))
-    telemetry_.tallies(Tally::input_resets).add();
+  if (event == Event::abandoned) telemetry_.tallies(Tally::input_resets).add();
   switch (event) {
     case Event::connected:
     case Event::disconnected:
@@ -31,8 +30,8 @@ void Monitor::on_link_event(std::string_view socket, net::Link::Event event) {
       break;
     case Event::resized:
       warnings_.warn(socket,
-                     "messages have grown, so the socket is made anew with a shorter queue; a few "
-                     "may be lost");
+                     "a stalled subscriber holds more than output.buffer_mb, so the socket is made "
+                     "anew with shorter queues; all subscribers reconnect, and miss a few results");
       break;
     case Event::readable: break;
   }

@@ -12,11 +12,12 @@ Publisher::Publisher(net::Context& context, net::EventLoop& loop, const OutputSe
             {.type = settings.socket == OutputSocket::pub ? zmq::socket_type::pub
                                                           : zmq::socket_type::push,
              .role = net::Role::bind,
+             .queue_messages = net::queue_length(megabytes(settings.buffer_mb), 0),
              .linger_ms = 500},
-            megabytes(settings.buffer_mb), listener) {}
+            listener, megabytes(settings.buffer_mb)) {}
 
 std::span<std::byte> Publisher::reserve(std::size_t bytes) {
-  payload_.rebuild(bytes);
+  payload_ = link_.allocate(bytes);
   return {payload_.data<std::byte>(), bytes};
 }
 

@@ -67,12 +67,16 @@ AdaptiveFilter<T>::AdaptiveFilter(const Spectrum& spectrum, AlphaRule rule, bool
   const Vector logs =
       -residual_shares(spectrum).leftCols(spectrum.penalised).max(1e-300).log().rowwise().sum();
   log_determinants_.assign(logs.begin(), logs.end());
-  if (with_variance) squared_synthesis_.emplace(*dense_map(spectrum.synthesis.cwiseAbs2()), dense);
+  if (!with_variance) return;
+  std::vector<double> alphas(log_determinants_.size());
+  for (size_t g = 0; g < alphas.size(); ++g) alphas[g] = grid_alpha(static_cast<double>(g));
+  variances_.emplace(spectrum, alphas);
 }
 
 template <class T>
 typename AdaptiveFilter<T>::Workspace AdaptiveFilter<T>::make_workspace() const {
-  return {AlignedVector<T>(std::max(analysis_.scratch_size(), synthesis_.scratch_size())),
+  return {AlignedVector<T>(std::max({analysis_.scratch_size(), synthesis_.scratch_size(),
+                                     variances_ ? variances_->scratch_size() : 0})),
           RowBuffer<T>(tile_rows, nodes_), AlignedVector<double>(grid_.scratch_size()),
           AlignedVector<double>(padded(modes_)), std::vector<double>(log_determinants_.size())};
 }
@@ -164,33 +168,45 @@ void AdaptiveFilter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const Ro
   synthesis_.apply(work.modes.rows(), k, rows, work.scratch.data());
 }
 
-// The exact figure would take a matrix product for each profile. This one is exact for noise of
-// even strength, and is then scaled by the noise within the filter's reach of each node.
+// Noise moves k directly, and through alpha: dk = M dq + (dk / dlog alpha) sum(pull dmode), where
+// the pulls come from differentiating the condition that the rule solves.
 template <class T>
-void AdaptiveFilter<T>::variance(const RowNoise<T>& noise, const Fit& fit, T* out,
+void AdaptiveFilter<T>::variance(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
                                  Workspace& work) const {
-  T* passed = work.modes[0];
-  double freedom = 0;
+  if (variances_)
+    variances_->apply(noise, std::log(fit.alpha / lowest_alpha_) / grid_step, out,
+                      work.scratch.data());
+  T* const drift = work.modes[0];
+  T* const linked = work.modes[1];
+  analysis_.apply(q, drift, work.scratch.data());
+  double stiffness = 0;
+  double scatter = 0;
   for (size_t i = 0; i < modes_; ++i) {
+    const double mode = drift[i];
     const double gain = 1 / (1 + fit.alpha * lambda_[i]);
-    const double share = 1 + 2 * noise.mean_covariance / noise.mean_variance * correlation_[i];
-    passed[i] = static_cast<T>(gain * gain * std::max(share, 0.0));
-    freedom += gain;
+    const double w = i < penalised_ ? 1 - gain : 0;
+    const double mode_variance =
+        std::max(noise.mean_variance + 2 * noise.mean_covariance * correlation_[i],
+                 least_noise_share * noise.mean_variance);
+    double pull = w * w * mode;
+    if (rule_ == AlphaRule::discrepancy) {
+      stiffness += pull * gain * mode;
+    } else {
+      pull = 2 * w * gain * mode / mode_variance;
+      stiffness += pull * (0.5 - w) * mode + w * gain * fit.noise_scale;
+    }
+    scatter += pull * pull * mode_variance;
+    drift[i] = static_cast<T>(gain * w * mode);
+    linked[i] = static_cast<T>(gain * pull * mode_variance);
   }
-  if (squared_synthesis_) squared_synthesis_->apply(passed, out, work.scratch.data());
-
-  const auto reach =
-      static_cast<size_t>(static_cast<double>(modes_) / std::max(freedom, 1.0) / 1.5);
-  double* sums = work.power.data();
-  sums[0] = 0;
-  for (size_t i = 1; i < nodes_; ++i) sums[i] = sums[i - 1] + noise.variance[i - 1];
+  if (fit.no_root || !(stiffness > 0)) return;
+  synthesis_.apply(work.modes.rows(), work.modes.rows(), 2, work.scratch.data());
+  // Where the rule hardly fixes alpha, first order would overstate the scatter without bound.
+  stiffness = std::max(stiffness, std::sqrt(scatter * fit.noise_scale) / 2);
   for (size_t i = 0; i < nodes_; ++i) {
-    const size_t end = std::min(i + reach + 1, nodes_ - 1);
-    const size_t first = std::min(i - std::min(i, reach / 2), end - 1);
-    out[i] *= static_cast<T>(fit.noise_scale * (sums[end] - sums[first]) /
-                             static_cast<double>(end - first));
+    const double share = drift[i] / stiffness;
+    out[i] += static_cast<T>(share * (2 * linked[i] + share * scatter));
   }
-  std::fill_n(sums, nodes_, 0);  // The kernels rely on zeros after the last mode.
 }
 
 template class AdaptiveFilter<float>;

@@ -6,6 +6,7 @@
 #include "pipeline/abel/inversion_settings.hpp"
 #include "pipeline/abel/noise.hpp"
 #include "pipeline/abel/operator.hpp"
+#include "pipeline/abel/variance_table.hpp"
 
 namespace abeld {
 
@@ -40,8 +41,9 @@ class AdaptiveFilter {
   void invert(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
               std::optional<double> delta, Fit* fits, Workspace& work) const;
 
-  /// The variance of k at the fitted alpha, taking alpha as fixed.
-  void variance(const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
+  /// The variance of k over Fit::noise_scale, with what alpha's own scatter adds to first order.
+  void variance(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
+                Workspace& work) const;
 
  private:
   [[nodiscard]] double grid_alpha(double position) const;
@@ -60,7 +62,7 @@ class AdaptiveFilter {
   Operator<T> analysis_;
   Operator<T> synthesis_;
   Operator<double> grid_;  ///< Takes the modes' powers to the rule's sum at each alpha of the grid.
-  std::optional<Operator<T>> squared_synthesis_;
+  std::optional<VarianceTable<T>> variances_;
 };
 
 extern template class AdaptiveFilter<float>;

@@ -103,18 +103,19 @@ void Inverter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise
 }
 
 template <class T>
-void Inverter<T>::sigma(const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const {
+void Inverter<T>::sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
+                        Workspace& work) const {
   if (adaptive_) {
-    adaptive_->variance(noise, fit, out, work.adaptive);
+    adaptive_->variance(q, noise, fit, out, work.adaptive);
   } else {
     from_variance_->apply(noise.variance, out, work.scratch.data());
     if (noise.mean_covariance != 0) {
       from_covariance_->apply(noise.covariance, work.row[0], work.scratch.data());
       for (size_t i = 0; i < nodes_; ++i) out[i] += 2 * work.row[0][i];
     }
-    for (size_t i = 0; i < nodes_; ++i) out[i] *= static_cast<T>(fit.noise_scale);
   }
-  for (size_t i = 0; i < nodes_; ++i) out[i] = std::sqrt(std::max<T>(out[i], 0));
+  const auto level = static_cast<T>(std::sqrt(fit.noise_scale));
+  for (size_t i = 0; i < nodes_; ++i) out[i] = level * std::sqrt(std::max<T>(out[i], 0));
 }
 
 template <class T>

@@ -46,7 +46,7 @@ class Inverter {
               std::optional<double> delta, Fit* fits, Workspace& work) const;
 
   /// The standard deviation of k. It leaves out the bias of regularisation.
-  void sigma(const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
+  void sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
 
   void quadrature_error(const T* q, T* out, Workspace& work) const;
 

@@ -51,9 +51,11 @@ Spectrum::Spectrum(const Mesh& mesh, const InversionSettings& settings) {
   }
 }
 
-Matrix Spectrum::at(double alpha) const {
-  const Matrix damped = synthesis * (1 / (1 + alpha * lambda.array())).matrix().asDiagonal();
-  return damped * analysis;
+Matrix Spectrum::at(double alpha, double negligible) const {
+  const Vector gains = 1 / (1 + alpha * lambda.array());
+  const Index kept = (gains.array() >= negligible * gains.maxCoeff()).count();
+  const Matrix damped = synthesis.rightCols(kept) * gains.tail(kept).asDiagonal();
+  return damped * analysis.bottomRows(kept);
 }
 
 MapPointer fixed_map(const Mesh& mesh, const InversionSettings& settings) {

@@ -17,8 +17,9 @@ namespace abeld {
 struct Spectrum {
   Spectrum(const Mesh& mesh, const InversionSettings& settings);
 
-  /// The n x n map from q to k at one alpha.
-  [[nodiscard]] Matrix at(double alpha) const;
+  /// The n x n map from q to k at one alpha. Leaving out the modes that are damped to less than
+  /// `negligible` of the least damped one saves time.
+  [[nodiscard]] Matrix at(double alpha, double negligible = 0) const;
 
   Vector lambda;     ///< Descending.
   Matrix analysis;   ///< U', modes by nodes.

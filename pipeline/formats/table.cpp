@@ -10,6 +10,7 @@
 #include "pipeline/error.hpp"
 #include "pipeline/formats/table_header.hpp"
 #include "pipeline/formats/text.hpp"
+#include "pipeline/optics/radiometry.hpp"
 
 namespace abeld {
 namespace {
@@ -124,24 +125,22 @@ class TableReader {
   void take_unit_row() {
     if (first_row_ == grid_.rows.size()) return;
     const TextRow& row = grid_.rows[first_row_];
-    const auto is_unit = [](const Cell& cell) {
-      return cell.text == "1" || cell.text.find_first_of("0123456789") != 0;
-    };
+    const auto is_unit = [](const Cell& cell) { return cell.text == "1" || !is_number(cell.text); };
     if (row.is_comment || row.numbers >= std::min<size_t>(2, row.cells.size()) ||
         !std::ranges::all_of(row.cells, is_unit))
       return;
-    for (size_t i = 0; i < std::min(row.cells.size(), headings_.size()); ++i) {
-      // A number under x, or any but "1" elsewhere, makes this a row of data with a mistake in it.
-      if (is_number(row.cells[i].text) &&
-          (row.cells[i].text != "1" || headings_[i].column == Column::x))
-        return;
-    }
+    std::vector<Heading> with_units = headings_;
     for (size_t i = 0; i < std::min(row.cells.size(), headings_.size()); ++i) {
       std::string unit = row.cells[i].text;
-      std::erase_if(unit, [](char c) { return c == '(' || c == ')' || c == '[' || c == ']'; });
-      if (headings_[i].unit.empty() && unit.find_first_not_of("-=:") != std::string::npos)
-        headings_[i].unit = unit;
+      std::erase_if(unit, [](char c) {
+        return std::string_view("()[]-=:").find(c) != std::string_view::npos;
+      });
+      // Anything but a length under x makes this a row of data with a mistake in it.
+      const bool is_length = unit.empty() || micrometres_in(lower_case(unit)) || unit == "px";
+      if (headings_[i].column == Column::x && !is_length) return;
+      if (headings_[i].unit.empty()) with_units[i].unit = unit;
     }
+    headings_ = with_units;
     ++first_row_;
   }
 
@@ -276,7 +275,7 @@ class TableReader {
     const std::vector<double>& x = table_.x;
     std::vector<size_t> order(x.size());
     std::iota(order.begin(), order.end(), 0);
-    std::ranges::stable_sort(order, {}, [&](size_t i) { return x[i]; });
+    std::ranges::sort(order, {}, [&](size_t i) { return std::pair(x[i], i); });
     for (size_t i = 1; i < order.size(); ++i) {
       if (x[order[i]] != x[order[i - 1]]) continue;
       refuse_line(

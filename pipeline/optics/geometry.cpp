@@ -112,7 +112,7 @@ SortedRays sort_rays(const std::vector<double>& positions, Side side) {
   check_order(positions);
   std::vector<size_t> order(positions.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](size_t i) { return std::abs(positions[i]); });
+  std::ranges::sort(order, {}, [&](size_t i) { return std::pair(std::abs(positions[i]), i); });
   const double rounding = 1e-9 * std::abs(positions[order.back()]);
 
   std::vector<double> radii;

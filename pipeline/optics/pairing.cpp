@@ -38,10 +38,10 @@ bool Pairer::continues(const Frame& frame) const {
     if (queue->empty()) continue;
     const Frame& last = (*queue)[queue->size() - 1].frame;
     if (last.type != frame.type || !last.shape.same_size(frame.shape)) return false;
-    const bool same_endpoint = (queue == &passives_) == (frame.regime == Regime::passive);
-    if (by_time() && same_endpoint && seconds_between(last, frame) < 0) return false;
   }
-  return true;
+  if (!by_time()) return true;
+  if (frame.regime != Regime::passive) return !frame.time_s || frame.time_s >= last_active_s_;
+  return passives_.empty() || seconds_between(passives_[passives_.size() - 1].frame, frame) >= 0;
 }
 
 void Pairer::add(const Frame& frame, Regime regime) {
@@ -50,6 +50,7 @@ void Pairer::add(const Frame& frame, Regime regime) {
     // In one stream, only waiting frames have a use for any passive frame but the newest.
     while (passives_.size() > (actives_.empty() ? 0 : 1)) drop_oldest(passives_);
   }
+  if (regime == Regime::active) last_active_s_ = frame.time_s;
   Held& held = queue.push();
   held.frame = frame;
   held.order = added_++;
@@ -65,6 +66,7 @@ void Pairer::add(const Frame& frame, Regime regime) {
 
 void Pairer::forget_passive_frames() {
   while (!passives_.empty()) drop_oldest(passives_);
+  last_active_s_.reset();
 }
 
 void Pairer::pop() { drop_oldest(actives_); }

@@ -36,7 +36,7 @@ class Pairer {
   void pop();
   [[nodiscard]] std::size_t waiting() const { return actives_.size(); }
 
-  void persist(Archive& archive) { archive(passives_, actives_, added_); }
+  void persist(Archive& archive) { archive(passives_, actives_, added_, last_active_s_); }
 
  private:
   struct Held {
@@ -55,6 +55,7 @@ class Pairer {
   Queue passives_;
   Queue actives_;
   std::uint64_t added_ = 0;
+  std::optional<double> last_active_s_;
 };
 
 }  // namespace abeld

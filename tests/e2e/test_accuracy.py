@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from support import flames
+from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
+
+pytestmark = pytest.mark.release_only
+
+
+@pytest.mark.parametrize("name", PHANTOMS)
+def test_spline_has_a_tenth_of_pyabels_error_on_clean_data(name):
+    for nodes, best in zip((33, 129), PYABEL[name]):
+        assert flames.clean_error(PHANTOMS[name], nodes, SPLINE) <= 0.1 * best
+
+
+@pytest.mark.parametrize("known", [True, False], ids=["noise given", "noise estimated"])
+def test_automatic_smoothing_beats_pyabels_best_tuning(known):
+    ratios = [
+        NoisyTrial(flame, share).error(AUTO, known) / best
+        for name, flame in PHANTOMS.items()
+        for share, best in zip((0.01, 0.1), PYABEL[name][2:])
+    ]
+    assert flames.geometric_mean(ratios) <= 0.8
+    assert max(ratios) <= 1.15
+
+
+def test_it_does_so_on_other_flames_too():
+    # First, that the stand-in is no weaker than PyAbel where PyAbel's figures are known.
+    stand_in = [
+        NoisyTrial(flame, share).tuned_error() / best
+        for name, flame in PHANTOMS.items()
+        for share, best in zip((0.01, 0.1), PYABEL[name][2:])
+    ]
+    assert flames.geometric_mean(stand_in) < 1.05
+    trials = [NoisyTrial(flame, share) for flame in OTHERS.values() for share in (0.01, 0.1)]
+    ratios = [trial.error(AUTO) / trial.tuned_error() for trial in trials]
+    assert flames.geometric_mean(ratios) <= 0.8
+    assert max(ratios) <= 1.15
+
+
+def test_smooth_meets_the_discrepancy_it_is_given():
+    trial = NoisyTrial(PHANTOMS["core"], 0.01, draws=3)
+    settings = {"inversion.regularization": "smooth", "inversion.alpha": "discrepancy"}
+    k = flames.invert(trial.q, {**settings, "inversion.delta": 0.03, "mesh.step": trial.r[1]})
+    residuals = k[:, :-1] @ flames.paths(trial.r).T - trial.q[:, :-1] / 2
+    np.testing.assert_allclose(np.linalg.norm(residuals, axis=1), 0.03, rtol=1e-9)

@@ -1,0 +1,156 @@
+#include <boost/json/parse.hpp>
+#include <map>
+#include <sstream>
+
+#include "pipeline/formats/wire_reader.hpp"
+#include "pipeline/formats/wire_writer.hpp"
+#include "pipeline/names.hpp"
+#include "tests/support/allocations.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/profiles.hpp"
+
+using namespace abeld;
+
+namespace {
+
+struct Decoded {
+  Frame frame;
+  std::string problem;
+};
+
+Decoded decode(const std::string& header, std::size_t bytes, const RegimeLabels& labels = {}) {
+  static const std::string payload(1000, '\0');
+  Decoded decoded;
+  WireReader reader(labels);
+  decoded.problem =
+      reader.read(std::array{as_bytes(header), as_bytes(payload).first(bytes)}, decoded.frame);
+  return decoded;
+}
+
+Regime regime_of(const std::string& attributes, const RegimeLabels& labels = {}) {
+  return decode(R"({"type":"uint8","shape":[1],"ndattr":{)" + attributes + "}}", 1, labels)
+      .frame.regime;
+}
+
+}  // namespace
+
+TEST_CASE("headers are read as areaDetector and pyzmq write them") {
+  const Decoded full = decode(
+      R"({"htype":"array-1.0","type":"uint16","shape":[2,3],"frame":-17,"timeStamp":1166594400.1234567,)"
+      R"("encoding":"","ndattr":{"a":{"regime":"dark"},"regime":"\u0061ctive","shape":[9]},"x":{"shape":1}})",
+      12);
+  CHECK(full.problem.empty());
+  CHECK(full.frame.shape == Shape::image(2, 3));
+  CHECK(full.frame.type == PixelType::uint16);
+  CHECK(full.frame.number == -17);
+  CHECK(full.frame.time_s == 1166594400.1234567);
+  CHECK(full.frame.regime == Regime::active);
+
+  CHECK(decode(R"({"shape":[3,2],"htype":["array-1.0"],"type":"int8"})", 6).frame.shape ==
+        Shape::image(2, 3));
+  for (const char* dtype : {"float32", "<f4", "=f4"}) {
+    const Decoded bare = decode(std::string(R"({"shape":[2],"dtype":")") + dtype + "\"}", 8);
+    CHECK((bare.problem.empty() && bare.frame.type == PixelType::float32 &&
+           bare.frame.shape == Shape::line(2) && !bare.frame.number));
+  }
+}
+
+TEST_CASE("any attribute can give the regime") {
+  const RegimeLabels labels{
+      "Shutter", {{"1", Regime::active}, {"0", Regime::passive}, {"capped", Regime::dark}}};
+  CHECK(regime_of(R"("Shutter":1)", labels) == Regime::active);
+  CHECK(regime_of(R"("Shutter":0.0)", labels) == Regime::passive);
+  CHECK(regime_of(R"("Shutter":true)", labels) == Regime::active);
+  CHECK(regime_of(R"("Shutter":"0")", labels) == Regime::passive);
+  CHECK(regime_of(R"("Shutter":{"type":1,"value":"capped"})", labels) == Regime::dark);
+  CHECK(regime_of(R"("Shutter":"reference")", labels) == Regime::reference);
+  CHECK(regime_of(R"("regime":"active")", labels) == Regime::unknown);
+}
+
+TEST_CASE("a bad header is refused with its cause") {
+  const auto [header, cause] = GENERATE(table<std::string, std::string>({
+      {"", "not valid JSON"},
+      {R"({"type":"uint8","shape":[4],"ndattr":{"note":"a 5" burner"}})", "not valid JSON"},
+      {R"({"type":"uint8","shape":[4]} x)", "not valid JSON"},
+      {"[1]", "not a JSON object"},
+      {std::string(40, '['), "not valid JSON"},
+      {R"({"shape":[4]})", "no type"},
+      {R"({"type":"uint8"})", "no shape"},
+      {R"({"type":">u2","shape":[2]})", "\">u2\""},
+      {R"({"type":"uint8","shape":[5]})", "needs 5 bytes, but the payload has 4"},
+      {R"({"type":"uint8","shape":[1,2,2]})", "3 dimensions"},
+      {R"({"type":"uint8","shape":[-2,-2]})", "whole numbers above 0"},
+      {R"({"type":"uint8","shape":4})", "must be a list"},
+      {R"({"type":"uint8","shape":[4611686018427387905,4]})", "64 MiB"},
+      {R"({"type":"uint8","shape":[4],"encoding":"blosc"})", "\"blosc\", which is not supported"},
+      {R"({"type":"uint8","shape":[4],"htype":"image-2.0"})", "image-2.0"},
+      {R"({"type":"uint8","shape":[4],"frame":"7"})", "frame is"},
+      {R"({"type":"uint8","shape":[4],"timeStamp":1e999})", "timeStamp"},
+      {R"({"type":"uint8","shape":[4],"ndattr":{"regime":"on\n\u001b"}})", R"("on\x0a\x1b")"},
+      {std::string(65537, ' '), "64 KiB"},
+  }));
+  CHECK_THAT(decode(header, 4).problem, Contains(cause));
+}
+
+TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in turn give the mesh") {
+  std::mt19937 random(1);
+  const test::Values r = test::mapped(test::random_mesh(16384, random, 0.1),
+                                      [](double x) { return (x + 0.1) * 1.23456e-50; });
+  const std::array planes{
+      Plane::k,           Plane::q,           Plane::sigma,        Plane::quadrature_error,
+      Plane::error_bound, Plane::temperature, Plane::soot_fraction};
+  const std::string unit(64, '"');
+  const double wide = -1.2345678901234567e-20;
+  const Result result{{},
+                      PixelType::float64,
+                      Shape::image(67108864, r.size()),
+                      planes,
+                      r,
+                      false,
+                      unit,
+                      67108864,
+                      65536,
+                      INT64_MIN,
+                      wide,
+                      (1U << flag_info.size()) - 1,
+                      wide,
+                      wide,
+                      wide,
+                      wide,
+                      wide};
+  ResultHeaderWriter writer;
+  std::map<std::size_t, double> seen;
+  for (std::uint64_t count = INT64_MAX; count < INT64_MAX + std::uint64_t{2000}; ++count) {
+    const std::string_view text = writer.write(result, count);
+    REQUIRE(text.size() < 1024);
+    const boost::json::value attributes = boost::json::parse(text).at("ndattr");
+    REQUIRE(attributes.at("unit").as_string() == unit);
+    std::istringstream radii(attributes.at("r").as_string().c_str());
+    auto node = attributes.at("r_offset").to_number<std::size_t>();
+    for (std::string digits; std::getline(radii, digits, ',');) seen[node++] = std::stod(digits);
+  }
+  CHECK(std::ranges::equal(seen, r, {}, [](const auto& entry) { return entry.second; }));
+}
+
+TEST_CASE("reading and writing headers allocates nothing") {
+  const std::string header =
+      R"({"htype":"array-1.0","type":"uint8","shape":[4],"frame":1,"timeStamp":0.5,"ndattr":{"regime":"active"}})";
+  const std::array parts{as_bytes(header), as_bytes("1234")};
+  const std::array radii{0.0, 1.0, 3.0};
+  const std::array planes{Plane::k};
+  const Result result{.shape = Shape::line(3),
+                      .planes = planes,
+                      .r = radii,
+                      .unit = "cm",
+                      .flags = 3,
+                      .alpha = 0.1};
+  WireReader reader;
+  ResultHeaderWriter writer;
+  Frame frame;
+  writer.write(result, 0);
+  const std::size_t before = test::allocations();
+  const bool good = reader.read(parts, frame).empty() && !writer.write(result, 1).empty();
+  const std::size_t after = test::allocations();
+  CHECK(good);
+  CHECK(after == before);
+}
