@@ -64,6 +64,7 @@ struct DetectorSettings {
 struct CalibrationSettings {
   bool find_bad_pixels = false;
   std::size_t edge_columns = 0;
+  bool flat_source = false;
 };
 
 struct MeshSettings {

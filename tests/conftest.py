@@ -16,6 +16,7 @@ class Lab:
 
     def __init__(self, stack):
         self.keep = stack.enter_context
+        self.finally_call = stack.callback
 
     def camera(self, *arguments, **options):
         return self.keep(Camera(*arguments, **options))

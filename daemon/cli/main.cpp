@@ -1,10 +1,11 @@
-#include <malloc.h>
+
 
 #include <CLI/CLI.hpp>
 #include <csignal>
 
 #include "daemon/cli/console.hpp"
 #include "daemon/cli/verbs.hpp"
+#include "daemon/service/allocator.hpp"
 
 namespace abeld::cli {
 namespace {
@@ -139,11 +140,7 @@ int main(int argc, char** argv) {
   // A closed pipe or a file-size limit is an error to report, not a reason to die.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
-#ifdef __GLIBC__
-  // Frames come and go by the megabyte. Mapping each afresh would cost more than inverting it.
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 64 << 20);
-#endif
+  abeld::keep_large_blocks();
   try {
     return abeld::cli::dispatch(argc, argv);
   } catch (const abeld::InputError& error) {

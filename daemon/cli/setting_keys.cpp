@@ -160,6 +160,7 @@ void add_optics(KeyList& list, Settings& s) {
   list.add("channel", s.channel);
   list.add("find_bad_pixels", p.calibration.find_bad_pixels);
   list.add("edge_columns", p.calibration.edge_columns);
+  list.add("flat_source", p.calibration.flat_source);
 }
 
 void add_mesh(KeyList& list, MeshSettings& mesh) {

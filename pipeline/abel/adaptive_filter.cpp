@@ -71,6 +71,7 @@ AdaptiveFilter<T>::AdaptiveFilter(const Spectrum& spectrum, AlphaRule rule, bool
   std::vector<double> alphas(log_determinants_.size());
   for (size_t g = 0; g < alphas.size(); ++g) alphas[g] = grid_alpha(static_cast<double>(g));
   variances_.emplace(spectrum, alphas);
+  to_nodes_.emplace(*dense_map(u.transpose()), dense);
 }
 
 template <class T>
@@ -177,32 +178,42 @@ void AdaptiveFilter<T>::variance(const T* q, const RowNoise<T>& noise, const Fit
     variances_->apply(noise, std::log(fit.alpha / lowest_alpha_) / grid_step, out,
                       work.scratch.data());
   T* const drift = work.modes[0];
-  T* const linked = work.modes[1];
+  T* const pulls = work.modes[1];
+  T* const linked = work.modes[2];
   analysis_.apply(q, drift, work.scratch.data());
   double stiffness = 0;
-  double scatter = 0;
   for (size_t i = 0; i < modes_; ++i) {
     const double mode = drift[i];
     const double gain = 1 / (1 + fit.alpha * lambda_[i]);
     const double w = i < penalised_ ? 1 - gain : 0;
-    const double mode_variance =
-        std::max(noise.mean_variance + 2 * noise.mean_covariance * correlation_[i],
-                 least_noise_share * noise.mean_variance);
     double pull = w * w * mode;
     if (rule_ == AlphaRule::discrepancy) {
       stiffness += pull * gain * mode;
     } else {
-      pull = 2 * w * gain * mode / mode_variance;
-      stiffness += pull * (0.5 - w) * mode + w * gain * fit.noise_scale;
+      const double share = std::max(
+          1 + 2 * noise.mean_covariance / noise.mean_variance * correlation_[i], least_noise_share);
+      pull = 2 * w * gain * mode / (share * noise.mean_variance);
+      stiffness += i < penalised_ ? gain * gain * fit.noise_scale : 0;  // Its expected value.
     }
-    scatter += pull * pull * mode_variance;
     drift[i] = static_cast<T>(gain * w * mode);
-    linked[i] = static_cast<T>(gain * pull * mode_variance);
+    pulls[i] = static_cast<T>(pull);
   }
-  if (fit.no_root || !(stiffness > 0)) return;
-  synthesis_.apply(work.modes.rows(), work.modes.rows(), 2, work.scratch.data());
+  if (fit.no_root || !(stiffness > 0) || !to_nodes_) return;
+
+  // The noise is known node by node, so that is where the pulls meet it.
+  to_nodes_->apply(pulls, pulls, work.scratch.data());
+  double scatter = 0;
+  for (size_t j = 0; j < nodes_; ++j) {
+    linked[j] = noise.variance[j] * pulls[j] +
+                (j > 0 ? noise.covariance[j - 1] * pulls[j - 1] : 0) +
+                (j + 1 < nodes_ ? noise.covariance[j] * pulls[j + 1] : 0);
+    scatter += static_cast<double>(linked[j]) * pulls[j];
+  }
+  analysis_.apply(linked, linked, work.scratch.data());
+  kernels_.damp_modes(linked, lambda_.data(), fit.alpha, modes_);
+  for (T* const modes : {drift, linked}) synthesis_.apply(modes, modes, work.scratch.data());
   // Where the rule hardly fixes alpha, first order would overstate the scatter without bound.
-  stiffness = std::max(stiffness, std::sqrt(scatter * fit.noise_scale) / 2);
+  stiffness = std::max(stiffness, std::sqrt(std::abs(scatter) * fit.noise_scale) / 2);
   for (size_t i = 0; i < nodes_; ++i) {
     const double share = drift[i] / stiffness;
     out[i] += static_cast<T>(share * (2 * linked[i] + share * scatter));

@@ -63,6 +63,7 @@ class AdaptiveFilter {
   Operator<T> synthesis_;
   Operator<double> grid_;  ///< Takes the modes' powers to the rule's sum at each alpha of the grid.
   std::optional<VarianceTable<T>> variances_;
+  std::optional<Operator<T>> to_nodes_;  ///< From modes back to q.
 };
 
 extern template class AdaptiveFilter<float>;

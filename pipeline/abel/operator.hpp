@@ -38,7 +38,8 @@ class Operator {
   /// Elements of scratch space that `apply` needs.
   [[nodiscard]] std::size_t scratch_size() const { return tile_rows * layout_.length; }
 
-  /// Applies the map to any number of rows. `scratch` must be aligned; rows need no padding.
+  /// Applies the map to any number of rows. `scratch` must be aligned; rows need no padding, and
+  /// the output may overwrite the input.
   void apply(Rows<const T> in, Rows<T> out, std::size_t rows, T* scratch) const;
   void apply(const T* in, T* out, T* scratch) const { apply({in, 0}, {out, 0}, 1, scratch); }
 

@@ -1,6 +1,7 @@
 #include "pipeline/abel/spectrum.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/methods.hpp"
@@ -8,25 +9,39 @@
 namespace abeld {
 namespace {
 
-/// Rows whose squares sum to the integral of k'''^2 over the mesh, for k = m q mirrored across
-/// the axis. Lengths are in mean steps and k is per mean step, so alpha is a pure number.
-Matrix third_derivative(const Mesh& mesh, const Matrix& m) {
+/// Rows whose squares sum to the integral of w^2 (k'''^2 + (tension k'' / R)^2) over the mesh, for
+/// k = m q mirrored across the axis. Lengths are in mean steps and k is per mean step, so alpha is
+/// a pure number.
+///
+/// The third derivative alone lets flat tops overshoot in heavy noise, which the tension damps. The
+/// weight w is a little higher near the axis, where the rays say least about k.
+Matrix roughness(const Mesh& mesh, const Matrix& m) {
+  constexpr double tension = 12;
   const Index n = m.rows();
-  const double step = (mesh.radius() - mesh[0]) / static_cast<double>(n - 1);
+  const auto steps = static_cast<double>(n - 1);
+  const double step = (mesh.radius() - mesh[0]) / steps;
   Vector x(n + 1);
   x << -mesh[0] / step, as_vector(mesh) / step;
 
   // Divided differences. The first one spans the axis, where an even function has none.
-  Matrix d = Matrix::Zero(n, m.cols());
-  d.bottomRows(n - 1) = (step * (m.bottomRows(n - 1) - m.topRows(n - 1))).array().colwise() /
-                        (x.tail(n - 1) - x.segment(1, n - 1)).array();
-  Vector span;
-  for (Index order = 2; order <= 3; ++order) {
-    const Index count = d.rows() - 1;
-    span = (x.tail(count) - x.head(count)) / static_cast<double>(order);
-    d = Matrix((d.bottomRows(count) - d.topRows(count)).array().colwise() / span.array());
+  Matrix slope = Matrix::Zero(n, m.cols());
+  slope.bottomRows(n - 1) = (step * (m.bottomRows(n - 1) - m.topRows(n - 1))).array().colwise() /
+                            (x.tail(n - 1) - x.segment(1, n - 1)).array();
+  const Eigen::ArrayXd span = (x.tail(n - 1) - x.head(n - 1)) / 2;
+  Matrix rows = (slope.bottomRows(n - 1) - slope.topRows(n - 1)).array().colwise() / span;
+
+  // In the values of k'' the integral is tridiagonal; this applies its Cholesky factor.
+  double carried = 0;
+  for (Index i = 0; i < n - 1; ++i) {
+    const double weight = std::pow(1 + 0.3 * std::exp(-std::pow(4 * x[i + 1] / x[n], 2)), 2);
+    const double own = carried + weight * span[i] * std::pow(tension / steps, 2);
+    const double link = i + 2 < n ? 3 * weight / (x[i + 3] - x[i]) : 0;
+    const double pivot = std::sqrt(own + link);
+    rows.row(i) *= pivot;
+    if (i + 2 < n) rows.row(i) -= link / pivot * rows.row(i + 1);
+    carried = link * own / (own + link);
   }
-  return span.cwiseSqrt().asDiagonal() * d;
+  return rows;
 }
 
 }  // namespace
@@ -37,15 +52,15 @@ Spectrum::Spectrum(const Mesh& mesh, const InversionSettings& settings) {
   const Matrix m = method_map(mesh, settings.method, settings.outer_node)->columns(0, modes);
   const bool smooth = settings.regularization == Regularization::smooth;
   const RightSingular svd =
-      right_singular(2 * (smooth ? third_derivative(mesh, m) : Matrix(m.topRows(n - 1))));
+      right_singular(2 * (smooth ? roughness(mesh, m) : Matrix(m.topRows(n - 1))));
 
   lambda = svd.values.array().square();
   analysis = Matrix::Zero(modes, n);
   analysis.leftCols(modes) = svd.vectors.transpose();
   synthesis = m * svd.vectors;
-  // k = 1 and k = r^2 have no third derivative, and `derivative` cannot tell some q from 0.
+  // A constant k is not rough, and `derivative` cannot tell some q from 0.
   const Index unseen = settings.method == Method::derivative ? 2 : 0;
-  penalised = std::max<Index>(0, modes - unseen - (smooth ? 2 : 0));
+  penalised = std::max<Index>(0, modes - unseen - (smooth ? 1 : 0));
   for (Index i = penalised; i < modes; ++i) {
     if (svd.values[i] < 1e-14 * svd.values[0]) lambda[i] = 0;
   }

@@ -73,6 +73,8 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
     has_all_rows_ = rows > 1;
   }
 
+  const bool gains_from_source = settings_.calibration.flat_source && has_reference && !has_gains;
+  const double even_source = gains_from_source ? mean_source(calibration, has_dark) : 1;
   for (size_t row = 0; row < rows; ++row) {
     const auto pixel = [&](size_t i) { return g.index(g.first_row + row, g.first_column + i); };
     const auto gain = [&](size_t i) { return has_gains ? calibration.gain_map[pixel(i)] : 1; };
@@ -93,12 +95,23 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
       const bool good = source_row_[i] > 0;
       inverse_source_[row][i] = good ? static_cast<T>(1 / source_row_[i]) : bad;
       if (radiance_.empty()) continue;
-      radiance_[row][i] = good && gain(i) > 0
-                              ? static_cast<T>(1 / (settings_.detector.gain.value_or(1) * gain(i)))
+      const double relative = gains_from_source ? source_row_[i] / even_source : gain(i);
+      radiance_[row][i] = good && relative > 0
+                              ? static_cast<T>(1 / (settings_.detector.gain.value_or(1) * relative))
                               : bad;
     }
   }
   return nullptr;
+}
+
+template <class T>
+double PixelMaps<T>::mean_source(const Calibration& calibration, bool has_dark) const {
+  Mean mean;
+  for (size_t i = 0; i < geometry_.shape.size(); ++i) {
+    mean.add(calibration.reference[i] -
+             (has_dark ? calibration.dark[i] : settings_.detector.dark_level));
+  }
+  return mean.value();
 }
 
 // A dead pixel answers the source with under half of what its neighbours do; one that answers with

@@ -28,6 +28,7 @@ class PixelMaps {
 
  private:
   const char* rebuild(const Calibration& calibration, PixelType type);
+  [[nodiscard]] double mean_source(const Calibration& calibration, bool has_dark) const;
   void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
 
   const PipelineSettings& settings_;

@@ -6,6 +6,19 @@
 
 namespace abeld {
 
+/// Of the values that are not NaN; 0 if there are none.
+struct Mean {
+  double sum = 0;
+  double count = 0;
+
+  void add(double value) {
+    if (std::isnan(value)) return;
+    sum += value;
+    ++count;
+  }
+  [[nodiscard]] double value() const { return count > 0 ? sum / count : 0; }
+};
+
 /// Reorders the values, of which there must be some, and no NaN.
 inline double median(std::span<double> values) {
   const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);

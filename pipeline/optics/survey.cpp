@@ -1,23 +1,8 @@
 #include "pipeline/optics/survey.hpp"
 
-#include <cmath>
+#include "pipeline/optics/robust.hpp"
 
 namespace abeld {
-namespace {
-
-struct Mean {
-  double sum = 0;
-  double count = 0;
-
-  void add(double value) {
-    if (std::isnan(value)) return;
-    sum += value;
-    ++count;
-  }
-  [[nodiscard]] double value() const { return count > 0 ? sum / count : 0; }
-};
-
-}  // namespace
 
 template <class T>
 Survey Surveyor<T>::survey(const Exposure& exposure, RayReader<T>& reader, AxisTracker& tracker) {

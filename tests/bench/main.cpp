@@ -1,9 +1,11 @@
 #include <fmt/core.h>
 
+#include "daemon/service/allocator.hpp"
 #include "tests/bench/timing.hpp"
 
 int main(int argc, char** argv) {
   using namespace abeld::bench;
+  abeld::keep_large_blocks();
   const std::vector<std::string> words(argv + 1, argv + argc);
   const std::string task = words.empty() ? "" : words[0];
   try {

@@ -42,6 +42,19 @@ OTHERS = {
     "halo": lambda r: window(r) * (0.3 + 1 / (1 + (r / 0.25) ** 2)),
 }
 
+
+def random_flames(count, seed):
+    """One to three rings of any radius and width, which nothing has been tuned to."""
+    random = np.random.default_rng(seed)
+
+    def make():
+        rings = random.uniform((0, 0.1, 0.2), (0.75, 0.4, 1), (random.integers(1, 4), 3))
+        power = random.uniform(0.75, 1.5)
+        return lambda r: window(r) ** power * sum(h * ring(r, at, wide) for at, wide, h in rings)
+
+    return [make() for _ in range(count)]
+
+
 SPLINE = {"inversion.method": "spline"}
 AUTO = {**SPLINE, "inversion.regularization": "smooth", "inversion.alpha": "auto"}
 

@@ -25,8 +25,6 @@ double worst_mismatch(PipelineSettings settings, std::size_t columns) {
       squares += std::pow(result.k()[node], 2) / 2000;
       sigma += result.values.at(Plane::sigma)[node] / 2000;
     }
-    if (std::getenv("V"))
-      std::printf("%.2f%c", sigma / std::sqrt(squares - sum * sum), node == 40 ? 10 : 32);
     worst = std::max(std::abs(sigma / std::sqrt(squares - sum * sum) - 1), worst);
   }
   return worst;

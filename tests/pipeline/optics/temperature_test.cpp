@@ -74,6 +74,16 @@ TEST_CASE("a drifting offset is taken off the flame's light") {
   CHECK(worst_error(Trial(settings, scene, 100)) < 2);
 }
 
+TEST_CASE("an even source gives the pixels' gains") {
+  PipelineSettings settings = thermometer();
+  settings.source.intensity.clear();
+  const sim::Settings scene{
+      .pixel_type = PixelType::float64, .flicker = 0, .noise = false, .gain_spread = 0.002};
+  CHECK_FALSE(worst_error(Trial(settings, scene, 1)) < 20);
+  settings.calibration.flat_source = true;
+  CHECK(worst_error(Trial(settings, scene, 1)) < 2);
+}
+
 TEST_CASE("without a flame there is no temperature") {
   const Trial trial(thermometer(), {.flame = sim::FlameKind::none}, 50);
   for (const Kept& result : trial.harness.results) {

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <malloc.h>
+
+namespace abeld {
+
+/// Frames and set-up's matrices come and go by the megabyte. By default glibc maps each afresh, and
+/// the page faults cost more than the arithmetic. Call this once, at the start of a program.
+inline void keep_large_blocks() {
+#ifdef __GLIBC__
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+#endif
+}
+
+}  // namespace abeld

@@ -1,0 +1,185 @@
+"""Regenerates the tables of docs/methods.md and the figure of the paper's experiment."""
+
+import contextlib
+import re
+import tempfile
+import tomllib
+
+import matplotlib.pyplot as plt
+import numpy as np
+import zmq
+
+from support import flames
+from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
+from support.processes import ROOT, abeld, decode, free_endpoint, open_socket, sets, Process
+
+RIG = ROOT / "config/paper-rig.toml"
+PLAIN = {"inversion.method": "quadrature", "inversion.regularization": "none"}
+TIKHONOV = {**PLAIN, "inversion.regularization": "tikhonov", "inversion.alpha": "discrepancy"}
+RESAMPLED = {**PLAIN, "smoothing.p": 0.99, "smoothing.count": 20}
+TREATMENTS = {
+    "raw": PLAIN,
+    "Tikhonov": TIKHONOV,
+    "spline to 20": RESAMPLED,
+    "spline to 20, Tikhonov": {**RESAMPLED, **TIKHONOV, "inversion.alpha": 0.01},
+    "`spline`, `smooth`": {**AUTO, "inversion.outer_node": "zero"},
+}
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def percent(share):
+    return f"{100 * share:.1f} %"
+
+
+def method_errors():
+    def row(method):
+        chosen = {"inversion.method": method}
+        clean = [flames.clean_error(PHANTOMS["shoulder"], n, chosen) for n in (33, 129)]
+        trial = NoisyTrial(PHANTOMS["shoulder"], 0.01)
+        noisy = [trial.error({**settings, **chosen}) for settings in (PLAIN, TIKHONOV, AUTO)]
+        return [f"`{method}`", *(f"{error:.1e}" for error in clean), *map(percent, noisy)]
+
+    header = ["method", "clean, 33 nodes", "clean, 129", "1 % noise", "with `tikhonov`"]
+    methods = ["quadrature", "refined", "derivative", "spline"]
+    return table([*header, "with `smooth`"], map(row, methods))
+
+
+def ratio_table(header, ratios):
+    """The last four columns are the noisy ones: given and estimated, at each of two levels."""
+    rows = [[name, *(f"{x:.2f}" if x >= 0.1 else f"{x:.1g}" for x in ratios[name])] for name in ratios]
+    noisy = np.array(list(ratios.values()))[:, -4:]
+    summary = [
+        f"With the noise {how}, the geometric mean is {flames.geometric_mean(cells):.2f} and the "
+        f"worst cell {cells.max():.2f}.\n"
+        for how, cells in (("given", noisy[:, :2]), ("estimated", noisy[:, 2:]))
+    ]
+    noisy_header = ["1 % noise", "10 %", "1 %, estimated", "10 %, estimated"]
+    return table(header + noisy_header, rows) + "\n" + "".join(summary)
+
+
+def noisy_ratios(flame, bests=None):
+    trials = [NoisyTrial(flame, share) for share in (0.01, 0.1)]
+    bests = bests or [trial.tuned_error() for trial in trials]
+    return [t.error(AUTO, known) / best for known in (True, False) for t, best in zip(trials, bests)]
+
+
+def against_pyabel():
+    ratios = {
+        name: [flames.clean_error(flame, n, SPLINE) / b for n, b in zip((33, 129), PYABEL[name])]
+        + noisy_ratios(flame, PYABEL[name][2:])
+        for name, flame in PHANTOMS.items()
+    }
+    return ratio_table(["flame", "clean, 33 nodes", "clean, 129"], ratios)
+
+
+def other_flames():
+    stand_in = [
+        NoisyTrial(flame, share).tuned_error() / best
+        for name, flame in PHANTOMS.items()
+        for share, best in zip((0.01, 0.1), PYABEL[name][2:])
+    ]
+    unseen = np.array([noisy_ratios(flame)[:2] for flame in flames.random_flames(30, seed=11)])
+    return (
+        ratio_table(["flame"], {name: noisy_ratios(flame) for name, flame in OTHERS.items()})
+        + f"\nOn the four flames above, the stand-in has {flames.geometric_mean(stand_in):.2f} of "
+        "PyAbel's error, so it is the harder rival.\nAgainst it, on 30 random flames of one to "
+        f"three rings, the geometric mean is {flames.geometric_mean(unseen):.2f}; "
+        f"{np.sum(unseen > 1.15)} of {unseen.size}\ncells are above 1.15, and the worst is "
+        f"{unseen[:, 0].max():.2f} at 1 % noise and {unseen[:, 1].max():.2f} at 10 %.\n"
+    )
+
+
+def simulate(pairs, settings, *words):
+    """Saves frames from `abeld sim`, and returns active less passive."""
+    settings = {"input.endpoint": free_endpoint(), "input.socket": "pull", **settings}
+    settings |= {"sim.frames": 2 * pairs, "sim.rate_hz": 0, "sim.flicker": 0}
+    settings["sim.pixel_type"] = "float64"
+    with open_socket(zmq.PULL) as frames, Process("sim", *words, *sets(settings)) as simulator:
+        frames.connect(settings["input.endpoint"])
+        stack = np.array([decode(frames.recv_multipart())[1] for _ in range(2 * pairs)])
+        simulator.wait()
+    np.save("passive.npy", stack[::2, None])
+    np.save("active.npy", stack[1::2, None])
+    return stack[1::2] - stack[::2]
+
+
+def invert_simulated(settings):
+    files = ["--active", "active.npy", "--passive", "passive.npy", "-o", "out.npy"]
+    abeld("invert", *files, settings=settings)
+    return np.load("out.npy")[:, 0]
+
+
+def read_noise_for(share, clean):
+    """Gives q an rms noise of that share of its peak. The outermost ray misses the flame."""
+    return share * np.log(clean[-1] / clean).max() / np.sqrt(np.mean(2 / clean**2))
+
+
+def temperature_errors():
+    rig = {"source.intensity": 20000, "source.wavelength_um": 3.9, "detector.gain": 1.5}
+    rig |= {"sim.flame": "shoulder", "sim.radius": 110, "output.planes": ["temperature"]}
+    r = np.arange(129) / 110
+    truth = 2000 * (0.6 + 0.4 * flames.bell(r * r - 0.3, 0.4))
+    judged = PHANTOMS["shoulder"](r) > PHANTOMS["shoulder"](r).max() / 10
+    rows = []
+    for depth in 0.2, 0.7, 2:
+        rig["sim.optical_depth"] = depth
+        clean = simulate(2, {**rig, "sim.noise": False})[0]
+        exact = abs(invert_simulated({**rig, **SPLINE}) - truth)[:, judged]
+        noise = {"detector.read_noise": read_noise_for(0.01, clean)}
+        simulate(400, {**rig, **noise})
+        noisy = abs(invert_simulated({**rig, **noise, **AUTO}) - truth)[:, judged]
+        errors = exact.max(), np.sqrt(np.mean(noisy**2)), np.median(noisy.max(axis=1))
+        rows.append([f"{depth:g}", *(f"{error:.2g} K" for error in errors)])
+    return table(["optical depth", "clean, worst node", "1 % noise, rms", "worst node"], rows)
+
+
+def paper_experiment():
+    rig = tomllib.loads(RIG.read_text())
+    nodes = np.array(rig["mesh"]["nodes"])
+    shape, radius = PHANTOMS[rig["sim"]["flame"]], nodes[-1]
+    clean = simulate(1, {"sim.noise": False}, "-c", RIG)[0]
+    source = clean[-1]  # The outermost ray misses the flame.
+    q = np.log(source / clean)
+    strength = q[0] / (radius * flames.project(shape, np.zeros(1))[0])
+
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
+    panels = {0.01: axes[0], 0.1: axes[1]}
+    rows = []
+    for share in 0.001, 0.01, 0.03, 0.1, 0.2:
+        noise = {"detector.read_noise": read_noise_for(share, clean)}
+        simulate(1000, noise, "-c", RIG)
+        given = {"mesh.nodes": list(nodes), "source.intensity": source, **noise}
+        rows.append([f"{100 * share:g} %"])
+        for (name, treatment), style in zip(TREATMENTS.items(), ("o-", "s-", ".-", "x--", "^-")):
+            k = invert_simulated({**given, **treatment})
+            r = nodes if k.shape[1] == len(nodes) else np.linspace(0, radius, k.shape[1])
+            rows[-1].append(percent(flames.error(k, strength * shape(r / radius))))
+            if share in panels:
+                panels[share].plot(r, k[0], style, lw=1, ms=3, label=name.replace("`", ""))
+    fine = np.linspace(0, radius, 200)
+    for share, panel in panels.items():
+        panel.plot(fine, strength * shape(fine / radius), "k", lw=2, label="truth", zorder=0)
+        panel.set(title=f"one simulated frame at {100 * share:g} % noise", xlabel="r (cm)")
+    axes[0].set_ylabel("k (1/cm)")
+    axes[0].legend(fontsize="small", frameon=False)
+    figure.savefig(ROOT / "docs/images/paper-experiment.png", dpi=110, metadata={"Software": None})
+    return table(["noise", *TREATMENTS], rows)
+
+
+def main():
+    page = ROOT / "docs/methods.md"
+    text = page.read_text()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for make in method_errors, against_pyabel, other_flames, temperature_errors, paper_experiment:
+            place = rf"(<!-- {make.__name__} -->\n).*?(<!-- end -->)"
+            text, found = re.subn(place, rf"\1\n{make()}\n\2", text, flags=re.DOTALL)
+            assert found == 1, f"{page} has no place for {make.__name__}"
+    page.write_text(text)
+
+
+if __name__ == "__main__":
+    main()
