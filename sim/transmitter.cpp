@@ -97,7 +97,8 @@ Transmission Transmitter::send(Shot shot) {
       overtaken_.reset();
     }
   }
-  if (burst_left_ == 0 || --burst_left_ == 0) out.packets = std::exchange(held_, {});
+  if (burst_left_ > 0) --burst_left_;
+  if (burst_left_ == 0) out.packets = std::exchange(held_, {});
   return out;
 }
 

@@ -73,7 +73,9 @@ void Link::close() {
   socket_watch_.reset();
   monitor_watch_.reset();
   if (socket_) zmq_socket_monitor(socket_.handle(), nullptr, 0);
-  if (socket_ && is_over_budget()) socket_.set(opt::linger, 0);
+  constexpr int no_linger = 0;  // Set through the C function, which cannot throw in a destructor.
+  if (socket_ && is_over_budget())
+    zmq_setsockopt(socket_.handle(), ZMQ_LINGER, &no_linger, sizeof(no_linger));
   socket_.close();
   monitor_.close();
   peers_ = refused_ = shortened_to_ = 0;

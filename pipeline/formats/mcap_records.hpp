@@ -86,8 +86,7 @@ class Cursor {
   template <class Number>
   Number number() {
     Number value{};
-    if (const auto raw = bytes(sizeof(value)); good_)
-      std::memcpy(&value, raw.data(), sizeof(value));
+    if (const auto raw = bytes(sizeof(value)); good_) std::memcpy(&value, raw.data(), raw.size());
     return value;
   }
   std::string_view string() { return bytes(number<std::uint32_t>()); }

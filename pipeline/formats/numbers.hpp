@@ -21,7 +21,7 @@ struct Reading {
   bool grouped;  ///< It has thousands separators.
 };
 
-std::optional<Reading> read_number(std::string_view text, DecimalMark mark);
+std::optional<Reading> read_number(std::string_view cell, DecimalMark mark);
 
 inline bool is_number(std::string_view text) {
   return read_number(text, DecimalMark::point) || read_number(text, DecimalMark::comma);

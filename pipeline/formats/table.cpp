@@ -195,8 +195,6 @@ class TableReader {
     for (size_t i = first_row_; i < end; ++i) {
       const TextRow& row = grid_.rows[i];
       if (!row.is_comment) data_.push_back(&row);
-      if (row.is_comment && row.text.starts_with("N/A"))
-        refuse_line(row.line, "\"#N/A\" is not a number");
     }
   }
 

@@ -10,6 +10,33 @@ namespace {
 
 using std::size_t;
 
+/// Whether a line that starts with '#' starts with a cell such as #DIV/0!, #N/A or ######.
+bool starts_with_error_cell(std::string_view line) {
+  const size_t end = std::min(line.find_first_of(",;\t| "), line.size());
+  const std::string_view word = line.substr(1, end - 1);
+  if (word.find_first_not_of('#') == std::string_view::npos)
+    return word.size() >= 2 && end + 1 < line.size() && line[end] != ' ';
+  constexpr std::array<std::string_view, 6> not_available{"N/A", "NV",  "N/B",
+                                                          "N/D", "I/T", "SAKNAS"};
+  return std::ranges::count(not_available, word) > 0 ||
+         (word.size() > 3 && (word.ends_with('!') || word.ends_with('?')) &&
+          std::ranges::none_of(word, [](char c) { return c >= 'a' && c <= 'z'; }));
+}
+
+/// East Asian keyboards type ASCII as U+FF01 to U+FF5E.
+std::string without_full_width(std::string_view text) {
+  std::string plain;
+  plain.reserve(text.size());
+  for (size_t i = 0; i < text.size(); ++i) {
+    const bool is_near = text[i] == '\xef' && i + 2 < text.size();
+    const int offset = is_near ? (text[i + 1] & 0x3f) * 64 + (text[i + 2] & 0x3f) - 0xf00 : 0;
+    const bool is_wide = offset >= 1 && offset <= 0x5e;
+    plain += is_wide ? static_cast<char>(' ' + offset) : text[i];
+    i += is_wide ? 2 : 0;
+  }
+  return plain;
+}
+
 std::vector<TextRow> split_lines(std::string_view text) {
   std::vector<TextRow> rows;
   for (size_t line = 1; !text.empty(); ++line) {
@@ -22,8 +49,8 @@ std::vector<TextRow> split_lines(std::string_view text) {
                                                   : std::min<size_t>(1, text.size()));
     const std::string_view bare = trim(content);
     if (bare.empty()) continue;
-    const bool is_comment =
-        bare.starts_with('#') || bare.starts_with('%') || bare.starts_with("//");
+    const bool is_comment = (bare.starts_with('#') && !starts_with_error_cell(bare)) ||
+                            bare.starts_with('%') || bare.starts_with("//");
     if (is_comment) content = bare.substr(std::min(bare.find_first_not_of("#%/ "), bare.size()));
     rows.push_back({line, std::string(content), is_comment});
   }
@@ -62,7 +89,9 @@ char find_separator(const std::vector<TextRow>& rows) {
 std::string take_quoted(std::string_view& text) {
   std::string content;
   for (size_t i = 1; i < text.size(); ++i) {
-    if (text[i] == '"' && (++i == text.size() || text[i] != '"')) {
+    const bool is_quote = text[i] == '"';
+    if (is_quote) ++i;
+    if (is_quote && (i == text.size() || text[i] != '"')) {
       text.remove_prefix(i);
       return content;
     }
@@ -98,7 +127,7 @@ TextGrid::TextGrid(std::string_view bytes) {
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xd0\xcf\x11\xe0")) {
     throw InputError("this is a workbook or an archive; save the sheet as CSV");
   }
-  std::string text = decode_text(bytes);
+  std::string text = without_full_width(decode_text(bytes));
   text.erase(text.find_last_not_of('\0') + 1);
   if (text.find('\0') != std::string::npos) throw InputError("this is not a text file");
   rows = split_lines(text);

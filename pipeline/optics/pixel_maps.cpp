@@ -48,10 +48,18 @@ template <class T>
 const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type) {
   const RayGeometry& g = geometry_;
   const bool counts = settings_.input.quantity == Quantity::intensity;
-  const bool has_reference = counts && calibration.reference.suits(g.shape, type);
-  const bool has_dark = counts && calibration.dark.suits(g.shape, type);
-  const bool has_gains = counts && !calibration.gain_map.empty();
-  const bool has_mask = !calibration.mask.empty();
+  const auto where = [](bool applies, const MeanImage& image) {
+    return applies ? &image : nullptr;
+  };
+  const Images images{
+      where(counts && calibration.reference.suits(g.shape, type), calibration.reference),
+      where(counts && calibration.dark.suits(g.shape, type), calibration.dark),
+      where(counts && !calibration.gain_map.empty(), calibration.gain_map),
+      where(!calibration.mask.empty(), calibration.mask)};
+  const bool has_reference = images.reference != nullptr;
+  const bool has_dark = images.dark != nullptr;
+  const bool has_gains = images.gain_map != nullptr;
+  const bool has_mask = images.mask != nullptr;
   if (has_gains && !calibration.gain_map.shape().same_size(g.shape))
     return "calibration.gain_map is not of the frame's size";
   if (has_mask && !calibration.mask.shape().same_size(g.shape))
@@ -73,44 +81,61 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
     has_all_rows_ = rows > 1;
   }
 
-  const bool gains_from_source = settings_.calibration.flat_source && has_reference && !has_gains;
-  const double even_source = gains_from_source ? mean_source(calibration, has_dark) : 1;
+  std::optional<double> even_source;
+  if (settings_.calibration.flat_source && has_reference && !has_gains)
+    even_source = mean_source(images);
   for (size_t row = 0; row < rows; ++row) {
-    const auto pixel = [&](size_t i) { return g.index(g.first_row + row, g.first_column + i); };
-    const auto gain = [&](size_t i) { return has_gains ? calibration.gain_map[pixel(i)] : 1; };
-    for (size_t i = 0; i < g.width; ++i) {
-      const double dark = has_dark ? calibration.dark[pixel(i)]
-                          : counts ? settings_.detector.dark_level
-                                   : 0;
-      dark_[row][i] = static_cast<T>(dark);
-      double& source = source_row_[i];
-      source = !counts ? 1
-               : has_reference
-                   ? calibration.reference[pixel(i)] - dark
-                   : intensity_[intensity_.size() > 1 ? g.first_column + i : 0] * gain(i);
-      if (std::isnan(dark) || (has_mask && calibration.mask[pixel(i)] != 0)) source = bad;
-    }
+    read_row(images, row);
     if (settings_.calibration.find_bad_pixels) mask_outliers(row, has_reference, has_dark);
-    for (size_t i = 0; i < g.width; ++i) {
-      const bool good = source_row_[i] > 0;
-      inverse_source_[row][i] = good ? static_cast<T>(1 / source_row_[i]) : bad;
-      if (radiance_.empty()) continue;
-      const double relative = gains_from_source ? source_row_[i] / even_source : gain(i);
-      radiance_[row][i] = good && relative > 0
-                              ? static_cast<T>(1 / (settings_.detector.gain.value_or(1) * relative))
-                              : bad;
-    }
+    finish_row(images, row, even_source);
   }
   return nullptr;
 }
 
 template <class T>
-double PixelMaps<T>::mean_source(const Calibration& calibration, bool has_dark) const {
-  Mean mean;
-  for (size_t i = 0; i < geometry_.shape.size(); ++i) {
-    mean.add(calibration.reference[i] -
-             (has_dark ? calibration.dark[i] : settings_.detector.dark_level));
+double PixelMaps<T>::dark_at(const Images& images, size_t pixel) const {
+  if (images.dark != nullptr) return (*images.dark)[pixel];
+  return settings_.input.quantity == Quantity::intensity ? settings_.detector.dark_level : 0;
+}
+
+/// Fills in the row's dark level, and its I0 in `source_row_`.
+template <class T>
+void PixelMaps<T>::read_row(const Images& images, size_t row) {
+  for (size_t i = 0; i < geometry_.width; ++i) {
+    const size_t at = pixel(row, i);
+    const double dark = dark_at(images, at);
+    dark_[row][i] = static_cast<T>(dark);
+    double source = 1;
+    if (images.reference != nullptr) {
+      source = (*images.reference)[at] - dark;
+    } else if (settings_.input.quantity == Quantity::intensity) {
+      source = intensity_[intensity_.size() > 1 ? geometry_.first_column + i : 0];
+      if (images.gain_map != nullptr) source *= (*images.gain_map)[at];
+    }
+    const bool is_masked = images.mask != nullptr && (*images.mask)[at] != 0;
+    source_row_[i] = is_masked || std::isnan(dark) ? std::nan("") : source;
   }
+}
+
+template <class T>
+void PixelMaps<T>::finish_row(const Images& images, size_t row, std::optional<double> even_source) {
+  constexpr T bad = std::numeric_limits<T>::quiet_NaN();
+  for (size_t i = 0; i < geometry_.width; ++i) {
+    const bool good = source_row_[i] > 0;
+    inverse_source_[row][i] = good ? static_cast<T>(1 / source_row_[i]) : bad;
+    if (radiance_.empty()) continue;
+    double gain = settings_.detector.gain.value_or(1);
+    if (even_source) gain *= source_row_[i] / *even_source;
+    if (images.gain_map != nullptr) gain *= (*images.gain_map)[pixel(row, i)];
+    radiance_[row][i] = good && gain > 0 ? static_cast<T>(1 / gain) : bad;
+  }
+}
+
+template <class T>
+double PixelMaps<T>::mean_source(const Images& images) const {
+  Mean mean;
+  for (size_t i = 0; i < geometry_.shape.size(); ++i)
+    mean.add((*images.reference)[i] - dark_at(images, i));
   return mean.value();
 }
 

@@ -27,8 +27,22 @@ class PixelMaps {
   }
 
  private:
+  /// The images that apply to the frames at hand; null for those that do not.
+  struct Images {
+    const MeanImage* reference;
+    const MeanImage* dark;
+    const MeanImage* gain_map;
+    const MeanImage* mask;
+  };
+
   const char* rebuild(const Calibration& calibration, PixelType type);
-  [[nodiscard]] double mean_source(const Calibration& calibration, bool has_dark) const;
+  void read_row(const Images& images, std::size_t row);
+  void finish_row(const Images& images, std::size_t row, std::optional<double> even_source);
+  [[nodiscard]] std::size_t pixel(std::size_t row, std::size_t column) const {
+    return geometry_.index(geometry_.first_row + row, geometry_.first_column + column);
+  }
+  [[nodiscard]] double dark_at(const Images& images, std::size_t pixel) const;
+  [[nodiscard]] double mean_source(const Images& images) const;
   void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
 
   const PipelineSettings& settings_;

@@ -88,7 +88,7 @@ void time_methods(size_t n) {
 
 template <class... Arguments>
 Contender pairs(std::string name, const PipelineSettings& settings, const sim::Settings& scene,
-                Arguments... more) {
+                const Arguments&... more) {
   return PairFeed::contender(std::move(name), std::make_shared<PairFeed>(settings, scene, more...));
 }
 

@@ -50,7 +50,9 @@ def method_errors():
 
 def ratio_table(header, ratios):
     """The last four columns are the noisy ones: given and estimated, at each of two levels."""
-    rows = [[name, *(f"{x:.2f}" if x >= 0.1 else f"{x:.1g}" for x in ratios[name])] for name in ratios]
+    rows = [
+        [name, *(f"{x:.2f}" if x >= 0.1 else f"{x:.1g}" for x in ratios[name])] for name in ratios
+    ]
     noisy = np.array(list(ratios.values()))[:, -4:]
     summary = [
         f"With the noise {how}, the geometric mean is {flames.geometric_mean(cells):.2f} and the "
@@ -64,7 +66,9 @@ def ratio_table(header, ratios):
 def noisy_ratios(flame, bests=None):
     trials = [NoisyTrial(flame, share) for share in (0.01, 0.1)]
     bests = bests or [trial.tuned_error() for trial in trials]
-    return [t.error(AUTO, known) / best for known in (True, False) for t, best in zip(trials, bests)]
+    return [
+        t.error(AUTO, known) / best for known in (True, False) for t, best in zip(trials, bests)
+    ]
 
 
 def against_pyabel():
@@ -174,7 +178,13 @@ def main():
     page = ROOT / "docs/methods.md"
     text = page.read_text()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for make in method_errors, against_pyabel, other_flames, temperature_errors, paper_experiment:
+        for make in (
+            method_errors,
+            against_pyabel,
+            other_flames,
+            temperature_errors,
+            paper_experiment,
+        ):
             place = rf"(<!-- {make.__name__} -->\n).*?(<!-- end -->)"
             text, found = re.subn(place, rf"\1\n{make()}\n\2", text, flags=re.DOTALL)
             assert found == 1, f"{page} has no place for {make.__name__}"

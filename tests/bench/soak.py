@@ -44,7 +44,12 @@ def soak(frames):
         sent = json.loads(simulator.output)
         status = daemon.wait_for_messages(sent["messages"])
         assert status["counters"]["received"] == sent["messages"]
-        print(json.dumps(sent), json.dumps(status["counters"]), json.dumps(status["outcomes"]), sep="\n")
+        print(
+            json.dumps(sent),
+            json.dumps(status["counters"]),
+            json.dumps(status["outcomes"]),
+            sep="\n",
+        )
     return np.array(samples)
 
 

@@ -43,7 +43,9 @@ def test_reloading_under_load_loses_no_frame(lab):
             else:
                 daemon.popen.send_signal(signal.SIGHUP)
             status = daemon.wait_until(lambda status: status["counters"]["reloads"] == step - 1)
-            daemon.wait_until(lambda now: now["counters"]["results"] > status["counters"]["results"])
+            daemon.wait_until(
+                lambda now: now["counters"]["results"] > status["counters"]["results"]
+            )
     finally:
         done.set()
         sender.join()
@@ -124,7 +126,9 @@ def test_two_daemons_do_not_collide(lab):
     outputs = [{"output.endpoint": free_endpoint()} for _ in range(2)]
     daemons = [lab.rig({**output, "control.endpoint": None})[1] for output in outputs]
     for output, daemon in zip(outputs, daemons):
-        assert f'"pid":{daemon.popen.pid},' in abeld("ctl", "status", "--json", settings=output).stdout
+        assert (
+            f'"pid":{daemon.popen.pid},' in abeld("ctl", "status", "--json", settings=output).stdout
+        )
         path = Path(daemon.endpoints["control"].removeprefix("ipc://"))
         assert [stat.S_IMODE(item.stat().st_mode) for item in (path, path.parent)] == [0o600, 0o700]
 

@@ -81,7 +81,9 @@ def test_the_installed_python_package_receives_results(lab):
     lab.start("sim", *sets(settings))
     code = "import abeld, sys; print(abeld.Receiver(sys.argv[1], timeout=60).receive().k.shape)"
     environment = {**os.environ, "PYTHONPATH": "site"}
-    assert run(sys.executable, "-c", code, daemon.endpoints["output"], env=environment) == "(129,)\n"
+    assert (
+        run(sys.executable, "-c", code, daemon.endpoints["output"], env=environment) == "(129,)\n"
+    )
 
 
 def test_a_clone_builds_and_runs_the_demo():

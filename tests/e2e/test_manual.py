@@ -22,7 +22,9 @@ ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "daemon/python")}
 
 def start_python(lab, code):
     command = [sys.executable, "-c", code]
-    process = lab.keep(subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE, text=True))
+    process = lab.keep(
+        subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE, text=True)
+    )
     lab.finally_call(process.kill)
     return process
 
@@ -50,7 +52,9 @@ def test_the_python_examples(lab):
     settings = {"input.endpoint": free_endpoint(), "output.socket": "pub", "sim.flame": "annulus"}
     daemon = lab.daemon({**settings, "record.directory": "night"}, receive=False)
     live, stored = examples("docs/python.md", "python", {5556: daemon.endpoints["output"]})
-    lab.start("sim", f"--set=input.endpoint={settings['input.endpoint']}", "--set=sim.flame=annulus")
+    lab.start(
+        "sim", f"--set=input.endpoint={settings['input.endpoint']}", "--set=sim.flame=annulus"
+    )
     ring = pytest.approx(0.55 * 0.85 * 128, rel=0.1)
     assert float(start_python(lab, live).communicate(timeout=PATIENCE_S)[0].split()[1]) == ring
     daemon.stop()

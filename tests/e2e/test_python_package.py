@@ -105,6 +105,8 @@ def test_a_scheduler_of_the_labs_own(lab):
         words = ["rec", "-o", "joined.h5", "--abeld", ABELD]
         words += ["--scheduler", cluster.scheduler_address]
         environment = {**os.environ, "PYTHONPATH": str(ROOT / "daemon/python")}
-        subprocess.run([sys.executable, "-m", "abeld.reprocess", *words], env=environment, check=True)
+        subprocess.run(
+            [sys.executable, "-m", "abeld.reprocess", *words], env=environment, check=True
+        )
     abeld("replay", "rec", "-o", "single.h5")
     assert contents("joined.h5") == contents("single.h5")

@@ -62,7 +62,7 @@ def read_view(stream):
         if size >= 126:
             size = int.from_bytes(stream.read(2 if size == 126 else 8), "big")
         message, last = message + stream.read(size), kind & 0x80
-    return json.loads(message[4: 4 + int.from_bytes(message[:4], "little")])
+    return json.loads(message[4:][: int.from_bytes(message[:4], "little")])
 
 
 def test_metrics_pass_promtool_and_health_follows_the_frames(lab):

@@ -116,7 +116,7 @@ TEST_CASE("a damaged state is refused and changes nothing") {
 }
 
 TEST_CASE("a frame that does not suit the settings is refused with the reason") {
-  const auto reason = [](PipelineSettings settings, Shape shape) {
+  const auto reason = [](const PipelineSettings& settings, Shape shape) {
     Harness harness(settings);
     const std::vector<std::byte> pixels(shape.size());
     harness.send({PixelType::uint8, shape, pixels, Regime::passive});

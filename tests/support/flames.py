@@ -119,9 +119,7 @@ class NoisyTrial:
         """Tikhonov on a piecewise linear k, as in Daun et al., with the penalty (k or k') and its
         strength picked knowing the truth. It stands in for PyAbel where there is no figure."""
         hats = np.eye(len(self.r))
-        forward = np.array(
-            [project(lambda r: np.interp(r, self.r, hat), self.r) for hat in hats]
-        ).T
+        forward = np.array([project(lambda r: np.interp(r, self.r, hat), self.r) for hat in hats]).T
         slope = np.diff(hats, axis=0, append=0)
         return min(
             error(self.q @ np.linalg.solve(normal, forward.T).T, self.truth)

@@ -72,7 +72,7 @@ class Receiver:
             self.lost += max(0, header["frame"] - self._next_frame)
         self._next_frame = header["frame"] + 1
         return Result(
-            planes=dict(zip(names, data if len(names) > 1 else [data])),
+            planes=dict(zip(names, data if len(names) > 1 else data[np.newaxis])),
             r=self._radii(attributes, data.shape[-1]),
             unit=attributes["unit"],
             frame=header["frame"],
@@ -157,15 +157,19 @@ class Sender:
         """Numbers the frame and stamps it with the present time, unless those are given."""
         array = np.asarray(pixels)
         if array.ndim not in (1, 2) or array.dtype.kind not in "iuf" or array.dtype.char in "eg":
-            raise ValueError(f"a frame is a line or image of numbers, not {array.dtype}{array.shape}")
+            raise ValueError(
+                f"a frame is a line or image of numbers, not {array.dtype}{array.shape}"
+            )
         number = self._frame if frame is None else int(frame)
+        if regime:
+            attributes["regime"] = regime
         header = {
             "htype": "array-1.0",
             "type": array.dtype.name,
             "shape": array.shape,
             "frame": number,
             "timeStamp": time.time() if time_stamp is None else float(time_stamp),
-            "ndattr": {**attributes, "regime": regime} if regime else attributes,
+            "ndattr": attributes,
         }
         text = json.dumps(header, allow_nan=False, default=lambda value: value.item())
         payload = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()

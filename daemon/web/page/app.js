@@ -171,7 +171,7 @@ function show({ status, frame, pixels }) {
 rowPicker.oninput = () => {
   wantedProfile = rowPicker.valueAsNumber;
 };
-image.plot.canvas.onclick = (event) => {
+image.plot.canvas.onclick = (/** @type {MouseEvent} */ event) => {
   const row = image.plot.scales.y.getValueForPixel(event.offsetY);
   if (!latest || row === undefined) return;
   rowPicker.value = String(Math.round((row - latest.first_row) / latest.row_step));

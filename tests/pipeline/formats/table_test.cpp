@@ -32,7 +32,8 @@ TEST_CASE("one table reads the same however it was saved") {
       "Date,2026-01-02\nRun,7\nx_mm,Optical depth\nmm,-\n0,0.5\n1.5,-0.25\n3,0\nEnd of data\n",
       ",q,note,x\n0,0,,3\n1,0.5,\"a, b\",0\n2,-0.25,,1.5\n", ",,\n,x,q\n,0,0.5\n,1.5,-0.25\n,3,0\n",
       "| x | q |\n|---|---|\n| 0 | 0.5 |\n| 1.5 | -0.25 |\n| 3 | 0 |\n",
-      "x,0,1.5,3\nq,0.5,-0.25,0\n");
+      "x,0,1.5,3\nq,0.5,-0.25,0\n", "######\n#NOTE: run 7\n#X,Q\n0,0.5\n1.5,-0.25\n3,0\n",
+      "x \uff08cm\uff09\uff0cq\n\uff10,0.5\n1\uff0e5,\uff0d0.25\n3,0\n");
   CAPTURE(text);
   const Table table = read_table(text);
   CHECK(table.x == std::vector{0.0, 1.5, 3.0});
@@ -61,6 +62,9 @@ TEST_CASE("what is broken or ambiguous is refused with its line and cause") {
       {"0,0.6l2\n1,2\n2,0\n3,0\n", 1, "\"0.6l2\""},
       {"x,q\n0,1\n1,nan\n2,0\n", 3, "not a number"},
       {"x,q\n0,1\n#N/A,1\n2,0\n3,0\n", 3, "#N/A"},
+      {"x,q\n#DIV/0!,1\n1,1\n2,0\n3,0\n", 2, "#DIV/0!"},
+      {"0;1\n1;1\n2;0\n3;0\n#WERT!;0\n", 5, "#WERT!"},
+      {"x\tq\n0\t1\n#####\t1\n2\t0\n3\t0\n", 3, "#####"},
       {"x,q\n0,1\n1,2\n2,0\nTotal,3\n", 5, "\"Total\""},
       {"x,q\n0,1\n0,3,0,655\n2,0\n", 3, "decimal commas"},
       {"x;q\n0;0,5\n1.5;0,2\n2;0\n", 3, "decimal point"},
