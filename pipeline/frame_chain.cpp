@@ -65,6 +65,7 @@ class TypedChain final : public FrameChain {
     Result result = summarise(job.survey);
     result.data = memory.first(values * sizeof(T));
     if (exposure.stale) result.flags |= flag::stale_passive;
+    if (maps_.left_out_image()) result.flags |= flag::unfit_calibration;
     return result;
   }
 

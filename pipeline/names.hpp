@@ -64,7 +64,7 @@ struct FlagInfo {
 };
 
 /// In the order of the bits.
-inline constexpr std::array<FlagInfo, 7> flag_info{{
+inline constexpr std::array<FlagInfo, 8> flag_info{{
     {"stale_passive",
      "the passive frame is older than pairing.max_age_s, or missing on one side; is the chopper "
      "running?"},
@@ -79,6 +79,9 @@ inline constexpr std::array<FlagInfo, 7> flag_info{{
     {"asymmetric",
      "the left and right sides disagree: the flame is not axisymmetric, or mesh.axis is wrong"},
     {"axis_held", "there is no flame to find the axis from, so the last one is kept"},
+    {"unfit_calibration",
+     "the reference or dark frames have another size or pixel type, and were not used; take them "
+     "again"},
 }};
 
 /// Appends the names of the flags that are set, separated by commas.

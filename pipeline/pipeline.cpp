@@ -185,7 +185,8 @@ void Pipeline::set_calibration(CalibrationImage image, std::span<const Frame> fr
                           &calibration.mask};
   *images.at(static_cast<std::size_t>(image)) = std::move(mean);
   ++calibration.revision;
-  if (is_counts) stages_->state->previous = Regime::unknown;
+  const Regime run = image == CalibrationImage::dark ? Regime::dark : Regime::reference;
+  if (is_counts && stages_->state->previous == run) stages_->state->previous = Regime::unknown;
 }
 
 void Pipeline::capture(Regime regime, std::size_t count) {

@@ -13,13 +13,14 @@ namespace abeld {
 
 /// Bits of Result::flags. Stored in HDF5 results, so a bit never changes its meaning.
 namespace flag {
-inline constexpr std::uint32_t stale_passive = 1U << 0;  ///< The passive frame is too old.
-inline constexpr std::uint32_t bad_rays = 1U << 1;       ///< Some rays were replaced.
-inline constexpr std::uint32_t opaque = 1U << 2;         ///< Inner nodes are NaN.
-inline constexpr std::uint32_t edge = 1U << 3;           ///< q is not near 0 at the outer edge.
-inline constexpr std::uint32_t no_root = 1U << 4;        ///< No alpha meets the discrepancy.
-inline constexpr std::uint32_t asymmetric = 1U << 5;     ///< The two sides disagree.
-inline constexpr std::uint32_t axis_held = 1U << 6;      ///< No flame to find the axis from.
+inline constexpr std::uint32_t stale_passive = 1U << 0;      ///< The passive frame is too old.
+inline constexpr std::uint32_t bad_rays = 1U << 1;           ///< Some rays were replaced.
+inline constexpr std::uint32_t opaque = 1U << 2;             ///< Inner nodes are NaN.
+inline constexpr std::uint32_t edge = 1U << 3;               ///< q is not near 0 at the outer edge.
+inline constexpr std::uint32_t no_root = 1U << 4;            ///< No alpha meets the discrepancy.
+inline constexpr std::uint32_t asymmetric = 1U << 5;         ///< The two sides disagree.
+inline constexpr std::uint32_t axis_held = 1U << 6;          ///< No flame to find the axis from.
+inline constexpr std::uint32_t unfit_calibration = 1U << 7;  ///< Reference or dark not usable.
 }  // namespace flag
 
 /// One inverted frame. The views last until ResultSink::deliver returns.

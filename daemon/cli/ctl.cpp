@@ -24,12 +24,13 @@ Command parse_words(std::vector<std::string> words) {
   Command command{words[0]};
   const bool captures = command.name == "reference" || command.name == "dark";
   const bool has_argument = captures || command.name == "record-start";
-  constexpr auto plain = abeld::words("status", "reload", "record-stop", "forget", "reset", "stop");
+  constexpr auto plain =
+      abeld::words("status", "reload", "record-stop", "cancel", "forget", "reset", "stop");
   if ((!has_argument && std::ranges::count(plain, command.name) == 0) ||
       words.size() > (has_argument ? 2 : 1)) {
     throw InputError(
         "ctl takes status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
-        "forget, reset or stop");
+        "cancel, forget, reset or stop");
   }
   if (words.size() == 1) return command;
   const std::string& argument = words[1];
@@ -70,8 +71,12 @@ class Client {
   json::object ask(const Command& command, double timeout_s) {
     net::send_parts(socket_, std::array{as_bytes(command.json())}, zmq::send_flags::dontwait);
     zmq_pollitem_t item{socket_.handle(), 0, ZMQ_POLLIN, 0};
+    int ready = 0;
+    do {
+      ready = zmq_poll(&item, 1, static_cast<long>(1000 * timeout_s));
+    } while (ready < 0 && errno == EINTR);
     net::Message reply;
-    if (zmq_poll(&item, 1, static_cast<long>(1000 * timeout_s)) <= 0 || !reply.receive(socket_)) {
+    if (ready <= 0 || !reply.receive(socket_)) {
       throw std::runtime_error(fmt::format(
           "no answer from {} within {} s; is the daemon running with these settings{}?",
           endpoint_.address, timeout_s, endpoint_.curve ? ", and is this key allowed" : ""));
@@ -89,6 +94,7 @@ class Client {
 void wait_until_done(Client& client, const Command& command, double timeout_s) {
   const bool closing = command.name == "record-stop";
   if (!closing && command.name != "reference" && command.name != "dark") return;
+  interrupted();
   std::int64_t left_before = -1;
   for (Clock::time_point moved = Clock::now();; std::this_thread::sleep_for(20ms)) {
     const json::object status = client.ask({"status"}, timeout_s);
@@ -101,11 +107,26 @@ void wait_until_done(Client& client, const Command& command, double timeout_s) {
     if (left == 0) return;
     if (left != left_before) moved = Clock::now();
     left_before = left;
-    if (seconds(Clock::now() - moved) < timeout_s) continue;
+    if (seconds(Clock::now() - moved) < timeout_s && !interrupted()) continue;
+    if (closing) throw std::runtime_error("the daemon is still writing the last file");
+    // Left armed, it would later take frames with a flame in them.
+    const json::object reply = client.ask({"cancel"}, timeout_s);
     throw std::runtime_error(
-        closing ? "the daemon is still writing the last file"
-                : fmt::format("no suitable frame has come for {} s; the daemon still waits for {}",
-                              timeout_s, left));
+        fmt::format("{}; {}",
+                    interrupted() ? "interrupted"
+                                  : fmt::format("no suitable frame has come for {} s", timeout_s),
+                    std::string(reply.at("message").as_string())));
+  }
+}
+
+/// Only what says where the daemon is matters here: judging the rest is for a reload.
+SettingsDocument read_addresses(const std::string& file) {
+  try {
+    return SettingsOptions{file}.read().only({"control.", "output.endpoint", "security."});
+  } catch (const InputError& error) {
+    throw InputError(
+        std::string(error.what()) +
+        "; to reach the daemon regardless, leave out -c or give its endpoint with --set");
   }
 }
 
@@ -113,9 +134,7 @@ void wait_until_done(Client& client, const Command& command, double timeout_s) {
 
 void ctl(const CtlOptions& options) {
   const Command command = parse_words(options.words);
-  // Of the file, only what says where the daemon is matters here: judging the rest is for a reload.
-  SettingsDocument document =
-      SettingsOptions{options.file}.read().only({"control.", "output.endpoint", "security."});
+  SettingsDocument document = read_addresses(options.file);
   document.add(SettingsOptions{"", options.assignments}.read());
   const Settings settings = parse_settings(document);
   net::Endpoint endpoint = settings.service.control;

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
 namespace abeld::cli {
 namespace {
 
@@ -58,6 +60,12 @@ void Playback::play() {
   progress_.clear();
 }
 
+void Playback::on_checkpoint(const Checkpoint& checkpoint) {
+  checkpoint_ = {checkpoint.time_ns,
+                 std::string(checkpoint.settings),
+                 {checkpoint.state.begin(), checkpoint.state.end()}};
+}
+
 bool Playback::on_input(const RecordedInput& input, std::uint64_t position) {
   if (!start_ns_) start_ns_ = input.arrival_ns;
   const auto since_start = [this](std::uint64_t ns) {
@@ -74,6 +82,10 @@ bool Playback::on_input(const RecordedInput& input, std::uint64_t position) {
     on_damage(fmt::format("{} messages are missing between {:.3f} s and {:.3f} s", missing,
                           since_start(previous_ns_), elapsed_s_));
   }
+  if (starts_file_ && missing != 0 && input.arrival_ns < previous_ns_)
+    warn(file_ + " starts before the previous file ends; are the files in order?");
+  if (const auto held = std::exchange(checkpoint_, std::nullopt))
+    restart_from({held->time_ns, held->settings, held->state}, next_sequence_ == input.sequence);
   next_sequence_ = input.sequence + 1;
   previous_ns_ = input.arrival_ns;
   starts_file_ = false;

@@ -14,7 +14,9 @@ class Playback : private RecordingVisitor {
   void play();
 
  protected:
-  virtual void restart_from(const Checkpoint& checkpoint) = 0;
+  /// Comes just before the message that follows the checkpoint. `seamless` says that this message
+  /// is the one that the daemon received after the last one taken.
+  virtual void restart_from(const Checkpoint& checkpoint, bool seamless) = 0;
   /// Every message up to the end of the time range comes here, since results depend on earlier
   /// ones.
   virtual void take(const RecordedInput& input) = 0;
@@ -30,7 +32,13 @@ class Playback : private RecordingVisitor {
   std::vector<std::string> damage;
 
  private:
-  void on_checkpoint(const Checkpoint& checkpoint) final { restart_from(checkpoint); }
+  struct HeldCheckpoint {
+    std::uint64_t time_ns;
+    std::string settings;
+    std::vector<std::byte> state;
+  };
+
+  void on_checkpoint(const Checkpoint& checkpoint) final;
   bool on_input(const RecordedInput& input, std::uint64_t position) final;
   void on_damage(const std::string& what) final;
 
@@ -39,6 +47,7 @@ class Playback : private RecordingVisitor {
   std::optional<std::int64_t> last_frame_;
   Progress progress_;
   std::string file_;
+  std::optional<HeldCheckpoint> checkpoint_;
   std::uint64_t bytes_before_ = 0;
   std::optional<std::uint64_t> start_ns_;
   std::optional<std::uint32_t> next_sequence_;

@@ -2,6 +2,7 @@
 
 #include "daemon/cli/batch.hpp"
 #include "daemon/cli/playback.hpp"
+#include "daemon/cli/replay_state.hpp"
 #include "daemon/service/decoding.hpp"
 #include "daemon/service/threads.hpp"
 #include "pipeline/formats/result_writer.hpp"
@@ -9,14 +10,11 @@
 namespace abeld::cli {
 namespace {
 
-/// Every checkpoint sets the state, so a file gives the same results alone as among the others.
 class Reprocessor final : public Playback {
  public:
   explicit Reprocessor(const ReplayOptions& options)
       : Playback(options),
         own_(parse_settings(changes)),
-        // The recorded state holds the calibration files of the time; only new ones are read.
-        calibration_(with_origins(changes, [this] { return load_calibration(own_); })),
         threads_(own_.service.runtime.threads),
         writer_(create_result_writer(options.output, true)),
         sink_([this](const Result& result) {
@@ -27,7 +25,7 @@ class Reprocessor final : public Playback {
 
   void finish(const std::string& output) {
     throw_if_interrupted();
-    if (pipeline_ && pairs_differently_) pipeline_->flush(sink_);
+    if (pipeline_ && state_.pairs_differently()) pipeline_->flush(sink_);
     if (malformed_ > 0)
       warn(fmt::format("{} messages were malformed; the first: {}", malformed_, first_problem_));
     if (shed_ > 0)
@@ -35,64 +33,73 @@ class Reprocessor final : public Playback {
           fmt::format("{} messages were shed by the live daemon and are left out here too; --set "
                       "input.overload=wait takes them",
                       shed_));
+    if (replaced_ > 0)
+      note(fmt::format("{} reference or dark frames were left out for the calibration given",
+                       replaced_));
     sink_.report();
     writer_->finish();
     note(fmt::format("wrote {} results from {} messages to {}", sink_.results, messages_, output));
   }
 
  private:
-  void restart_from(const Checkpoint& checkpoint) override {
-    // Frames that wait here but did not wait live, or the reverse, must be inverted exactly once.
-    if (pipeline_ && pairs_differently_) pipeline_->flush(sink_);
+  void restart_from(const Checkpoint& checkpoint, bool seamless) override {
+    if (!seamless && pipeline_ && state_.pairs_differently()) pipeline_->flush(sink_);
     if (!pipeline_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
-    if (!checkpoint.state.empty()) pipeline_->restore(checkpoint.state);
-    calibration_.apply(*pipeline_);
-    BatchSink nowhere([](const Result& /*result*/) { return false; });
-    if (pairs_differently_) pipeline_->flush(nowhere);
+    state_.resume(*pipeline_, checkpoint.state, seamless);
   }
 
   void use_settings(std::string_view recorded) {
     recorded_ = recorded;
     const SettingsDocument document = changed(recorded);
     const Settings settings = parse_settings(document);
-    with_origins(document, [&] { check_pipeline(settings, document); });
     SettingsDocument original;
     original.add_text(recorded, "the recorded settings");
-    pairs_differently_ =
-        parse_settings(original).pipeline.pairing.mode != settings.pipeline.pairing.mode;
+    with_origins(document, [&] {
+      check_pipeline(settings, document);
+      state_.compare(parse_settings(original), settings, changes);
+    });
 
     auto next = std::make_unique<Pipeline>(settings.pipeline, &threads_);
-    if (pipeline_) next->restore(pipeline_->save_state());  // The best there is if a state is lost.
+    if (pipeline_) next->restore(pipeline_->save_state());
     pipeline_ = std::move(next);
     reader_ = WireReader(settings.labels);
     writer_->set_settings(to_toml(settings));
   }
 
   void take(const RecordedInput& input) override {
-    if (!pipeline_) use_settings("");
-    ++messages_;
+    if (!pipeline_) restart_from({}, false);
+    if (messages_++ == 0 && input.sequence != 0 && state_.remembers_differently()) {
+      warn(
+          "pairing, averaging or the axis have other settings than recorded, so they start afresh "
+          "here, and results differ from those of a replay that begins with an earlier file");
+    }
     if (input.shed && own_.service.input.overload != Overload::wait) {
       ++shed_;
       return;
     }
     Frame frame;
     const std::string_view problem = decode(reader_, input, frame);
+    if (problem.empty() && state_.passes_over(*pipeline_, frame.regime)) {
+      ++replaced_;
+      return;
+    }
     if (problem.empty()) return pipeline_->process(frame, sink_);
     if (malformed_++ == 0) first_problem_ = problem;
   }
 
   Settings own_;
-  CalibrationFiles calibration_;
+  ReplayState state_;
   ThreadPool threads_;
   std::unique_ptr<ResultWriter> writer_;
   BatchSink sink_;
   std::string recorded_;
   std::unique_ptr<Pipeline> pipeline_;
   WireReader reader_;
-  bool pairs_differently_ = false;
+
   std::uint64_t messages_ = 0;
   std::uint64_t malformed_ = 0;
   std::uint64_t shed_ = 0;
+  std::uint64_t replaced_ = 0;
   std::string first_problem_;
 };
 

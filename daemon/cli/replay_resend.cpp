@@ -23,7 +23,7 @@ class Resender final : public Playback {
   std::uint64_t sent = 0;
 
  private:
-  void restart_from(const Checkpoint& /*checkpoint*/) override {}
+  void restart_from(const Checkpoint& /*checkpoint*/, bool /*seamless*/) override {}
 
   void take(const RecordedInput& input) override {
     Frame frame;

@@ -46,7 +46,7 @@ class Summariser final : public Playback {
   }
 
  private:
-  void restart_from(const Checkpoint& checkpoint) override {
+  void restart_from(const Checkpoint& checkpoint, bool /*seamless*/) override {
     if (checkpoint.settings == settings_) return;
     if (settings_.empty()) first_settings_ = checkpoint.settings;
     changes_ += settings_.empty() ? 0 : 1;

@@ -17,8 +17,6 @@ namespace {
 using std::size_t;
 
 constexpr std::string_view label_prefix = "pairing.values.";
-constexpr std::array calibration_keys{"calibration.reference", "calibration.dark",
-                                      "calibration.gain_map", "calibration.mask"};
 
 size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<size_t> row(b.size() + 1);
@@ -168,6 +166,13 @@ std::string to_toml(const Settings& settings) {
     }
   }
   return text;
+}
+
+bool differ(Settings a, Settings b, std::string_view prefix) {
+  if (label_prefix.starts_with(prefix) && a.labels.values != b.labels.values) return true;
+  return !std::ranges::equal(keys_of(a), keys_of(b), [&](const Key& one, const Key& other) {
+    return !one.name.starts_with(prefix) || one.show() == other.show();
+  });
 }
 
 void check_reloadable(const Settings& running, const Settings& next) {

@@ -8,6 +8,10 @@
 
 namespace abeld::cli {
 
+/// In the order of CalibrationImage.
+inline constexpr std::array calibration_keys{"calibration.reference", "calibration.dark",
+                                             "calibration.gain_map", "calibration.mask"};
+
 struct Settings {
   PipelineSettings pipeline;
   RegimeLabels labels;
@@ -51,6 +55,9 @@ auto with_origins(const SettingsDocument& document, const Action& action) {
 
 /// Every setting as TOML that reads back the same; those without a value are comments.
 std::string to_toml(const Settings& settings);
+
+/// Whether they differ in a key that starts with `prefix`.
+bool differ(Settings a, Settings b, std::string_view prefix);
 
 /// Throws SettingsError if `next` changes something that a running daemon cannot.
 void check_reloadable(const Settings& running, const Settings& next);

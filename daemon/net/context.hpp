@@ -9,6 +9,7 @@
 
 #include "daemon/net/endpoint.hpp"
 #include "daemon/net/keys.hpp"
+#include "daemon/net/unread_connections.hpp"
 #include "pipeline/formats/files.hpp"
 
 namespace abeld::net {
@@ -52,12 +53,14 @@ class Context {
   static std::string attach(zmq::socket_t& socket, const std::string& address, Role role);
 
   zmq::context_t& get() { return context_; }
+  UnreadConnections& unread_connections() { return unread_; }
   [[nodiscard]] std::uint64_t refused_clients() const { return refused_; }
 
  private:
   void secure(zmq::socket_t& socket, const Endpoint& endpoint, Role role);
   void authenticate(zmq::socket_t requests);
 
+  UnreadConnections unread_;  ///< Ends after the context, which has by then written out its queues.
   zmq::context_t context_;
   std::optional<KeyPair> keys_;
   std::mutex mutex_;

@@ -8,16 +8,17 @@ constexpr int patience_ms = 50;  ///< How often a wait looks whether it is to st
 
 Source::Source(Context& context, const Endpoint& endpoint, const Options& options,
                const std::atomic<bool>& stop)
-    : file_lock_(options.role == Role::bind ? endpoint.address : ""),
+    : unread_(context.unread_connections()),
+      file_lock_(options.role == Role::bind ? endpoint.address : ""),
       socket_(context.make_socket(
           endpoint, {.type = options.push ? zmq::socket_type::push : zmq::socket_type::xpub,
                      .role = options.role,
                      .queue_messages = queue_length(std::size_t{64} << 20U, options.message_bytes),
                      .linger_ms = options.lossless || options.push ? 60000 : 2000})),
-      push_(options.push),
+      options_(options),
       stop_(stop) {
   socket_.set(zmq::sockopt::sndtimeo, patience_ms);
-  if (push_) {
+  if (options_.push) {
     socket_.set(zmq::sockopt::immediate, true);
   } else {
     socket_.set(zmq::sockopt::xpub_verbose, true);
@@ -29,6 +30,8 @@ Source::Source(Context& context, const Endpoint& endpoint, const Options& option
 Source::~Source() {
   const int brief_ms = 200;
   if (stop_) zmq_setsockopt(socket_.handle(), ZMQ_LINGER, &brief_ms, sizeof(brief_ms));
+  if (!stop_ && (options_.lossless || options_.push))
+    unread_.hold(address_, options_.role == Role::bind, stop_);
 }
 
 bool Source::ready(short events) {
@@ -38,13 +41,13 @@ bool Source::ready(short events) {
 
 void Source::wait_for_peer() {
   while (!stop_) {
-    if (push_ ? ready(ZMQ_POLLOUT) : ready(ZMQ_POLLIN) && has_new_subscriber()) return;
+    if (options_.push ? ready(ZMQ_POLLOUT) : ready(ZMQ_POLLIN) && has_new_subscriber()) return;
   }
 }
 
 bool Source::has_new_subscriber() {
   bool subscribed = false;
-  for (Message message; !push_ && message.receive(socket_);)
+  for (Message message; !options_.push && message.receive(socket_);)
     subscribed |= as_text(message[0]).starts_with('\1');
   return subscribed;
 }

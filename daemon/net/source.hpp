@@ -33,10 +33,11 @@ class Source {
  private:
   bool ready(short events);
 
+  UnreadConnections& unread_;
   SocketFileLock file_lock_;
   zmq::socket_t socket_;
   std::string address_;
-  bool push_;
+  Options options_;
   const std::atomic<bool>& stop_;
 };
 

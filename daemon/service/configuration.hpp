@@ -77,11 +77,14 @@ struct CalibrationFiles {
   /// thus stays until a file changes.
   void apply(Pipeline& pipeline, const Checksums& before = {}) const {
     for (std::size_t i = 0; i < pages.size(); ++i) {
-      if (checksums.at(i) == before.at(i)) continue;
-      std::vector<Frame> frames;
-      for (const Image& page : pages.at(i)) frames.push_back(page.frame());
-      pipeline.set_calibration(static_cast<CalibrationImage>(i), frames);
+      if (checksums.at(i) != before.at(i)) apply_one(pipeline, i);
     }
+  }
+
+  void apply_one(Pipeline& pipeline, std::size_t index) const {
+    std::vector<Frame> frames;
+    for (const Image& page : pages.at(index)) frames.push_back(page.frame());
+    pipeline.set_calibration(static_cast<CalibrationImage>(index), frames);
   }
 
   std::array<std::vector<Image>, 4> pages;

@@ -26,6 +26,7 @@ std::uint64_t advance(std::int64_t last, std::int64_t number) {
 
 FrameNumbers::Step FrameNumbers::observe(std::int64_t number) {
   const std::uint64_t unreadable = std::exchange(unreadable_, 0);
+  const std::optional<std::int64_t> echo = std::exchange(echo_, std::nullopt);
   if (!last_) {
     last_ = number;
     return {};
@@ -38,6 +39,13 @@ FrameNumbers::Step FrameNumbers::observe(std::int64_t number) {
     return {Kind::late};
   }
 
+  // A camera that starts again does so from 0 or 1, or shows it by counting on.
+  if (behind < 64 && number > 1 && number < *last_ &&
+      echo != number - static_cast<std::int64_t>(stride_)) {
+    echo_ = number;
+    return {Kind::repeated};
+  }
+
   const std::uint64_t step = advance(*last_, number);
   last_ = number;
   if (step == 0) {
@@ -45,7 +53,9 @@ FrameNumbers::Step FrameNumbers::observe(std::int64_t number) {
     return {Kind::restart};
   }
   skipped_ = step < 64 ? (skipped_ << step) | ((std::uint64_t{1} << step) - 2) : ~std::uint64_t{1};
-  return {Kind::next, step - 1 - std::min(step - 1, unreadable)};
+  if (step % stride_ != 0) stride_ = 1;
+  const std::uint64_t skipped = step / stride_ - 1;
+  return {Kind::next, skipped - std::min(skipped, unreadable)};
 }
 
 }  // namespace abeld

@@ -46,6 +46,8 @@ class Recorder::File {
   bool sync() {
     flush();
     if (unsynced_) sink_.sync();
+    if (sink_.is_deleted())
+      throw std::runtime_error(path_.string() + " was deleted while it was being written");
     return std::exchange(unsynced_, false);
   }
 
@@ -79,7 +81,8 @@ Recorder::Recorder(std::function<Snapshot()> take_snapshot)
 void Recorder::start(const RecordSettings& settings) {
   // The queue may still hold the folder, and with it the lock, from before a stop.
   std::shared_ptr<const RecordingFolder> folder = last_folder_.lock();
-  if (!folder || folder->path() != std::filesystem::absolute(settings.directory)) {
+  std::error_code absent;
+  if (!folder || !std::filesystem::equivalent(folder->path(), settings.directory, absent)) {
     folder = std::make_shared<const RecordingFolder>(settings.directory);
   }
   needs_file_ |= folder != folder_;

@@ -39,6 +39,8 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
                  listener_for("output")),
       intake_(context_, loop, configuration_.service.input, telemetry_, listener_for("input")),
       reader_(configuration_.labels),
+      numbers_{FrameNumbers(!configuration_.service.input.passive_endpoint.empty()),
+               FrameNumbers(true)},
       pipeline_(configuration_.pipeline, threads_.threads() > 1 ? &threads_ : nullptr),
       store_(configuration_.service.state_directory, publisher_.address()),
       recorder_([this] { return Recorder::Snapshot{configuration_.toml, pipeline_.save_state()}; }),
@@ -120,13 +122,14 @@ void Service::handle(const std::shared_ptr<Received>& received) {
   } else {
     const Clock::time_point decoded = Clock::now();
     const bool sets_up = pipeline_.shape() != frame.shape;
+    latest_shape_ = frame.shape;
     publisher_.begin(received->at, decoded);
     frame.owner = received;
     pipeline_.process(frame, publisher_);
     telemetry_.stages(Stage::queue).add(begun - received->at);
     telemetry_.stages(Stage::decode).add(decoded - begun);
     if (sets_up && pipeline_.shape() == frame.shape) intake_.forgive_lag();
-    if (capturing_ && pipeline_.left_to_capture() == 0) save_calibration();
+    if (capture_size_ > 0 && pipeline_.left_to_capture() == 0) save_calibration();
   }
   monitor_.heard(received->at);
   count_number(frame, input.from_passive_endpoint, !problem.empty());

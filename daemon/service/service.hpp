@@ -48,6 +48,7 @@ class Service {
   void start_recording(const std::string& directory);
   void swap_in(Replacement& replacement);
   void finish_reload(const std::shared_ptr<Replacement>& replacement, std::string error);
+  std::string cancel_capture();
   void save_calibration();
 
   net::EventLoop& loop_;
@@ -68,7 +69,8 @@ class Service {
   Recorder recorder_;
   ControlServer control_;
   bool pump_scheduled_ = false;
-  bool capturing_ = false;
+  std::size_t capture_size_ = 0;  ///< Of the capture under way, in frames.
+  std::optional<Shape> latest_shape_;
   std::vector<Reply> reloading_;    ///< Those who wait for the reload under way.
   std::vector<Reply> reload_next_;  ///< Those who asked after it had read the file.
   net::EventLoop::Subscription ticker_;

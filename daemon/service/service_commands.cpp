@@ -5,6 +5,19 @@
 #include "daemon/service/service.hpp"
 
 namespace abeld {
+namespace {
+
+/// New settings may be meant for frames that the old ones refuse, so either shape will do.
+void prepare(Pipeline& pipeline, std::optional<Shape> latest, std::optional<Shape> fitting) {
+  try {
+    if (latest) return pipeline.prepare(*latest);
+  } catch (const SettingsError&) {
+    if (latest == fitting) throw;
+  }
+  if (fitting) pipeline.prepare(*fitting);
+}
+
+}  // namespace
 
 void Service::execute(const Command& command, const Reply& reply) {
   const std::string& name = command.name;
@@ -21,15 +34,21 @@ void Service::execute(const Command& command, const Reply& reply) {
     recorder_.stop();
     done = "recording stopped";
   } else if (name == "reference" || name == "dark") {
+    if (pipeline_.left_to_capture() > 0) {
+      throw InputError(fmt::format("a capture still waits for {} frames; wait for it, or cancel it",
+                                   pipeline_.left_to_capture()));
+    }
     pipeline_.capture(name == "dark" ? Regime::dark : Regime::reference, command.frames);
-    capturing_ = true;
+    capture_size_ = command.frames;
     recorder_.note_change();
     done = fmt::format("taking the next {} frames as {}", command.frames, name);
+  } else if (name == "cancel") {
+    done = cancel_capture();
   } else if (name == "forget") {
     if (!background_.post([this] { store_.erase(); }))
       throw InputError("the daemon is busy; try again");
     pipeline_.capture(Regime::dark, 0);
-    capturing_ = false;
+    capture_size_ = 0;
     for (const CalibrationImage image : {CalibrationImage::reference, CalibrationImage::dark}) {
       pipeline_.set_calibration(image, {});
       configuration_.calibration.checksums.at(static_cast<std::size_t>(image)) = 0;
@@ -47,7 +66,7 @@ void Service::execute(const Command& command, const Reply& reply) {
   } else {
     throw InputError(
         fmt::format("there is no command {}; there are status, reload, record-start, record-stop, "
-                    "reference, dark, forget, reset and stop",
+                    "reference, dark, cancel, forget, reset and stop",
                     printable(name)));
   }
   log(LogLevel::info, done);
@@ -63,8 +82,18 @@ void Service::start_recording(const std::string& directory) {
   log(LogLevel::info, "recording into " + directory);
 }
 
+std::string Service::cancel_capture() {
+  if (pipeline_.left_to_capture() == 0) return "no capture is under way";
+  const std::size_t taken = std::exchange(capture_size_, 0) - pipeline_.left_to_capture();
+  pipeline_.capture(Regime::dark, 0);
+  recorder_.note_change();
+  if (taken == 0) return "the capture is cancelled, and the calibration is as it was";
+  save_calibration();
+  return fmt::format("the capture is cut short, and the {} frames that it took are in use", taken);
+}
+
 void Service::save_calibration() {
-  capturing_ = false;
+  capture_size_ = 0;
   const auto save = [this, files = configuration_.calibration.checksums,
                      calibration = pipeline_.save_calibration()] {
     store_.save(files, calibration);
@@ -81,13 +110,13 @@ void Service::reload(Reply reply) {
     return;
   }
   reloading_.push_back(std::move(reply));
-  const auto build = [this, shape = pipeline_.shape()] {
+  const auto build = [this, latest = latest_shape_, fitting = pipeline_.shape()] {
     std::shared_ptr<Replacement> replacement;
     std::string error;
     try {
       Configuration configuration = reloader_();
       Pipeline pipeline(configuration.pipeline, threads_.threads() > 1 ? &threads_ : nullptr);
-      if (shape) pipeline.prepare(*shape);
+      prepare(pipeline, latest, fitting);
       replacement =
           std::make_shared<Replacement>(Replacement{std::move(configuration), std::move(pipeline)});
     } catch (const std::exception& problem) {

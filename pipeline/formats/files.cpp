@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -105,6 +106,11 @@ void FileSink::overwrite(std::uint64_t offset, Bytes bytes) {
 
 void FileSink::sync() {
   if (::fdatasync(file_.get()) != 0) throw_errno("sync", path_);
+}
+
+bool FileSink::is_deleted() const {
+  struct stat status{};
+  return ::fstat(file_.get(), &status) == 0 && status.st_nlink == 0;
 }
 
 void sync_path(const fs::path& path) {

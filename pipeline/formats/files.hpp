@@ -80,6 +80,8 @@ class FileSink final : public ByteSink {
   void write(Bytes bytes) override;
   void overwrite(std::uint64_t offset, Bytes bytes);
   void sync();
+  /// Whether the file has lost its last name, so that nobody will read what is written.
+  [[nodiscard]] bool is_deleted() const;
 
  private:
   std::filesystem::path path_;

@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
+#include <utility>
 
 #include "pipeline/error.hpp"
 #include "pipeline/formats/mcap_reader.hpp"
@@ -50,7 +52,13 @@ class Translator final : public mcap::Visitor {
     if (info.channel == checkpoint_channel) {
       if (parts_.size() == 2) visitor_.on_checkpoint({info.time_ns, as_text(parts_[0]), parts_[1]});
       has_checkpoint_ |= parts_.size() == 2;
+      after_damage_ &= parts_.size() != 2;
       return true;
+    }
+    if (std::exchange(after_damage_, false) && has_checkpoint_) {
+      visitor_.on_damage(
+          "a change of settings or calibration may be lost there, so results may differ from the "
+          "live ones until the next checkpoint");
     }
     if (!has_checkpoint_) {
       visitor_.on_damage(
@@ -67,6 +75,7 @@ class Translator final : public mcap::Visitor {
 
   void on_damage(const std::string& what) override {
     check_origin();
+    after_damage_ = true;
     visitor_.on_damage(what);
   }
 
@@ -91,6 +100,7 @@ class Translator final : public mcap::Visitor {
   std::string settings_;
   bool identified_ = false;
   bool has_checkpoint_ = false;
+  bool after_damage_ = false;
   std::vector<Bytes> parts_;
 };
 
@@ -150,6 +160,11 @@ std::vector<std::filesystem::path> recording_files(
     if (found.empty()) throw InputError(path.string() + ": there is no .mcap file in this folder");
     std::ranges::sort(found);
     files.insert(files.end(), found.begin(), found.end());
+  }
+  std::set<std::filesystem::path> seen;
+  for (const auto& file : files) {
+    if (!seen.insert(std::filesystem::weakly_canonical(file)).second)
+      throw InputError(file.string() + " is named twice");
   }
   return files;
 }

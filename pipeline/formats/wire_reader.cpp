@@ -211,6 +211,24 @@ class HeaderHandler {
   std::string pieces_;  ///< A string with escapes arrives in pieces.
 };
 
+/// C and Python write numbers that are not finite as bare words, which JSON lacks. Makes them null,
+/// and returns whether there were any.
+bool replace_non_finite(std::string_view header, std::string& out) {
+  constexpr auto spellings = words("-Infinity", "Infinity", "NaN", "-nan", "nan", "-inf", "inf");
+  out.clear();
+  bool any = false;
+  for (bool in_string = false; !header.empty();) {
+    const auto* word = std::ranges::find_if(
+        spellings, [&](std::string_view one) { return !in_string && header.starts_with(one); });
+    const size_t length = word != spellings.end() ? word->size() : header[0] == '\\' ? 2 : 1;
+    in_string ^= header[0] == '"';
+    any |= word != spellings.end();
+    out += word != spellings.end() ? "null" : header.substr(0, length);
+    header.remove_prefix(std::min(length, header.size()));
+  }
+  return any;
+}
+
 json::parse_options lenient() {
   json::parse_options options;
   options.allow_invalid_utf8 = true;  // EPICS strings have no fixed encoding.
@@ -231,6 +249,18 @@ std::optional<PixelType> pixel_type_from(std::string_view text) {
 
 struct WireReader::Parser : json::basic_parser<HeaderHandler> {
   using basic_parser::basic_parser;
+
+  /// How far the header is valid JSON, if it is not so to its end.
+  std::optional<size_t> find_fault(std::string_view header) {
+    handler().start();
+    reset();
+    if (header.empty()) return 0;
+    json::error_code error;
+    const size_t used = write_some(false, header.data(), header.size(), error);
+    return error || used < header.size() ? std::optional(used) : std::nullopt;
+  }
+
+  std::string mended;
 };
 
 WireReader::WireReader(RegimeLabels labels)
@@ -241,7 +271,6 @@ WireReader& WireReader::operator=(WireReader&&) noexcept = default;
 
 std::string_view WireReader::read(std::span<const Bytes> parts, Frame& frame) {
   HeaderHandler& handler = parser_->handler();
-  handler.start();
   frame.number.reset();
   std::string& problem = handler.problem;
   if (parts.size() != 2) {
@@ -254,13 +283,15 @@ std::string_view WireReader::read(std::span<const Bytes> parts, Frame& frame) {
                fmt::format("the header has {} bytes, over the limit of 64 KiB", header.size());
   if (header.ends_with('\0')) header.remove_suffix(1);  // As C programs send it.
 
-  json::error_code error;
-  parser_->reset();
-  const size_t used =
-      header.empty() ? 0 : parser_->write_some(false, header.data(), header.size(), error);
+  std::optional<size_t> fault = parser_->find_fault(header);
+  if (fault && replace_non_finite(header, parser_->mended)) {
+    header = parser_->mended;
+    fault = parser_->find_fault(header);
+  }
   const HeaderHandler::Fields& fields = handler.fields;
   frame.number = fields.number;
-  if (error || used < header.size() || header.empty()) {
+  if (fault) {
+    const size_t used = *fault;
     return problem = fmt::format(
                "the header is not valid JSON at byte {}, near {}; is there a quote in a string "
                "attribute?",

@@ -71,6 +71,8 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
                : "I0 is not known: the reference frames have another shape or pixel type";
   }
 
+  left_out_image_ = counts && ((!has_reference && !calibration.reference.empty()) ||
+                               (!has_dark && !calibration.dark.empty()));
   row_step_ = has_reference || has_dark || has_gains || has_mask ? 1 : 0;
   const size_t rows = row_step_ > 0 ? g.profiles * g.bin_rows : 1;
   constexpr T bad = std::numeric_limits<T>::quiet_NaN();

@@ -17,6 +17,9 @@ class PixelMaps {
   /// Brings the maps up to date. Returns why frames of this type cannot be inverted yet, or null.
   const char* refresh(const Calibration& calibration, PixelType type);
 
+  /// Whether a reference or dark image was left out, as taken in another mode of the camera.
+  [[nodiscard]] bool left_out_image() const { return left_out_image_; }
+
   /// Rows count from the geometry's first row.
   [[nodiscard]] const T* inverse_source(std::size_t row) const {
     return inverse_source_[row * row_step_];
@@ -55,6 +58,7 @@ class PixelMaps {
   RowBuffer<T> dark_;
   RowBuffer<T> radiance_;
   bool has_all_rows_ = false;
+  bool left_out_image_ = false;
   std::vector<double> source_row_;
   std::vector<double> excess_row_;
   std::vector<double> scratch_row_;

@@ -7,8 +7,9 @@ using namespace abeld;
 namespace {
 
 /// Missing, repeated, late and restarts.
-std::array<std::uint64_t, 4> counts(const std::vector<std::int64_t>& numbers) {
-  FrameNumbers tracker;
+std::array<std::uint64_t, 4> counts(const std::vector<std::int64_t>& numbers,
+                                    bool may_alternate = false) {
+  FrameNumbers tracker(may_alternate);
   std::array<std::uint64_t, 4> total{};
   for (const std::int64_t number : numbers) {
     const FrameNumbers::Step step = tracker.observe(number);
@@ -29,6 +30,10 @@ TEST_CASE("frame numbers tell losses from wraps, repeats and restarts") {
   CHECK(counts({INT32_MAX, 0, 1}) == Counts{0, 0, 0, 0});
   CHECK(counts({UINT32_MAX, 1}) == Counts{1, 0, 0, 0});
   CHECK(counts({65535, 0}) == Counts{0, 0, 0, 0});
+  CHECK(counts({10, 11, 12, 11, 13}) == Counts{0, 1, 0, 0});
+  CHECK(counts({20, 5, 6, 7}) == Counts{0, 1, 0, 1});
+  CHECK(counts({1, 3, 5, 9}, true) == Counts{1, 0, 0, 0});
+  CHECK(counts({1, 2, 4, 5}, true) == Counts{1, 0, 0, 0});
   CHECK(counts({900, 0, 1}) == Counts{0, 0, 0, 1});
   CHECK(counts({0, 1, 2, 0, 1}) == Counts{0, 0, 0, 1});
   CHECK(counts({3, 2'000'000'000, 2'000'000'001}) == Counts{0, 0, 0, 1});

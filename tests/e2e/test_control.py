@@ -11,7 +11,7 @@ import pytest
 import zmq
 
 from support import flames
-from support.processes import ABELD, ROOT, abeld, free_endpoint, open_socket, until
+from support.processes import ABELD, ROOT, abeld, free_endpoint, open_socket, sets, until
 
 pytestmark = pytest.mark.threads
 
@@ -96,6 +96,40 @@ def test_captured_calibration_survives_a_reload_and_a_restart(lab):
     camera.send_pair(Q)
     daemon.wait_until(lambda status: status["outcomes"]["no_source"] == 1)
     until(lambda: not list(Path("state/abeld").iterdir()))
+
+
+def test_a_capture_that_gets_no_frames_is_cancelled(lab):
+    camera, daemon = lab.rig({"source.intensity": 1000, "output.planes": ["q"]})
+    control = {"control.endpoint": daemon.control}
+    waiting = lab.start("ctl", "dark", "--timeout", 60, *sets(control))
+    daemon.wait_until(lambda status: status["left_to_capture"])
+    assert "still waits" in daemon.ask("reference")["error"]
+    daemon.ctl("cancel")
+    waiting.popen.wait(60)
+    done = abeld("ctl", "reference", "--timeout", 2, settings=control, status=1)
+    assert "cancelled" in done.stderr
+    np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q))[1], Q, atol=1e-12)
+
+
+def test_a_reload_can_follow_the_camera_to_another_size(lab):
+    Path("rig.toml").write_text("mesh.count = 40\nmesh.axis = 0")
+    camera, daemon = lab.rig({"source.intensity": 1000}, config="rig.toml")
+    daemon.receive_from(camera.send_pair(Q))
+    q = flames.dome_q(3)
+    camera.send_pair(q)
+    daemon.wait_until(lambda status: status["outcomes"]["unfit"] == 2)
+    Path("rig.toml").write_text("mesh.nodes = [0, 1, 2]")
+    daemon.ctl("reload")
+    k = daemon.receive_from(camera.send_pair(q))[1]
+    np.testing.assert_allclose(k, flames.quadrature(q), atol=1e-12)
+
+
+@pytest.mark.parametrize("regime", ["reference", "dark"])
+def test_calibration_of_another_size_is_flagged(lab, regime):
+    camera, daemon = lab.rig({"source.intensity": 1000})
+    camera.send(np.full(30, 500.0), regime)
+    assert daemon.receive_from(camera.send_pair(Q))[0]["ndattr"]["flags"] == "unfit_calibration"
+    daemon.wait_for_log("another size")
 
 
 def test_calibration_files_are_read_again_when_they_change(lab):

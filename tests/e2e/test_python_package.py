@@ -94,6 +94,9 @@ def test_a_campaign_on_two_workers_one_of_them_killed_equals_one_replay(lab):
         assert results["k"].is_virtual and len(results) == 283
     assert contents("moved/joined.h5") == contents("single.h5")
 
+    files[3].unlink()
+    assert f"warning: {files[4].name} is not the file" in reprocess("-o", "moved/joined.h5")[1]
+
 
 def test_a_scheduler_of_the_labs_own(lab):
     from distributed import LocalCluster

@@ -1,6 +1,7 @@
 import json
 import random
 import resource
+import shutil
 import signal
 import struct
 import subprocess
@@ -226,6 +227,75 @@ def test_damage_costs_only_the_chunks_it_touches(lab):
     assert all(text in said for text in ("are damaged", "messages are missing", "cut short"))
 
 
+def test_a_lost_checkpoint_is_reported(lab):
+    camera, daemon = lab.rig(RECORDING)
+    daemon.receive_from(camera.send_pair(Q))
+    daemon.ctl("reload")
+    daemon.receive_from(camera.send_pair(Q))
+    daemon.stop()
+    (path,) = Path("rec").iterdir()
+    content = bytearray(path.read_bytes())
+    content[content.index(b"intensity = 1000", content.index(b'"frame": 1'))] ^= 1
+    path.write_bytes(content)
+    assert "settings or calibration may be lost" in abeld("replay", "rec", "-o", "out.h5").stderr
+
+
+def test_files_out_of_order_or_named_twice(lab):
+    record(lab, settings={"record.file_mb": 0.004})
+    first, second, *_ = sorted(Path("rec").iterdir())
+    assert "in order?" in abeld("replay", second, first, "-o", "out.h5").stderr
+    assert "named twice" in abeld("replay", "rec", first, "-o", "out.h5", status=2).stderr
+
+
+def test_changed_averaging_and_pairing_carry_on_from_file_to_file(lab):
+    record(lab, pairs=21, settings={"record.file_mb": 0.003})
+    record(lab, pairs=21, settings={"record.directory": "whole"})
+    assert len(replay("rec", settings={"averaging.count": 7})) == 3
+    running = {"averaging.count": 7, "averaging.mode": "running"}
+    for change in {"averaging.count": 7}, running, {"pairing.mode": "interpolate"}:
+        assert replay("rec", settings=change) == replay("whole", settings=change)
+    last = max(Path("rec").iterdir())
+    assert "start afresh" in abeld("replay", last, "-o", "out.h5", settings=running).stderr
+
+
+def test_calibration_that_was_mislabelled_live_lasts_through_a_replay(lab):
+    camera, daemon = lab.rig({"record.directory": "rec", "record.file_mb": 0.002})
+    camera.send(np.full(40, 1000.0), "lamp")
+    numbers = [camera.send_pair(Q) for _ in range(10)]
+    daemon.wait_for_messages(21)
+    daemon.stop()
+    replayed = replay("rec", settings={"pairing.values.lamp": "reference"})
+    assert [frame for frame, _ in replayed] == numbers
+
+
+def test_a_calibration_file_replaces_the_recorded_image_only_if_it_is_new(lab):
+    np.save("old.npy", np.full(40, 400.0))
+    np.save("new.npy", np.full(40, 500.0))
+    Path("rig.toml").write_text('calibration.reference = "old.npy"\noutput.planes = ["k"]')
+    camera, daemon = lab.rig({**RECORDING, "record.file_mb": 0.002}, config="rig.toml")
+    camera.send(np.full(40, 700.0), "reference")
+    live = [as_pair(daemon.receive_from(camera.send_pair(Q, 700))) for _ in range(6)]
+    daemon.stop()
+    assert replay("rec", "-c", "rig.toml") == live
+    for name, source in ("new.npy", 500), ("old.npy", 400), ("", 1000):
+        replayed = replay("rec", f"--set=calibration.reference={name}")
+        expected = flames.quadrature(Q + np.log(source / 700))
+        k = [np.frombuffer(data) for _, data in replayed]
+        np.testing.assert_allclose(k, [expected] * 6, atol=1e-12)
+
+
+def test_deleting_the_recording_is_reported_and_a_new_one_begins(lab):
+    camera, daemon = lab.rig(RECORDING)
+    daemon.ctl("record", "start", "rec/")  # The same folder, under another spelling.
+    camera.send_pair(Q)
+    daemon.wait_until(lambda status: status["counters"]["recorded"] == 2)
+    shutil.rmtree("rec")
+    daemon.wait_for_log("was deleted")
+    daemon.wait_until(lambda status: camera.send_pair(Q) and not status["recording"]["alarm"])
+    daemon.stop()
+    assert replay("rec")
+
+
 def test_output_appears_only_when_complete(lab):
     record(lab, pairs=300)
     Path("out.h5").write_text("earlier results")
@@ -247,6 +317,22 @@ def test_a_recording_is_sent_again_without_loss(lab, speed):
     abeld("replay", "rec", "--to", endpoint, "--speed", speed)
     assert speed == 0 or time.monotonic() - started > summary("rec")["duration_s"] / speed
     assert [as_pair(daemon.receive()) for _ in live] == live
+
+
+@pytest.mark.parametrize("kind, bind", [("sub", False), ("pull", False), ("pull", True)])
+def test_a_slow_reader_on_an_ipc_socket_gets_the_end_of_the_stream(lab, kind, bind):
+    record(lab, pairs=50)
+    reader = lab.keep(open_socket(getattr(zmq, kind.upper()), rcvhwm=1))
+    if kind == "sub":
+        reader.subscribe(b"")
+    (reader.bind if bind else reader.connect)("ipc://stream")
+    ends = sets({"input.socket": kind, "input.bind": bind})
+    sender = lab.start("replay", "rec", "--to", "ipc://stream", "--speed", 0, *ends)
+    assert reader.poll(60_000)
+    with pytest.raises(subprocess.TimeoutExpired):
+        sender.popen.wait(0.5)
+    assert [decode(reader.recv_multipart())[0]["frame"] for _ in range(100)] == list(range(100))
+    sender.wait()
 
 
 @pytest.mark.release_only

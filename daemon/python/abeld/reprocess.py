@@ -41,7 +41,17 @@ def _recordings(paths: Sequence[Path]) -> list[Path]:
         files += [file.resolve() for file in found]
     if len(set(files)) < len(files):
         raise Refusal("a recording is named twice")
+    _warn_of_gaps(files)
     return files
+
+
+def _warn_of_gaps(files: Sequence[Path]) -> None:
+    """A worker sees only its own file, so it cannot tell that another is missing."""
+    for before, after in zip(files, files[1:]):
+        names = [re.fullmatch(r"abeld-(\d{8})-\w+\.mcap", file.name) for file in (before, after)]
+        numbers = [int(name[1]) for name in names if name]
+        if before.parent == after.parent and len(numbers) == 2 and numbers[1] != numbers[0] + 1:
+            _say(f"warning: {after.name} is not the file that was recorded after {before.name}")
 
 
 def _settings(arguments: argparse.Namespace) -> tuple[list[str], bytes]:

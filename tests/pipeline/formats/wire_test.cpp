@@ -55,6 +55,15 @@ TEST_CASE("headers are read as areaDetector and pyzmq write them") {
   }
 }
 
+TEST_CASE("an attribute that is not finite does not spoil the frame") {
+  const Decoded decoded = decode(
+      R"({"type":"uint8","shape":[1],"ndattr":{"a":NaN,"b":-Infinity,"c":"\"","d":-nan,"mode":"inf"}})",
+      1, {"mode", {{"inf", Regime::dark}}});
+  CHECK(decoded.problem.empty());
+  CHECK(decoded.frame.regime == Regime::dark);
+  CHECK_FALSE(decode(R"({"type":"uint8","shape":[NaN]})", 1).problem.empty());
+}
+
 TEST_CASE("any attribute can give the regime") {
   const RegimeLabels labels{
       "Shutter", {{"1", Regime::active}, {"0", Regime::passive}, {"capped", Regime::dark}}};
