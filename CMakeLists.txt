@@ -29,6 +29,10 @@ find_package(ZLIB REQUIRED)
 find_package(TIFF REQUIRED)
 pkg_check_modules(hwy REQUIRED IMPORTED_TARGET libhwy)
 pkg_check_modules(zmq REQUIRED IMPORTED_TARGET libzmq)
+# Its flags are only for its own dependencies, and CMake reorders them on the second run, which would
+# rebuild everything.
+set_target_properties(PkgConfig::zmq PROPERTIES
+  INTERFACE_COMPILE_OPTIONS "" INTERFACE_INCLUDE_DIRECTORIES ${zmq_INCLUDEDIR})
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
 pkg_check_modules(hdf5 REQUIRED IMPORTED_TARGET hdf5)
 pkg_check_modules(fits REQUIRED IMPORTED_TARGET cfitsio)

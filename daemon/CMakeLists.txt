@@ -26,7 +26,5 @@ add_executable(abeld cli/main.cpp)
 target_link_libraries(abeld PRIVATE abeld_cli CLI11::CLI11)
 
 # These are slow to compile and not on the frame path.
-if(CMAKE_BUILD_TYPE STREQUAL Release)
-  set_source_files_properties(web/server.cpp cli/main.cpp cli/setting_keys.cpp
-    PROPERTIES COMPILE_OPTIONS -O1)
-endif()
+set_source_files_properties(web/server.cpp cli/main.cpp cli/setting_keys.cpp
+  PROPERTIES COMPILE_OPTIONS $<IF:$<CONFIG:Release>,-O1,-O0>)

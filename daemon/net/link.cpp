@@ -21,6 +21,12 @@ constexpr int watched_events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONN
 /// gone, and a process has only one output, so this is not a member.
 std::atomic<std::size_t> bytes_in_flight = 0;
 
+/// Called by ZeroMQ, on whichever thread lets go of the message last.
+void free_counted_block(void* /*data*/, void* block) {
+  bytes_in_flight -= *static_cast<std::size_t*>(block);
+  ::operator delete(block);
+}
+
 }  // namespace
 
 int queue_length(std::size_t budget_bytes, std::size_t message_bytes) {
@@ -161,14 +167,10 @@ bool Link::receive(Message& message) { return socket_ && message.receive(socket_
 
 zmq::message_t Link::allocate(std::size_t bytes) const {
   if (queue_length(budget_bytes_, bytes) >= options_.queue_messages) return zmq::message_t(bytes);
-  const auto release = [](void* /*data*/, void* block) {
-    bytes_in_flight -= *static_cast<std::size_t*>(block);
-    ::operator delete(block);
-  };
   constexpr std::size_t prefix = 16;  // For the size, keeping the alignment.
   void* const block = ::operator new(prefix + bytes);
   bytes_in_flight += *static_cast<std::size_t*>(block) = bytes;
-  return {static_cast<std::byte*>(block) + prefix, bytes, release, block};
+  return {static_cast<std::byte*>(block) + prefix, bytes, free_counted_block, block};
 }
 
 bool Link::send(zmq::message_t& header, zmq::message_t& payload) {

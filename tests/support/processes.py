@@ -19,7 +19,10 @@ ABELD = str(BIN / "abeld")
 PATIENCE_S = int(os.environ.get("ABELD_TEST_PATIENCE_S", 60))
 
 # libzmq is not instrumented, so its lock-free queues would look like races.
-os.environ["TSAN_OPTIONS"] = "halt_on_error=1 ignore_noninstrumented_modules=1"
+os.environ["TSAN_OPTIONS"] = (
+    "halt_on_error=1 ignore_noninstrumented_modules=1 "
+    f"suppressions='{ROOT}/tests/support/tsan-ignore.txt'"
+)
 os.environ["ASAN_OPTIONS"] = "exitcode=66"
 os.environ["UBSAN_OPTIONS"] = "exitcode=66 print_stacktrace=1"
 
