@@ -142,9 +142,9 @@ void TileChain<T>::fold_row(size_t row, size_t profile, double axis, TileSummary
   opaque_[row] = folded.opaque;
   // One row of each tile is sample enough of a tall frame's asymmetry.
   if (row == 0 || geometry_.profiles < 16 * tile_rows) summary.sides += folder_.compare_sides(q);
-  if (folded.bad_rays) summary.flags |= flag::bad_rays;
-  if (folded.short_field || ((summary.flags & flag::edge) == 0 &&
-                             edge_is_raised(q, mesh.size(), kernels_.peak(q, mesh.size())))) {
+  if (folded.bad_rays || reader_.binned_bad_pixels()) summary.flags |= flag::bad_rays;
+  if ((summary.flags & flag::edge) == 0 &&
+      edge_is_raised(q, folded.covered, kernels_.peak(q, mesh.size()))) {
     summary.flags |= flag::edge;
   }
   if (T* const out = place(Plane::q, profile); out != nullptr && !operators_.resampler)

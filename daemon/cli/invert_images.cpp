@@ -7,7 +7,9 @@
 #include "daemon/cli/verbs.hpp"
 #include "daemon/service/threads.hpp"
 #include "pipeline/formats/result_writer.hpp"
+#include "pipeline/optics/radiometry.hpp"
 #include "pipeline/pixels.hpp"
+#include "pipeline/validation.hpp"
 
 namespace abeld::cli {
 namespace {
@@ -86,7 +88,9 @@ class ImageFeed {
 
 /// The files say which frames are passive, unless a chopped stack is to be sorted by level.
 void describe_files(const ImageFeed& feed, const SettingsDocument& document,
-                    PairingSettings& pairing) {
+                    PipelineSettings& settings) {
+  PairingSettings& pairing = settings.pairing;
+  const bool wants_temperature = wants(settings, Plane::temperature);
   pairing.max_age_s = 1e9;
   if (feed.passive_pages() == 0 && pairing.regime_from == RegimeSource::level) return;
   pairing.regime_from = RegimeSource::attribute;
@@ -97,6 +101,8 @@ void describe_files(const ImageFeed& feed, const SettingsDocument& document,
     throw SettingsError("pairing.mode",
                         "needs passive frames; give --passive, or set it to \"none\"");
   }
+  if (feed.passive_pages() == 0 && wants_temperature)
+    throw InputError("the temperature comes from the flame's own light, so it needs --passive");
   if (feed.passive_pages() < 2)
     pairing.mode = feed.passive_pages() == 0 ? PairingMode::none : PairingMode::latest;
 }
@@ -119,8 +125,13 @@ void invert_images(const InvertOptions& options) {
 
   with_origins(document, [&] {
     ImageFeed feed(options, {settings.channel, options.decimal_mark()});
-    describe_files(feed, document, settings.pipeline.pairing);
+    describe_files(feed, document, settings.pipeline);
     check_pipeline(settings, document);
+    if (settings.pipeline.input.quantity == Quantity::intensity && files[0].empty() &&
+        source_intensity(settings.pipeline).empty()) {
+      throw InputError(
+          "I0 is not known: give --reference, or set source.intensity or source.temperature_k");
+    }
     const CalibrationFiles calibration = load_calibration(settings, options.decimal_mark());
     for (size_t i = 0; i < files.size(); ++i) {
       if (!files.at(i).empty()) feed.check_size(calibration.pages.at(i).front(), files.at(i));
@@ -150,6 +161,10 @@ void invert_images(const InvertOptions& options) {
               settings.pipeline.pairing.regime_from == RegimeSource::level ? Regime::unknown
                                                                            : Regime::active);
     if (sink.results == 0) throw InputError("nothing was inverted: " + sink.first_problem);
+    if (!document.has("mesh.axis") && !document.has("mesh.nodes"))
+      note(
+          "the axis is taken to be at column 0; for a whole flame, set mesh.axis to its column or "
+          "to auto");
     sink.report();
     writer->finish();
   });

@@ -30,6 +30,10 @@ void describe_table(const Table& table, const SettingsDocument& document,
                     PipelineSettings& settings) {
   if (settings.mesh.find_axis || settings.mesh.axis != 0)
     note("warning: mesh.axis is not used: a table's x is measured from the axis");
+  for (const char* key : {"mesh.step", "mesh.count", "mesh.nodes"}) {
+    if (document.has(key))
+      note(fmt::format("warning: {} is not used: a table's x is the mesh", key));
+  }
   if (settings.source.intensity.size() > 1 && table.q.empty() && table.reference.empty()) {
     throw SettingsError(
         "source.intensity",
@@ -123,7 +127,7 @@ void invert_table(const InvertOptions& options) {
   if (!options.plot.empty() && !lower_case(options.plot).ends_with(".svg"))
     throw InputError("--plot writes SVG, so its name must end in .svg");
   const Table table = load_table(options);
-  with_origins(document, [&] {
+  const auto work = [&] {
     describe_table(table, document, settings.pipeline);
     check_pipeline(settings, document);
     const auto writer =
@@ -141,7 +145,18 @@ void invert_table(const InvertOptions& options) {
       write_whole_file(options.plot, as_bytes(draw(table, settings.pipeline)));
     sink.report();
     writer ? writer->finish() : print(csv);
-  });
+  };
+  try {
+    with_origins(document, work);
+  } catch (const InputError& error) {
+    // These settings were made from the table, so the user knows them by other names.
+    std::string message = error.what();
+    replace_all(message, "mesh.nodes", "the column x");
+    if (!table.sigma.empty() && !document.has("inversion.noise") &&
+        message.starts_with("inversion.noise"))
+      replace_all(message, "inversion.noise", "the column sigma");
+    throw InputError(message);
+  }
 }
 
 }  // namespace abeld::cli

@@ -13,4 +13,11 @@ inline void keep_large_blocks() {
 #endif
 }
 
+/// Gives back what a backlog has left behind, which would otherwise stay resident for good.
+inline void release_free_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 }  // namespace abeld

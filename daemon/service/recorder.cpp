@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "daemon/service/allocator.hpp"
 #include "daemon/service/log.hpp"
 
 namespace abeld {
@@ -212,6 +213,8 @@ void Recorder::write(const Entry& entry) {
 void Recorder::run() {
   std::vector<Entry> batch;
   Clock::time_point synced = Clock::now();
+  Clock::time_point trimmed = synced;
+  std::size_t previous_bytes = 0;
   for (bool last_round = false; !last_round;) {
     std::size_t bytes = 0;
     {
@@ -237,6 +240,14 @@ void Recorder::run() {
     sync_if_due();
     batch.clear();
     unwritten_bytes_ -= bytes;
+    // A stall of the disk shows as one batch far larger than those around it.
+    if (bytes > 3 * chunk_bytes) batch.shrink_to_fit();
+    if (previous_bytes > 3 * chunk_bytes && previous_bytes > 2 * bytes &&
+        Clock::now() > trimmed + 1s) {
+      release_free_memory();
+      trimmed = Clock::now();
+    }
+    previous_bytes = bytes;
   }
 }
 

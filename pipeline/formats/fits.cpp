@@ -40,10 +40,11 @@ class FitsStack final : public ImageStack {
         throw InputError("this FITS file holds no image");
       check(status);
     }
-    if (dimensions_ > 3)
+    fits_get_img_size(file, std::min(dimensions_, 4), extents_.data(), &status);
+    if (dimensions_ > 4 || extents_[3] != 1)
       throw InputError(fmt::format(
           "its image has {} dimensions, not those of a line, an image or a stack", dimensions_));
-    fits_get_img_size(file, dimensions_, extents_.data(), &status);
+
     fits_get_img_equivtype(file, &bitpix_, &status);
     check(status);
     if (extents_[2] < 1) throw InputError("the image is empty");
@@ -60,7 +61,7 @@ class FitsStack final : public ImageStack {
     const auto [type, code] = types();
     Image image(type, {static_cast<std::size_t>(extents_[1]), static_cast<std::size_t>(extents_[0]),
                        dimensions_ == 1});
-    std::array<long, 3> first{1, 1, static_cast<long>(only_page_.value_or(page)) + 1};
+    std::array<long, 4> first{1, 1, static_cast<long>(only_page_.value_or(page)) + 1, 1};
     double missing = std::nan("");
     int any_missing = 0;
     int status = 0;
@@ -87,7 +88,7 @@ class FitsStack final : public ImageStack {
   std::unique_ptr<fitsfile, Close> file_;
   int dimensions_ = 0;
   int bitpix_ = 0;
-  std::array<long, 3> extents_{1, 1, 1};  ///< Columns, rows, pages.
+  std::array<long, 4> extents_{1, 1, 1, 1};  ///< Columns, rows, pages, and an unused axis.
   std::optional<std::size_t> only_page_;
 };
 

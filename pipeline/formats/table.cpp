@@ -186,7 +186,7 @@ class TableReader {
       const bool is_note =
           last.numbers == 0 || (grid_.separator == ' ' && last.cells.size() != headings_.size());
       const bool starts_with_word =
-          std::isalpha(static_cast<unsigned char>(trim(last.text)[0])) != 0 || !has_digit(last);
+          !has_digit(last) || std::isalpha(static_cast<unsigned char>(trim(last.text)[0])) != 0;
       if (!last.is_comment && !(is_note && starts_with_word)) break;
       if (!last.is_comment)
         table_.warnings.push_back(fmt::format("line {}: {} is taken as a note and left out",
@@ -212,9 +212,7 @@ class TableReader {
         refuse_line(header_line_,
                     fmt::format("there are two columns for {}", column_names.at(index)));
       if (heading.column == Column::x) table_.x_unit = heading.unit;
-      if (heading.unit == "%")
-        refuse_line(header_line_, fmt::format("{} must be a plain number, not a percentage",
-                                              column_names.at(index)));
+      if (heading.column != Column::x) check_unit(heading);
     }
     const auto has = [&](Column column) { return count.at(static_cast<size_t>(column)) > 0; };
     if (has(Column::q) && (has(Column::active) || has(Column::passive) || has(Column::reference))) {
@@ -224,6 +222,26 @@ class TableReader {
     if (!has(Column::q) && !has(Column::active))
       refuse_line(header_line_,
                   fmt::format("there is no column q or active; {}", expected_columns));
+  }
+
+  /// Brackets hold all sorts of things, so only what is known to change the numbers is refused.
+  void check_unit(const Heading& heading) const {
+    const std::string_view what = column_names.at(static_cast<size_t>(*heading.column));
+    const bool is_depth = heading.column == Column::q || heading.column == Column::sigma;
+    if (heading.unit == "%" || (is_depth && is_scaled_unit(heading.unit))) {
+      refuse_line(
+          header_line_,
+          fmt::format("{} must be a plain number, not {}; convert the column", what,
+                      heading.unit == "%" ? "a percentage" : "in " + printable(heading.unit)));
+    }
+    for (const Heading& other : headings_) {
+      if (!other.column || other.column == Column::x || !differ_in_prefix(heading.unit, other.unit))
+        continue;
+      refuse_line(header_line_, fmt::format("{} is in {}, but {} is in {}; give both in one unit",
+                                            what, printable(heading.unit),
+                                            column_names.at(static_cast<size_t>(*other.column)),
+                                            printable(other.unit)));
+    }
   }
 
   void check_width(const TextRow& row) const {

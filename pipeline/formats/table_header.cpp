@@ -74,6 +74,26 @@ Heading read_heading(std::string_view text) {
   return heading;
 }
 
+bool is_scaled_unit(std::string_view unit) {
+  const std::string lower = lower_case(unit);
+  const auto holds = [&](std::string_view part) { return lower.find(part) != std::string::npos; };
+  constexpr std::array powers_of_ten{"1e",  "10^",  "10-", "10\u207b",
+                                     "x10", "x 10", "*10", "\u00d7"};
+  return lower == "db" || lower == "od" || lower == "ppm" ||
+         std::ranges::any_of(powers_of_ten, holds);
+}
+
+bool differ_in_prefix(std::string_view a, std::string_view b) {
+  const auto base = [](std::string_view unit) {
+    for (const std::string_view prefix : {"k", "m", "u", "\u00b5", "\u03bc", "n", "p"}) {
+      if (unit.size() > prefix.size() && unit.starts_with(prefix))
+        return unit.substr(prefix.size());
+    }
+    return unit;
+  };
+  return a != b && base(a) == base(b);
+}
+
 std::vector<Heading> read_header(const TextRow& row, char separator) {
   for (const char candidate : separator + std::string(",;\t ")) {
     std::vector<Cell> cells = split_cells(row.text, candidate, row.line);

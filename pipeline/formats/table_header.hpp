@@ -23,4 +23,9 @@ Heading read_heading(std::string_view text);
 /// written by hand need not use the separator of the numbers.
 std::vector<Heading> read_header(const TextRow& row, char separator);
 
+/// Whether an optical depth in this unit is not the plain number: decibels, or a power of ten.
+bool is_scaled_unit(std::string_view unit);
+/// Such as mV and V.
+bool differ_in_prefix(std::string_view a, std::string_view b);
+
 }  // namespace abeld

@@ -88,6 +88,12 @@ class TiffStack final : public ImageStack {
       tiff_.error.clear();
     } while (TIFFReadDirectory(tiff_.get()) != 0);
     if (!tiff_.error.empty() || directories_.empty()) fail();
+    if (TIFFSetSubDirectory(tiff_.get(), directories_[0]) == 0) fail();
+    if (const size_t stated = stated_pages(); stated > pages()) {
+      throw InputError(fmt::format(
+          "it holds {} images but lists only {} as TIFF pages; save it as BigTIFF, OME-TIFF or NPY",
+          stated, pages()));
+    }
   }
 
   [[nodiscard]] size_t pages() const override { return directories_.size(); }
@@ -135,6 +141,17 @@ class TiffStack final : public ImageStack {
  private:
   [[noreturn]] void fail() const {
     throw InputError("this TIFF file is damaged or not supported: " + tiff_.error);
+  }
+
+  /// ImageJ writes a stack of over 4 GB behind one directory, and a volume has only one too.
+  [[nodiscard]] size_t stated_pages() const {
+    const std::string_view text = tiff_.field<const char*>(TIFFTAG_IMAGEDESCRIPTION, "");
+    constexpr std::string_view key = "\nimages=";
+    size_t images = 1;
+    if (const size_t at = text.find(key);
+        text.starts_with("ImageJ=") && at != std::string_view::npos)
+      std::from_chars(text.begin() + at + key.size(), text.end(), images);
+    return std::max(images, pages() * tiff_.field<uint32_t>(TIFFTAG_IMAGEDEPTH, 1));
   }
 
   tmsize_t read_tile(uint32_t left, uint32_t top, uint16_t plane, std::vector<std::byte>& out) {

@@ -84,7 +84,7 @@ Folded Folder<T>::fold(T* rays, double axis, T* nodes) {
   const size_t n = geometry_.mesh.size();
   const Position centre = locate(axis);
   const size_t seen = covered(centre);
-  Folded folded{.bad_rays = !all_good(rays, axis), .short_field = seen < n};
+  Folded folded{.bad_rays = !all_good(rays, axis), .covered = seen};
   sample(rays, centre, nodes);
 
   if (folded.bad_rays && !geometry_.listed) {
@@ -96,7 +96,7 @@ Folded Folder<T>::fold(T* rays, double axis, T* nodes) {
       for (size_t j = first; j < seen; ++j) nodes[j] = std::isnan(nodes[j]) ? bridged[j] : nodes[j];
     }
   }
-  if (folded.short_field) {
+  if (seen < n) {
     size_t last = seen - 1;
     while (last > 0 && last + 3 > seen && std::isnan(nodes[last])) --last;
     std::fill(nodes + last + 1, nodes + n, nodes[last]);

@@ -9,7 +9,7 @@ namespace abeld {
 struct Folded {
   std::size_t opaque = 0;  ///< Nodes from the axis to the outer end of the last wide gap.
   bool bad_rays = false;
-  bool short_field = false;  ///< The axis has moved so far that the detector ends before the mesh.
+  std::size_t covered = 0;  ///< Nodes with a ray: fewer than all, once the axis has moved far.
 };
 
 /// Takes values at the columns of a RayRow to values at the nodes. Each thread needs its own.

@@ -32,6 +32,27 @@ void check_order(const std::vector<double>& x) {
   }
 }
 
+/// For rays in order of radius, whether each is the near mirror image of the one before.
+///
+/// An axis a little off the middle of a scan leaves the rays in close pairs. As separate nodes they
+/// would amplify any difference between the sides, whereas a pair's mean is q at its mean radius to
+/// second order. Where only some rays happen to be close, all stay as they are.
+std::vector<bool> near_mirrors(const std::vector<double>& x) {
+  const auto gap = [&](size_t i) {
+    return i > 0 && i < x.size() ? std::abs(x[i]) - std::abs(x[i - 1]) : std::abs(x.back());
+  };
+  std::vector<bool> paired(x.size());
+  size_t pairs = 0;
+  for (size_t i = 1; i < x.size(); ++i) {
+    paired[i] = (x[i] < 0) != (x[i - 1] < 0) && 3 * gap(i) < std::min(gap(i - 1), gap(i + 1));
+    pairs += paired[i] ? 1 : 0;
+  }
+  const size_t left = std::ranges::count_if(x, [](double value) { return value < 0; });
+  const size_t fewer = std::min(left, x.size() - left);
+  const bool throughout = pairs >= 3 && pairs + 1 + fewer / 10 >= fewer;
+  return throughout ? paired : std::vector<bool>(x.size());
+}
+
 std::optional<SortedRays> listed_rays(const MeshSettings& mesh, size_t columns) {
   if (mesh.nodes.empty()) return std::nullopt;
   if (mesh.nodes.size() != columns) {
@@ -115,24 +136,36 @@ SortedRays sort_rays(const std::vector<double>& positions, Side side) {
   std::ranges::sort(order, {}, [&](size_t i) { return std::pair(std::abs(positions[i]), i); });
   const double rounding = 1e-9 * std::abs(positions[order.back()]);
 
+  std::erase_if(order, [&](size_t i) {
+    return (side == Side::left && positions[i] > rounding) ||
+           (side == Side::right && positions[i] < -rounding);
+  });
+  std::vector<double> sorted(order.size());
+  std::ranges::transform(order, sorted.begin(), [&](size_t i) { return positions[i]; });
+  const std::vector<bool> paired = near_mirrors(sorted);
+
   std::vector<double> radii;
   std::vector<std::ptrdiff_t> left;
   std::vector<std::ptrdiff_t> right;
-  for (const size_t column : order) {
-    const double x = positions[column];
-    if ((side == Side::left && x > rounding) || (side == Side::right && x < -rounding)) continue;
+  for (size_t i = 0; i < order.size(); ++i) {
+    const double x = sorted[i];
     auto& own = x < 0 ? left : right;
-    const bool mirrors_last = !radii.empty() && own.back() == SortedRays::absent &&
-                              std::abs(x) - radii.back() <= rounding;
-    if (!mirrors_last) {
-      if (!radii.empty() && std::abs(x) == radii.back()) {
-        throw SettingsError("mesh.nodes", fmt::format("has the position {} twice", x));
+    const bool has_room = !radii.empty() && own.back() == SortedRays::absent;
+    const bool mirrors_last = has_room && std::abs(x) - radii.back() <= rounding;
+    if (!mirrors_last && has_room && paired[i]) {
+      radii.back() = (radii.back() + std::abs(x)) / 2;
+    } else if (!mirrors_last) {
+      if (!radii.empty() &&
+          std::abs(x) - radii.back() <= 1e-14 * std::abs(sorted[sorted.size() / 2])) {
+        throw SettingsError("mesh.nodes",
+                            fmt::format("has the position {} twice{}", x,
+                                        std::abs(x) == radii.back() ? "" : ", to within rounding"));
       }
       radii.push_back(std::abs(x));
       left.push_back(SortedRays::absent);
       right.push_back(SortedRays::absent);
     }
-    own.back() = static_cast<std::ptrdiff_t>(column);
+    own.back() = static_cast<std::ptrdiff_t>(order[i]);
   }
   if (radii.size() < 2 && side != Side::both) {
     throw SettingsError("mesh.side", "leaves fewer than two of the rays in mesh.nodes");

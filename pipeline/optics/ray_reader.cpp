@@ -80,9 +80,9 @@ void RayReader<T>::read(const Exposure& exposure, size_t profile, Offsets offset
                          static_cast<T>(offsets.q), q(), geometry_.width);
 }
 
-/// Adds one row's good pixels to the sums.
+/// Adds one row's good pixels to the sums; with `floor`, only those whose transmission is above it.
 template <class T>
-void RayReader<T>::accumulate(const Exposure& exposure, size_t row) {
+void RayReader<T>::accumulate(const Exposure& exposure, size_t row, const T* floor) {
   const size_t width = geometry_.width;
   const T* const p = load_pair(exposure, row);
   const T* const a = rows_[active];
@@ -98,6 +98,16 @@ void RayReader<T>::accumulate(const Exposure& exposure, size_t row) {
   };
 
   for (size_t i = 0; i < width; ++i) t[i] = (a[i] - p[i]) * inverse[i];
+  if (floor != nullptr) {
+    for (size_t i = 0; i < width; ++i)
+      t[i] = t[i] > floor[i] ? t[i] : std::numeric_limits<T>::quiet_NaN();
+  } else if (geometry_.bin_rows > 1) {
+    const T least =
+        settings_.input.quantity == Quantity::intensity ? 0 : std::numeric_limits<T>::lowest();
+    size_t good = 0;
+    for (size_t i = 0; i < width; ++i) good += t[i] > least ? 1 : 0;
+    binned_bad_pixels_ |= good < width;
+  }
   add_where_good(sum, [&](size_t i) { return t[i]; });
   add_where_good(count, [](size_t) { return T{1}; });
   if (with_radiance_) {
@@ -123,10 +133,23 @@ void RayReader<T>::accumulate(const Exposure& exposure, size_t row) {
 template <class T>
 void RayReader<T>::read_in_full(const Exposure& exposure, size_t profile, Offsets offsets) {
   const size_t width = geometry_.width;
-  for (const Buffer buffer : {sum, count, variance_sum, radiance_sum})
-    std::fill_n(rows_[buffer], width, 0);
-  for (size_t i = 0; i < geometry_.bin_rows; ++i)
-    accumulate(exposure, profile * geometry_.bin_rows + i);
+  const auto sum_rows = [&](const T* floor) {
+    for (const Buffer buffer : {sum, count, variance_sum, radiance_sum})
+      std::fill_n(rows_[buffer], width, 0);
+    for (size_t i = 0; i < geometry_.bin_rows; ++i)
+      accumulate(exposure, profile * geometry_.bin_rows + i, floor);
+  };
+  binned_bad_pixels_ = false;
+  sum_rows(nullptr);
+  if (binned_bad_pixels_ && settings_.input.quantity == Quantity::intensity) {
+    // No light beside bright neighbours is a dead pixel. Beside dim ones it is noise, and leaving
+    // it out would bias the mean.
+    constexpr auto bright = static_cast<T>(0.2);
+    for (size_t i = 0; i < width; ++i)
+      rows_[floors][i] =
+          rows_[sum][i] > bright * rows_[count][i] ? 0 : std::numeric_limits<T>::lowest();
+    sum_rows(rows_[floors]);
+  }
 
   // With no good pixel in a column, 0 times infinity makes it NaN.
   const T* const total = rows_[sum];

@@ -44,6 +44,8 @@ class RayReader {
   /// The variance of q: from the detector's noise or the settings, and otherwise 1.
   T* variance() { return variance_.data(); }
   [[nodiscard]] bool variance_changes() const { return with_variance_; }
+  /// Whether the last profile had bad pixels that binning has covered up.
+  [[nodiscard]] bool binned_bad_pixels() const { return binned_bad_pixels_; }
   /// The flame's own light, if the temperature is wanted.
   T* radiance() { return radiance_.data(); }
 
@@ -52,7 +54,7 @@ class RayReader {
   /// Loads the active row and returns the passive one.
   const T* load_pair(const Exposure& exposure, std::size_t row);
   void read_in_full(const Exposure& exposure, std::size_t profile, Offsets offsets);
-  void accumulate(const Exposure& exposure, std::size_t row);
+  void accumulate(const Exposure& exposure, std::size_t row, const T* floor);
 
   enum Buffer : std::uint8_t {
     active,
@@ -62,6 +64,7 @@ class RayReader {
     count,
     variance_sum,
     radiance_sum,
+    floors,
     zeros,
     buffers
   };
@@ -72,6 +75,7 @@ class RayReader {
   RowKernels<T> kernels_;
   bool with_variance_;
   bool with_radiance_;
+  bool binned_bad_pixels_ = false;
   RowBuffer<T> rows_;
   std::vector<std::byte> gathered_;
   RayRow<T> q_;

@@ -146,3 +146,24 @@ class TestDroplet:
         camera.send(np.zeros((1024, 1024), "u2"), "passive")
         camera.send(tifffile.imread(self.ACTIVE), "active")
         self.check(daemon.receive()[1])
+
+
+def test_a_stack_behind_one_tiff_directory_is_refused():
+    tifffile.imwrite("in.tif", np.ones((5, 6, 7), "u2"), imagej=True, truncate=True)
+    done = abeld("invert", "--active", "in.tif", "-o", "out.npy", settings=SETTINGS, status=2)
+    assert "holds 5 images" in done.stderr
+
+
+def test_fits_with_unused_axes():
+    Path("in.fits").write_bytes(fits(PIXELS.astype("i2")[None, None]))
+    assert np.array_equal(read_by_abeld("in.fits"), PIXELS)
+
+
+def test_binning_leaves_out_a_dead_pixel_but_not_the_noise_of_a_dim_ray():
+    pixels = np.array([[100.0, 3, 100, 128]] * 4)
+    pixels[1, :2] = 0, -1
+    np.save("in.npy", pixels)
+    binned = {**SETTINGS, "input.bin_rows": 4}
+    done = abeld("invert", "--active", "in.npy", "-o", "out.npy", settings=binned)
+    np.testing.assert_allclose(128 * np.exp(-np.load("out.npy")), [[100, 2, 100, 128]])
+    assert "bad_rays" in done.stderr

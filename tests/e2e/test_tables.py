@@ -90,3 +90,17 @@ def test_bad_usage_ends_with_status_2():
     ):
         assert abeld(*words, status=2).stderr
     assert [path.name for path in Path().iterdir()] == ["t.csv"]
+
+
+@pytest.mark.parametrize("offset", [1e-4, 0.01])
+def test_sides_that_nearly_mirror_each_other_are_averaged(offset):
+    x = np.linspace(-4, 4, 81) + offset
+    q = np.sqrt(np.pi) * np.exp(-x * x) * (1 + 0.02 * x)
+    result = invert(table(x=x, q=q), "--set=inversion.method=spline")
+    np.testing.assert_allclose(result["r"], [offset, *np.arange(1, 41) / 10], atol=1e-12)
+    np.testing.assert_allclose(result["k"], np.exp(-result["r"] ** 2), atol=0.02)
+
+
+def test_positions_that_differ_only_by_rounding_are_refused():
+    done = abeld("invert", "-", input="x,q\n0,1\n1e-16,1\n1,0.5\n2,0\n", status=2)
+    assert "the column x has the position 1e-16 twice" in done.stderr

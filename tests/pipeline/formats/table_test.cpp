@@ -61,6 +61,9 @@ TEST_CASE("what is broken or ambiguous is refused with its line and cause") {
       {"x,q\nO,1\n1,2\n2,0\n3,0\n", 2, "\"O\""},
       {"0,0.6l2\n1,2\n2,0\n3,0\n", 1, "\"0.6l2\""},
       {"x,q\n0,1\n1,nan\n2,0\n", 3, "not a number"},
+      {"x,q (dB)\n0,1\n1,2\n2,0\n", 1, "dB"},
+      {"x,q [1e-3]\n0,1\n1,2\n2,0\n", 1, "plain number"},
+      {"x,active (mV),passive (V)\n0,1,0\n1,2,0\n2,3,0\n", 1, "one unit"},
       {"x,q\n0,1\n#N/A,1\n2,0\n3,0\n", 3, "#N/A"},
       {"x,q\n#DIV/0!,1\n1,1\n2,0\n3,0\n", 2, "#DIV/0!"},
       {"0;1\n1;1\n2;0\n3;0\n#WERT!;0\n", 5, "#WERT!"},
@@ -83,6 +86,10 @@ TEST_CASE("what is broken or ambiguous is refused with its line and cause") {
   CAPTURE(text);
   CHECK_THROWS_WITH(read_table(text),
                     Contains("line " + std::to_string(line) + ':') && Contains(cause));
+}
+
+TEST_CASE("empty cells before a note do not count as a row") {
+  CHECK(read_table("x,0,1,2,3,,a\nq,1,2,3,4,,b\n").x == std::vector{0.0, 1.0, 2.0, 3.0});
 }
 
 TEST_CASE("the decimal mark can be given") {
