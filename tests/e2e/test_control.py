@@ -89,6 +89,7 @@ def test_captured_calibration_survives_a_reload_and_a_restart(lab):
     daemon.ctl("reload")
     np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q, 700))[1], Q, atol=1e-12)
     daemon.stop()
+    daemon.results.close()  # Or it would reconnect to the next daemon, and take its results.
 
     camera, daemon = lab.rig(settings)
     np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q, 700))[1], Q, atol=1e-12)
