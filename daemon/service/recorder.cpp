@@ -1,5 +1,6 @@
 #include "daemon/service/recorder.hpp"
 
+#include <future>
 #include <utility>
 
 #include "daemon/service/allocator.hpp"
@@ -10,9 +11,12 @@ namespace abeld {
 using namespace std::chrono_literals;
 
 constexpr std::size_t chunk_bytes = std::size_t{4} << 20U;
-constexpr auto round_period = 200ms;  ///< Each round ends with a sync.
+constexpr auto round_period = 200ms;  ///< Each round writes all, and starts a sync.
 
 /// An open recording, which keeps count of what has reached it.
+///
+/// Syncing runs beside the writing: what is written survives a kill of the process, so a slow sync
+/// must not keep newer messages in memory.
 class Recorder::File {
  public:
   File(std::filesystem::path path, Recorder& owner)
@@ -31,7 +35,7 @@ class Recorder::File {
       writer_->add(checkpoint);
     } else {
       writer_ = std::make_unique<RecordingWriter>(sink_, checkpoint);
-      sync_path(path_.parent_path());
+      start_sync(true);
     }
   }
 
@@ -43,22 +47,45 @@ class Recorder::File {
     if (writer_->unflushed_bytes() >= chunk_bytes) flush();
   }
 
-  /// Returns whether there was anything new.
+  /// Returns whether more messages have become safe on the disk.
   bool sync() {
     flush();
-    if (unsynced_) sink_.sync();
     if (sink_.is_deleted())
       throw std::runtime_error(path_.string() + " was deleted while it was being written");
-    return std::exchange(unsynced_, false);
+    if (!is_synced()) return false;
+    const bool gained = std::exchange(syncs_messages_, unsynced_);
+    if (std::exchange(unsynced_, false)) start_sync(false);
+    return gained;
   }
 
   void finish() {
     flush();
     writer_->finish();
-    sink_.sync();
+    start_sync(false);
+  }
+
+  /// Throws if the sync failed. One that is overdue is waited for, which raises the alarm.
+  bool is_synced() {
+    const bool running = syncing_.valid() && syncing_.wait_for(0s) != std::future_status::ready;
+    if (running && Clock::now() < sync_started_ + 2s) return false;
+    wait_for_sync();
+    return true;
+  }
+
+  void wait_for_sync() {
+    if (syncing_.valid()) syncing_.get();
   }
 
  private:
+  void start_sync(bool of_folder) {
+    sync_started_ = Clock::now();
+    syncing_ =
+        std::async(std::launch::async, [this, of_folder, earlier = std::move(syncing_)]() mutable {
+          if (earlier.valid()) earlier.get();
+          of_folder ? sync_path(path_.parent_path()) : sink_.sync();
+        });
+  }
+
   void flush() {
     if (unflushed_ == 0) return;
     writer_->flush();
@@ -74,6 +101,9 @@ class Recorder::File {
   std::uint64_t unflushed_ = 0;
   bool unsynced_ = false;
   bool has_messages_ = false;
+  bool syncs_messages_ = false;
+  Clock::time_point sync_started_;
+  std::future<void> syncing_;  ///< Last, so that it ends before what it uses.
 };
 
 Recorder::Recorder(std::function<Snapshot()> take_snapshot)
@@ -107,12 +137,15 @@ void Recorder::finish() {
 }
 
 void Recorder::push(Entry entry, std::size_t bytes) {
+  const auto* mark = std::get_if<Mark>(&entry);
+  const bool opens_file = mark != nullptr && mark->new_file_in;
   unwritten_bytes_ += bytes;
   const std::scoped_lock lock(mutex_);
   queue_.push_back(std::move(entry));
   queue_bytes_ += bytes;
-  // Waking the writer takes a system call, so it is left to its timer unless much is waiting.
-  if (queue_bytes_ >= std::min(chunk_bytes, megabytes(settings_.buffer_mb) / 4)) {
+  // Waking the writer takes a system call, so it is left to its timer unless a file is to begin or
+  // much is waiting.
+  if (opens_file || queue_bytes_ >= std::min(chunk_bytes, megabytes(settings_.buffer_mb) / 4)) {
     hurried_ = true;
     wake_.notify_one();
   }
@@ -182,6 +215,7 @@ void Recorder::guard(const std::function<void()>& action) {
     action();
   } catch (const std::exception& error) {
     file_.reset();
+    finished_.reset();
     report(&RecordingState::file, "");
     report(&RecordingState::alarm, error.what());
     failed_ = true;
@@ -197,7 +231,8 @@ void Recorder::write(const Entry& entry) {
   const auto* mark = std::get_if<Mark>(&entry);
   if (file_ && (mark == nullptr || mark->new_file_in)) {
     file_->finish();
-    file_.reset();
+    if (const auto before = std::exchange(finished_, std::move(file_))) before->wait_for_sync();
+    if (mark == nullptr) std::exchange(finished_, nullptr)->wait_for_sync();
     report(&RecordingState::file, "");
   }
   if (mark == nullptr) return;
@@ -230,7 +265,9 @@ void Recorder::run() {
       if (Clock::now() < synced + round_period) return;
       synced = Clock::now();
       guard([this] {
-        if (file_ && file_->sync()) report(&RecordingState::alarm, "");
+        const bool closed = finished_ && finished_->is_synced();
+        if (closed) finished_.reset();
+        if ((file_ && file_->sync()) || closed) report(&RecordingState::alarm, "");
       });
     };
     for (const Entry& entry : batch) {

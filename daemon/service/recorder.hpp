@@ -95,6 +95,7 @@ class Recorder {
 
   // The recorder's thread alone.
   std::shared_ptr<File> file_;
+  std::shared_ptr<File> finished_;  ///< The file before, until it is synced.
   std::thread thread_;
 };
 

@@ -114,7 +114,8 @@ def kill_and_replay(seed):
     recording = {"record.directory": f"rec-{seed}", "record.file_s": 0.6}
     with Daemon({**settings, **recording}) as daemon, Process("sim", *sets(settings)):
         live = [(time.monotonic(), as_pair(daemon.receive()))]
-        moment = live[0][0] + random.Random(seed).uniform(0, 2)
+        daemon.wait_until(lambda status: status["recording"]["file"])
+        moment = time.monotonic() + random.Random(seed).uniform(0, 2)
         while time.monotonic() < moment:
             if daemon.results.poll(1):
                 live.append((time.monotonic(), as_pair(daemon.receive())))
