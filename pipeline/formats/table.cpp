@@ -212,7 +212,7 @@ class TableReader {
         refuse_line(header_line_,
                     fmt::format("there are two columns for {}", column_names.at(index)));
       if (heading.column == Column::x) table_.x_unit = heading.unit;
-      if (heading.column != Column::x) check_unit(heading);
+      check_unit(heading);
     }
     const auto has = [&](Column column) { return count.at(static_cast<size_t>(column)) > 0; };
     if (has(Column::q) && (has(Column::active) || has(Column::passive) || has(Column::reference))) {
@@ -234,6 +234,7 @@ class TableReader {
           fmt::format("{} must be a plain number, not {}; convert the column", what,
                       heading.unit == "%" ? "a percentage" : "in " + printable(heading.unit)));
     }
+    if (heading.column == Column::x) return;
     for (const Heading& other : headings_) {
       if (!other.column || other.column == Column::x || !differ_in_prefix(heading.unit, other.unit))
         continue;

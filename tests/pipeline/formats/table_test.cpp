@@ -61,6 +61,7 @@ TEST_CASE("what is broken or ambiguous is refused with its line and cause") {
       {"x,q\nO,1\n1,2\n2,0\n3,0\n", 2, "\"O\""},
       {"0,0.6l2\n1,2\n2,0\n3,0\n", 1, "\"0.6l2\""},
       {"x,q\n0,1\n1,nan\n2,0\n", 3, "not a number"},
+      {"x (%),q\n0,1\n1,2\n2,0\n", 1, "percentage"},
       {"x,q (dB)\n0,1\n1,2\n2,0\n", 1, "dB"},
       {"x,q [1e-3]\n0,1\n1,2\n2,0\n", 1, "plain number"},
       {"x,active (mV),passive (V)\n0,1,0\n1,2,0\n2,3,0\n", 1, "one unit"},
