@@ -71,12 +71,10 @@ class Client {
   json::object ask(const Command& command, double timeout_s) {
     net::send_parts(socket_, std::array{as_bytes(command.json())}, zmq::send_flags::dontwait);
     zmq_pollitem_t item{socket_.handle(), 0, ZMQ_POLLIN, 0};
-    int ready = 0;
-    do {
-      ready = zmq_poll(&item, 1, static_cast<long>(1000 * timeout_s));
-    } while (ready < 0 && errno == EINTR);
+    const std::chrono::milliseconds timeout(static_cast<long>(1000 * timeout_s));
+    const int ready = net::uninterrupted([&] { return zmq::poll(&item, 1, timeout); });
     net::Message reply;
-    if (ready <= 0 || !reply.receive(socket_)) {
+    if (ready == 0 || !reply.receive(socket_)) {
       throw std::runtime_error(fmt::format(
           "no answer from {} within {} s; is the daemon running with these settings{}?",
           endpoint_.address, timeout_s, endpoint_.curve ? ", and is this key allowed" : ""));
@@ -94,7 +92,7 @@ class Client {
 void wait_until_done(Client& client, const Command& command, double timeout_s) {
   const bool closing = command.name == "record-stop";
   if (!closing && command.name != "reference" && command.name != "dark") return;
-  interrupted();
+  interrupted();  // From here on there is a capture to cancel.
   std::int64_t left_before = -1;
   for (Clock::time_point moved = Clock::now();; std::this_thread::sleep_for(20ms)) {
     const json::object status = client.ask({"status"}, timeout_s);

@@ -90,7 +90,6 @@ class ImageFeed {
 void describe_files(const ImageFeed& feed, const SettingsDocument& document,
                     PipelineSettings& settings) {
   PairingSettings& pairing = settings.pairing;
-  const bool wants_temperature = wants(settings, Plane::temperature);
   pairing.max_age_s = 1e9;
   if (feed.passive_pages() == 0 && pairing.regime_from == RegimeSource::level) return;
   pairing.regime_from = RegimeSource::attribute;
@@ -101,7 +100,7 @@ void describe_files(const ImageFeed& feed, const SettingsDocument& document,
     throw SettingsError("pairing.mode",
                         "needs passive frames; give --passive, or set it to \"none\"");
   }
-  if (feed.passive_pages() == 0 && wants_temperature)
+  if (feed.passive_pages() == 0 && wants(settings, Plane::temperature))
     throw InputError("the temperature comes from the flame's own light, so it needs --passive");
   if (feed.passive_pages() < 2)
     pairing.mode = feed.passive_pages() == 0 ? PairingMode::none : PairingMode::latest;

@@ -43,6 +43,7 @@ class Reprocessor final : public Playback {
 
  private:
   void restart_from(const Checkpoint& checkpoint, bool seamless) override {
+    // Frames that wait here but did not wait live, or the reverse, must be inverted exactly once.
     if (!seamless && pipeline_ && state_.pairs_differently()) pipeline_->flush(sink_);
     if (!pipeline_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
     state_.resume(*pipeline_, checkpoint.state, seamless);
@@ -95,7 +96,6 @@ class Reprocessor final : public Playback {
   std::string recorded_;
   std::unique_ptr<Pipeline> pipeline_;
   WireReader reader_;
-
   std::uint64_t messages_ = 0;
   std::uint64_t malformed_ = 0;
   std::uint64_t shed_ = 0;

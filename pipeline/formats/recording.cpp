@@ -50,9 +50,10 @@ class Translator final : public mcap::Visitor {
       return true;
     }
     if (info.channel == checkpoint_channel) {
-      if (parts_.size() == 2) visitor_.on_checkpoint({info.time_ns, as_text(parts_[0]), parts_[1]});
-      has_checkpoint_ |= parts_.size() == 2;
-      after_damage_ &= parts_.size() != 2;
+      if (parts_.size() != 2) return true;
+      visitor_.on_checkpoint({info.time_ns, as_text(parts_[0]), parts_[1]});
+      has_checkpoint_ = true;
+      after_damage_ = false;
       return true;
     }
     if (std::exchange(after_damage_, false) && has_checkpoint_) {
