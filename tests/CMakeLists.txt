@@ -39,3 +39,9 @@ else()
   add_library(abeld_fuzz_sources OBJECT EXCLUDE_FROM_ALL ${sources})
   target_link_libraries(abeld_fuzz_sources PRIVATE abeld_cli)
 endif()
+
+# A test compiles this against the installed headers. Here it only gives the linter its command.
+file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/include)
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/pipeline ${CMAKE_CURRENT_BINARY_DIR}/include/abeld SYMBOLIC)
+add_library(abeld_released_program OBJECT EXCLUDE_FROM_ALL released/0.1.0/program.cpp)
+target_include_directories(abeld_released_program SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/include)
