@@ -43,10 +43,10 @@ add_library(boost_headers INTERFACE)
 target_include_directories(boost_headers SYSTEM INTERFACE ${BOOST_HEADERS})
 target_compile_definitions(boost_headers INTERFACE BOOST_ASIO_SEPARATE_COMPILATION)
 
-# Every .cpp file of a folder belongs to that folder's library.
+# Every .cpp file in or under a folder belongs to that folder's library.
 function(abeld_sources variable)
   list(TRANSFORM ARGN APPEND /*.cpp)
-  file(GLOB files CONFIGURE_DEPENDS ${ARGN})
+  file(GLOB_RECURSE files CONFIGURE_DEPENDS ${ARGN})
   set(${variable} ${files} PARENT_SCOPE)
 endfunction()
 

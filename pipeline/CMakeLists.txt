@@ -1,5 +1,5 @@
-abeld_sources(sources . abel optics)
-add_library(abeld_objects OBJECT ${sources})
+abeld_sources(sources base abel stream rays planes plan engine)
+add_library(abeld_objects OBJECT pipeline.cpp ${sources})
 target_link_libraries(abeld_objects PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::hwy)
 set_target_properties(abeld_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # Nothing reads errno or traps after arithmetic; saying so lets the compiler vectorise plain loops.

@@ -6,10 +6,10 @@
 
 #include "pipeline/pipeline.hpp"
 
-#include "pipeline/frame_chain.hpp"
-#include "pipeline/pixels.hpp"
-#include "pipeline/stream_state.hpp"
-#include "pipeline/validation.hpp"
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/engine/frame_chain.hpp"
+#include "pipeline/plan/validation.hpp"
+#include "pipeline/stream/state.hpp"
 
 namespace abeld {
 

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "pipeline/pixels.hpp"
+#include "pipeline/base/pixels.hpp"
 
 namespace abeld::sim {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "pipeline/optics/radiometry.hpp"
+#include "pipeline/base/radiometry.hpp"
 
 namespace abeld::sim {
 namespace {

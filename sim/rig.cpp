@@ -6,9 +6,9 @@
 #include <cmath>
 #include <numbers>
 
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/base/radiometry.hpp"
 #include "pipeline/error.hpp"
-#include "pipeline/optics/radiometry.hpp"
-#include "pipeline/pixels.hpp"
 
 namespace abeld::sim {
 namespace {

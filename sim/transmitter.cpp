@@ -4,10 +4,10 @@
 
 #include <utility>
 
+#include "pipeline/base/names.hpp"
+#include "pipeline/base/pixels.hpp"
 #include "pipeline/formats/text.hpp"
-#include "pipeline/formats/wire_writer.hpp"
-#include "pipeline/names.hpp"
-#include "pipeline/pixels.hpp"
+#include "pipeline/formats/wire/wire_writer.hpp"
 
 namespace abeld::sim {
 namespace {

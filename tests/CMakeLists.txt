@@ -1,6 +1,6 @@
 if(ABELD_TESTS)
   find_package(Catch2 REQUIRED)
-  abeld_sources(sources support pipeline pipeline/abel pipeline/optics pipeline/formats sim daemon)
+  abeld_sources(sources support pipeline sim daemon)
   add_executable(abeld-tests ${sources})
   target_link_libraries(abeld-tests PRIVATE abeld_cli Eigen3::Eigen boost_headers PkgConfig::hwy Catch2::Catch2)
   target_compile_definitions(abeld-tests PRIVATE ABELD_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")

@@ -12,8 +12,8 @@
 #include "daemon/service/service.hpp"
 #include "daemon/web/embedded.hpp"
 #include "daemon/web/server.hpp"
-#include "pipeline/pixels.hpp"
-#include "pipeline/validation.hpp"
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/plan/validation.hpp"
 
 namespace abeld::cli {
 namespace {

@@ -6,10 +6,10 @@
 #include "daemon/cli/console.hpp"
 #include "daemon/cli/verbs.hpp"
 #include "daemon/service/threads.hpp"
-#include "pipeline/formats/result_writer.hpp"
-#include "pipeline/optics/radiometry.hpp"
-#include "pipeline/pixels.hpp"
-#include "pipeline/validation.hpp"
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/base/radiometry.hpp"
+#include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/plan/validation.hpp"
 
 namespace abeld::cli {
 namespace {

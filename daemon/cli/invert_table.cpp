@@ -3,11 +3,11 @@
 #include "daemon/cli/batch.hpp"
 #include "daemon/cli/console.hpp"
 #include "daemon/cli/verbs.hpp"
-#include "pipeline/formats/result_writer.hpp"
-#include "pipeline/formats/svg_plot.hpp"
-#include "pipeline/formats/table.hpp"
-#include "pipeline/optics/radiometry.hpp"
-#include "pipeline/validation.hpp"
+#include "pipeline/base/radiometry.hpp"
+#include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/formats/results/svg_plot.hpp"
+#include "pipeline/formats/tables/table.hpp"
+#include "pipeline/plan/validation.hpp"
 
 namespace abeld::cli {
 namespace {

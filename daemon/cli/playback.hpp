@@ -2,7 +2,7 @@
 
 #include "daemon/cli/console.hpp"
 #include "daemon/cli/verbs.hpp"
-#include "pipeline/formats/recording.hpp"
+#include "pipeline/formats/recording/recording.hpp"
 
 namespace abeld::cli {
 

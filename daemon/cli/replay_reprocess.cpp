@@ -5,7 +5,7 @@
 #include "daemon/cli/replay_state.hpp"
 #include "daemon/service/decoding.hpp"
 #include "daemon/service/threads.hpp"
-#include "pipeline/formats/result_writer.hpp"
+#include "pipeline/formats/results/result_writer.hpp"
 
 namespace abeld::cli {
 namespace {

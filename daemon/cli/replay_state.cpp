@@ -1,7 +1,7 @@
 #include "daemon/cli/replay_state.hpp"
 
 #include "daemon/cli/batch.hpp"
-#include "pipeline/stream_state.hpp"
+#include "pipeline/stream/state.hpp"
 
 namespace abeld::cli {
 

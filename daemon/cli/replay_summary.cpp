@@ -6,7 +6,7 @@
 #include "daemon/cli/json_lines.hpp"
 #include "daemon/cli/playback.hpp"
 #include "daemon/service/decoding.hpp"
-#include "pipeline/pixels.hpp"
+#include "pipeline/base/pixels.hpp"
 
 namespace abeld::cli {
 namespace {

@@ -1,5 +1,5 @@
-// The list of settings. Ranges of the pipeline's own are checked in pipeline/validation.cpp, where
-// they also guard users of the library.
+// The list of settings. Ranges of the pipeline's own are checked in pipeline/plan/validation.cpp,
+// where they also guard users of the library.
 
 #include "daemon/cli/setting_keys.hpp"
 

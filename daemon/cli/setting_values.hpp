@@ -7,9 +7,9 @@
 #include <array>
 
 #include "daemon/cli/settings_document.hpp"
+#include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/text.hpp"
-#include "pipeline/names.hpp"
 
 namespace abeld::cli {
 

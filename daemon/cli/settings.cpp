@@ -8,8 +8,8 @@
 
 #include "daemon/cli/setting_keys.hpp"
 #include "daemon/cli/setting_values.hpp"
-#include "pipeline/pixels.hpp"
-#include "pipeline/validation.hpp"
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/plan/validation.hpp"
 
 namespace abeld::cli {
 namespace {

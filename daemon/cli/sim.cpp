@@ -3,7 +3,7 @@
 #include "daemon/cli/console.hpp"
 #include "daemon/cli/sim_stream.hpp"
 #include "daemon/cli/verbs.hpp"
-#include "pipeline/pixels.hpp"
+#include "pipeline/base/pixels.hpp"
 
 namespace abeld::cli {
 

@@ -5,8 +5,8 @@
 #include <cmath>
 
 #include "daemon/cli/console.hpp"
-#include "pipeline/formats/wire_writer.hpp"
-#include "pipeline/pixels.hpp"
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/formats/wire/wire_writer.hpp"
 
 namespace abeld::cli {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "daemon/cli/settings.hpp"
 #include "daemon/net/source.hpp"
-#include "pipeline/optics/geometry.hpp"
+#include "pipeline/rays/geometry.hpp"
 #include "sim/transmitter.hpp"
 
 namespace abeld::cli {

@@ -6,9 +6,9 @@
 
 #include "daemon/net/endpoint.hpp"
 #include "daemon/net/keys.hpp"
-#include "pipeline/formats/image.hpp"
-#include "pipeline/formats/wire_reader.hpp"
-#include "pipeline/names.hpp"
+#include "pipeline/base/names.hpp"
+#include "pipeline/formats/images/image.hpp"
+#include "pipeline/formats/wire/wire_reader.hpp"
 #include "pipeline/pipeline.hpp"
 
 namespace abeld {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "pipeline/formats/recording.hpp"
-#include "pipeline/formats/wire_reader.hpp"
+#include "pipeline/formats/recording/recording.hpp"
+#include "pipeline/formats/wire/wire_reader.hpp"
 
 namespace abeld {
 

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "daemon/service/log.hpp"
-#include "pipeline/formats/mcap_records.hpp"
+#include "pipeline/formats/recording/mcap_records.hpp"
 
 namespace abeld {
 namespace fs = std::filesystem;

@@ -5,7 +5,7 @@
 #include "daemon/service/log.hpp"
 #include "daemon/service/preview.hpp"
 #include "daemon/service/telemetry.hpp"
-#include "pipeline/formats/wire_writer.hpp"
+#include "pipeline/formats/wire/wire_writer.hpp"
 
 namespace abeld {
 

@@ -2,7 +2,7 @@
 
 #include "daemon/net/message.hpp"
 #include "daemon/service/clock.hpp"
-#include "pipeline/formats/recording.hpp"
+#include "pipeline/formats/recording/recording.hpp"
 
 namespace abeld {
 

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "daemon/service/histogram.hpp"
-#include "pipeline/names.hpp"
+#include "pipeline/base/names.hpp"
 
 namespace abeld {
 

@@ -5,7 +5,7 @@
 #include <boost/json/parse.hpp>
 #include <cmath>
 
-#include "pipeline/formats/mcap_records.hpp"
+#include "pipeline/formats/recording/mcap_records.hpp"
 
 namespace abeld::web {
 namespace {

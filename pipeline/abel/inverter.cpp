@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "pipeline/abel/methods.hpp"
+#include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/spectrum.hpp"
 #include "pipeline/error.hpp"
 

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <span>
 
-#include "pipeline/abel/buffers.hpp"
+#include "pipeline/base/buffers.hpp"
 
 namespace abeld {
 

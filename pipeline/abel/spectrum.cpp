@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "pipeline/abel/decompositions.hpp"
-#include "pipeline/abel/methods.hpp"
+#include "pipeline/abel/methods/table.hpp"
 
 namespace abeld {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/inverter.hpp"
-#include "pipeline/abel/methods.hpp"
+#include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/weights.hpp"
 #include "pipeline/error.hpp"
 

@@ -12,7 +12,7 @@
 
 #include "daemon/net/context.hpp"
 #include "daemon/net/message.hpp"
-#include "pipeline/formats/wire_writer.hpp"
+#include "pipeline/formats/wire/wire_writer.hpp"
 #include "tests/bench/workloads.hpp"
 
 namespace abeld::bench {

@@ -7,7 +7,7 @@
 
 #include "daemon/service/threads.hpp"
 #include "pipeline/abel/inverter.hpp"
-#include "pipeline/abel/methods.hpp"
+#include "pipeline/abel/methods/table.hpp"
 #include "tests/bench/workloads.hpp"
 
 namespace abeld::bench {

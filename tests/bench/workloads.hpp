@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "pipeline/abel/buffers.hpp"
 #include "pipeline/abel/mesh.hpp"
+#include "pipeline/base/buffers.hpp"
 #include "pipeline/pipeline.hpp"
 #include "sim/simulator.hpp"
 #include "tests/bench/timing.hpp"

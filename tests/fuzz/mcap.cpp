@@ -1,4 +1,4 @@
-#include "pipeline/formats/recording.hpp"
+#include "pipeline/formats/recording/recording.hpp"
 #include "pipeline/pipeline.hpp"
 
 namespace {

@@ -1,8 +1,8 @@
 #include <cstdlib>
 
+#include "pipeline/base/pixels.hpp"
 #include "pipeline/error.hpp"
-#include "pipeline/formats/image.hpp"
-#include "pipeline/pixels.hpp"
+#include "pipeline/formats/images/image.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   using namespace abeld;

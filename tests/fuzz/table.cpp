@@ -1,10 +1,10 @@
-#include "pipeline/formats/table.hpp"
+#include "pipeline/formats/tables/table.hpp"
 
 #include <algorithm>
 #include <cstdlib>
 
 #include "pipeline/error.hpp"
-#include "pipeline/formats/image.hpp"
+#include "pipeline/formats/images/image.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   using namespace abeld;

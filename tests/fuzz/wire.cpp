@@ -1,7 +1,7 @@
 #include <cstdlib>
 
-#include "pipeline/formats/wire_reader.hpp"
-#include "pipeline/pixels.hpp"
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/formats/wire/wire_reader.hpp"
 
 // The input is a header, a line feed, and the payload.
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {

@@ -2,8 +2,8 @@
 #include "tests/support/catch.hpp"
 #include "tests/support/profiles.hpp"
 
-#include "pipeline/optics/radiometry.hpp"
-#include "pipeline/pixels.hpp"
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/base/radiometry.hpp"
 
 using namespace abeld;
 using namespace abeld::test;

@@ -1,7 +1,7 @@
 #include <numbers>
 
 #include "pipeline/abel/transform.hpp"
-#include "pipeline/names.hpp"
+#include "pipeline/base/names.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/harness.hpp"
 

@@ -4,9 +4,9 @@
 
 #include <set>
 
-#include "pipeline/abel/methods.hpp"
+#include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/spectrum.hpp"
-#include "pipeline/names.hpp"
+#include "pipeline/base/names.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/harness.hpp"
 

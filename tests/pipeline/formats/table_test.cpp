@@ -1,4 +1,4 @@
-#include "pipeline/formats/table.hpp"
+#include "pipeline/formats/tables/table.hpp"
 
 #include "tests/support/catch.hpp"
 

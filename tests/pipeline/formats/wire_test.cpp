@@ -2,9 +2,9 @@
 #include <map>
 #include <sstream>
 
-#include "pipeline/formats/wire_reader.hpp"
-#include "pipeline/formats/wire_writer.hpp"
-#include "pipeline/names.hpp"
+#include "pipeline/base/names.hpp"
+#include "pipeline/formats/wire/wire_reader.hpp"
+#include "pipeline/formats/wire/wire_writer.hpp"
 #include "tests/support/allocations.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/profiles.hpp"

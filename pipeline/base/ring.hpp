@@ -1,0 +1,41 @@
+#pragma once
+
+#include <array>
+
+#include "pipeline/stream/archive.hpp"
+
+namespace abeld {
+
+/// A queue in place. Slots are reused as they are, so what they have allocated is reused too.
+template <class Item, std::size_t Capacity>
+class Ring {
+ public:
+  [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] bool empty() const { return size_ == 0; }
+  [[nodiscard]] bool full() const { return size_ == Capacity; }
+  Item& operator[](std::size_t i) { return slots_[(first_ + i) % Capacity]; }
+  const Item& operator[](std::size_t i) const { return slots_[(first_ + i) % Capacity]; }
+  Item& back() { return (*this)[size_ - 1]; }
+  std::array<Item, Capacity>& slots() { return slots_; }
+
+  /// Returns the new last slot. When full, that is the one that was first.
+  Item& push() {
+    if (full()) pop();
+    return (*this)[size_++];
+  }
+  void pop() { first_ = --size_ == 0 ? 0 : (first_ + 1) % Capacity; }
+  void clear() { first_ = size_ = 0; }
+
+  void persist(Archive& archive) {
+    archive(size_);
+    Archive::expect(size_ <= Capacity);
+    for (std::size_t i = 0; i < size_; ++i) archive((*this)[i]);
+  }
+
+ private:
+  std::array<Item, Capacity> slots_{};
+  std::size_t first_ = 0;
+  std::size_t size_ = 0;
+};
+
+}  // namespace abeld

@@ -1,0 +1,236 @@
+#include "pipeline/base/row_kernels.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <limits>
+
+#include "pipeline/base/pixels.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "pipeline/base/row_kernels.cpp"
+#include <hwy/foreach_target.h>  // Includes this file again for each instruction set.
+#include <hwy/highway.h>
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace abeld::HWY_NAMESPACE {
+namespace {
+
+namespace hn = hwy::HWY_NAMESPACE;
+using std::size_t;
+
+// The compiler vectorises this for each target and each of the ten pixel types.
+template <class Pixel, class T>
+void convert(const std::byte* HWY_RESTRICT pixels, size_t n, double saturation,
+             T* HWY_RESTRICT out) {
+  const auto limit = static_cast<T>(saturation);
+  for (size_t i = 0; i < n; ++i) {
+    Pixel pixel;
+    std::memcpy(&pixel, pixels + i * sizeof(Pixel), sizeof(Pixel));
+    const auto value = static_cast<T>(pixel);
+    const T checked =
+        std::is_integral_v<Pixel> || value >= std::numeric_limits<T>::lowest() ? value : limit;
+    out[i] = checked < limit ? value : std::numeric_limits<T>::quiet_NaN();
+  }
+}
+
+template <class T>
+void load(PixelType type, const std::byte* pixels, size_t n, double saturation, T* out) {
+  visit_pixel_type(type, [](auto zero) { return &convert<decltype(zero), T>; })(pixels, n,
+                                                                                saturation, out);
+}
+
+/// ln(t) for normal t > 0, to 2 units in the last place. Highway's own divides and allows for
+/// denormals, which made it the slowest step of a camera frame.
+template <class D, class V>
+HWY_INLINE V logarithm(D d, V t) {
+  if constexpr (sizeof(hn::TFromD<D>) == 8) {
+    return hn::Log(d, t);
+  } else {
+    // t = 2^exponent (1 + f), with 1 + f between the square roots of 1/2 and 2.
+    const hn::RebindToSigned<D> integers;
+    const auto bits = hn::BitCast(integers, t);
+    const auto exponent =
+        hn::ShiftRight<23>(hn::Sub(bits, hn::BitCast(integers, hn::Set(d, 0.70710677F))));
+    const auto f =
+        hn::Sub(hn::BitCast(d, hn::Sub(bits, hn::ShiftLeft<23>(exponent))), hn::Set(d, 1));
+    // ln(1 + f) = f + f^2 P(f), with P the minimax fit for the relative error.
+    constexpr float c[] = {-0.499999911F, 0.333339512F, -0.250017554F, 0.199620724F,
+                           -0.165705085F, 0.149179742F, -0.143075183F, 0.0873483643F};
+    const auto f2 = hn::Mul(f, f);
+    auto p = hn::MulAdd(hn::Set(d, c[7]), f, hn::Set(d, c[6]));
+    for (int i = 4; i >= 0; i -= 2)
+      p = hn::MulAdd(p, f2, hn::MulAdd(hn::Set(d, c[i + 1]), f, hn::Set(d, c[i])));
+    return hn::MulAdd(hn::ConvertTo(d, exponent), hn::Set(d, 0.6931472F), hn::MulAdd(p, f2, f));
+  }
+}
+
+template <class T>
+void optical_depth(const T* active, const T* passive, const T* inverse_source, T offset, T* q,
+                   size_t n) {
+  const hn::ScalableTag<T> d;
+  const auto lowest = hn::Set(d, std::numeric_limits<T>::min());
+  const auto highest = hn::Set(d, std::numeric_limits<T>::max());
+  const auto base = hn::Set(d, 0 - offset);
+  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    __builtin_prefetch(inverse_source + i +
+                       512);  // Maps are as large as frames; this is the next row.
+    const auto signal = hn::Sub(hn::LoadU(d, active + i), hn::LoadU(d, passive + i));
+    const auto t = hn::Mul(signal, hn::LoadU(d, inverse_source + i));
+    const auto good = hn::And(hn::Gt(t, lowest), hn::Lt(t, highest));
+    const auto depth = hn::Sub(base, logarithm(d, hn::IfThenElse(good, t, hn::Set(d, 1))));
+    hn::StoreU(hn::IfThenElse(good, depth, hn::NaN(d)), d, q + i);
+  }
+}
+
+template <class T>
+HWY_INLINE auto sample(const T* at, T fraction) {
+  const hn::ScalableTag<T> d;
+  const auto here = hn::LoadU(d, at);
+  if (fraction == 0) return here;  // The neighbour may be bad, and 0 x NaN is NaN.
+  return hn::MulAdd(hn::Sub(hn::LoadU(d, at + 1), here), hn::Set(d, fraction), here);
+}
+
+template <class T>
+void fold(const T* centre, T fraction, bool left, bool right, T* mean, T* half_difference,
+          size_t n) {
+  const hn::ScalableTag<T> d;
+  const size_t lanes = hn::Lanes(d);
+  const auto half = hn::Set(d, 0.5);
+  for (size_t j = 0; j < n; j += lanes) {
+    if (!left) {
+      hn::StoreU(sample(centre + j, fraction), d, mean + j);
+      continue;
+    }
+    const auto l = hn::Reverse(d, sample(centre - j - (lanes - 1), fraction));
+    if (!right) {
+      hn::StoreU(l, d, mean + j);
+      continue;
+    }
+    const auto r = sample(centre + j, fraction);
+    const auto both = hn::Mul(hn::Add(l, r), half);
+    hn::StoreU(hn::IfThenElse(hn::IsNaN(l), r, hn::IfThenElse(hn::IsNaN(r), l, both)), d, mean + j);
+    hn::StoreU(hn::Mul(hn::Sub(r, l), half), d, half_difference + j);
+  }
+}
+
+template <class T>
+size_t find_nan(const T* values, size_t n) {
+  const hn::ScalableTag<T> d;
+  const size_t lanes = hn::Lanes(d);
+  size_t i = 0;
+  for (; i + 4 * lanes <= n; i += 4 * lanes) {  // A NaN shows in the sum of four vectors.
+    auto sum = hn::LoadU(d, values + i);
+    for (size_t v = 1; v < 4; ++v) sum = hn::Add(sum, hn::LoadU(d, values + i + v * lanes));
+    if (!hn::AllFalse(d, hn::IsNaN(sum))) break;
+  }
+  for (; i < n; i += lanes) {
+    const auto bad = hn::IsNaN(hn::LoadU(d, values + i));
+    if (!hn::AllFalse(d, bad)) return std::min<size_t>(n, i + hn::FindFirstTrue(d, bad));
+  }
+  return n;
+}
+
+/// The lanes that are before element n and hold a number.
+template <class D, class V>
+HWY_INLINE auto usable(D d, V values, size_t i, size_t n) {
+  const auto numbers = hn::Eq(values, values);
+  return i + hn::Lanes(d) <= n ? numbers : hn::And(numbers, hn::FirstN(d, n - i));
+}
+
+template <class T>
+T peak(const T* values, size_t n) {
+  const hn::ScalableTag<T> d;
+  auto most = hn::Zero(d);
+  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    const auto v = hn::LoadU(d, values + i);
+    most = hn::Max(most, hn::IfThenElseZero(usable(d, v, i, n), hn::Abs(v)));
+  }
+  return hn::GetLane(hn::MaxOfLanes(d, most));
+}
+
+template <class T>
+SideSums compare_sides(const T* mean, T* half_difference, size_t n) {
+  const hn::ScalableTag<T> d;
+  size_t nodes = 0;
+  auto means = hn::Zero(d);
+  auto differences = hn::Zero(d);
+  size_t end = 0;
+  for (; end < n; end += hn::Lanes(d)) {
+    const auto raw = hn::LoadU(d, half_difference + end);
+    const auto both = usable(d, raw, end, n);
+    const auto a = hn::IfThenElseZero(both, raw);
+    const auto s = hn::IfThenElseZero(both, hn::LoadU(d, mean + end));
+    hn::StoreU(a, d, half_difference + end);
+    nodes += hn::CountTrue(d, both);
+    means = hn::MulAdd(s, s, means);
+    differences = hn::MulAdd(a, a, differences);
+  }
+  half_difference[end] = half_difference[end + 1] = 0;
+  auto lagged = hn::Zero(d);
+  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    lagged = hn::MulAdd(hn::LoadU(d, half_difference + i), hn::LoadU(d, half_difference + i + 2),
+                        lagged);
+  }
+  return {static_cast<double>(nodes), hn::GetLane(hn::SumOfLanes(d, means)),
+          hn::GetLane(hn::SumOfLanes(d, differences)), hn::GetLane(hn::SumOfLanes(d, lagged))};
+}
+
+template <class T>
+void cross_ring(const T* inner, const T* outer, const T* next_inner, const T* k, T* s, T* out,
+                size_t n) {
+  const hn::ScalableTag<T> d;
+  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    const auto weight = hn::LoadU(d, outer + i);
+    auto depth = hn::MulAdd(hn::LoadU(d, inner + i), hn::Set(d, k[0]), hn::LoadU(d, s + i));
+    depth = hn::MulAdd(weight, hn::Set(d, k[1]), depth);
+    hn::StoreU(depth, d, s + i);
+    const auto e = hn::Exp(d, hn::Min(hn::Abs(depth), hn::Set(d, 30)));
+    const auto rise = hn::Sub(e, hn::Set(d, 1));
+    const auto excess = hn::Div(hn::Mul(rise, rise), hn::Add(e, e));
+    hn::StoreU(hn::Mul(hn::Add(weight, hn::LoadU(d, next_inner + i)), excess), d, out + i);
+  }
+}
+
+template <class T>
+void add_scaled(const T* x, T factor, T* y, size_t n) {
+  const hn::ScalableTag<T> d;
+  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    hn::StoreU(hn::MulAdd(hn::LoadU(d, x + i), hn::Set(d, factor), hn::LoadU(d, y + i)), d, y + i);
+  }
+}
+
+template <class T>
+RowKernels<T> table() {
+  return {load<T>, optical_depth<T>, fold<T>,       find_nan<T>,
+          peak<T>, compare_sides<T>, cross_ring<T>, add_scaled<T>};
+}
+
+void get_row_kernels(RowKernels<float>* single, RowKernels<double>* twice) {
+  *single = table<float>();
+  *twice = table<double>();
+}
+
+}  // namespace
+}  // namespace abeld::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+#include <tuple>
+
+namespace abeld {
+
+HWY_EXPORT(get_row_kernels);
+
+template <class T>
+RowKernels<T> best_row_kernels() {
+  std::tuple<RowKernels<float>, RowKernels<double>> both;
+  HWY_DYNAMIC_DISPATCH(get_row_kernels)(&std::get<0>(both), &std::get<1>(both));
+  return std::get<RowKernels<T>>(both);
+}
+template RowKernels<float> best_row_kernels();
+template RowKernels<double> best_row_kernels();
+
+}  // namespace abeld
+#endif

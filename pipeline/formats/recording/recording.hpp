@@ -1,0 +1,70 @@
+#pragma once
+
+// What abeld keeps in an MCAP file; docs/recording.md describes it.
+
+#include <filesystem>
+#include <vector>
+
+#include "pipeline/error.hpp"
+#include "pipeline/formats/recording/mcap_writer.hpp"
+
+namespace abeld {
+
+inline constexpr int recording_format_version = 1;
+
+/// A message as it was received.
+struct RecordedInput {
+  std::uint32_t sequence = 0;  ///< Counts the messages received, so a hole in a recording shows.
+  std::uint64_t arrival_ns = 0;
+  bool from_passive_endpoint = false;
+  bool shed = false;  ///< The daemon was overloaded and did not process it.
+  std::span<const Bytes> parts;
+};
+
+/// What a replay needs to go on from this point alone.
+struct Checkpoint {
+  std::uint64_t time_ns = 0;
+  std::string_view settings;  ///< TOML.
+  Bytes state;                ///< From Pipeline::save_state; empty if it was lost.
+};
+
+class RecordingWriter {
+ public:
+  RecordingWriter(ByteSink& sink, const Checkpoint& first);
+
+  void add(const Checkpoint& checkpoint);
+  void add(const RecordedInput& input);
+  [[nodiscard]] std::size_t unflushed_bytes() const { return mcap_.open_chunk_bytes(); }
+  void flush() { mcap_.flush(); }
+  void finish() { mcap_.finish(); }
+
+ private:
+  void add_parts(const mcap::MessageInfo& info, std::span<const Bytes> parts);
+
+  mcap::Writer mcap_;
+  std::string prefix_;
+};
+
+class RecordingVisitor {
+ public:
+  virtual ~RecordingVisitor() = default;
+  /// Comes before the first input of each file, and wherever settings or state changed.
+  virtual void on_checkpoint(const Checkpoint& checkpoint) = 0;
+  /// `position` is how far into the file this is. Returns whether to go on.
+  virtual bool on_input(const RecordedInput& input, std::uint64_t position) = 0;
+  /// Says what is missing.
+  virtual void on_damage(const std::string& what) = 0;
+};
+
+class NotARecording : public InputError {
+ public:
+  using InputError::InputError;
+};
+
+/// Throws NotARecording, also for one in a later format.
+void read_recording(const ByteSource& source, RecordingVisitor& visitor);
+
+/// Replaces each folder with its .mcap files, in the order of their names. Throws InputError.
+std::vector<std::filesystem::path> recording_files(const std::vector<std::filesystem::path>& paths);
+
+}  // namespace abeld

@@ -1,0 +1,191 @@
+// Results in the NeXus layout that docs/recording.md describes.
+
+#include <algorithm>
+#include <cmath>
+
+#include "pipeline/base/names.hpp"
+#include "pipeline/formats/files.hpp"
+#include "pipeline/formats/results/hdf5_objects.hpp"
+#include "pipeline/formats/results/result_writer.hpp"
+
+namespace abeld {
+namespace {
+
+struct Figure {
+  const char* name;
+  const char* units;
+  std::optional<double> Result::* value;
+};
+
+constexpr std::array<Figure, 5> figures{{{"alpha", "", &Result::alpha},
+                                         {"noise", "", &Result::noise},
+                                         {"axis", "pixel", &Result::axis},
+                                         {"tilt", "degree", &Result::tilt_deg},
+                                         {"asymmetry", "", &Result::asymmetry}}};
+
+/// An NXentry: a run of results with the same planes on the same mesh.
+class Entry {
+ public:
+  Entry(hid_t file, const std::string& entry_name, const Result& first)
+      : entry_(h5::create_group(file, entry_name, "NXentry")),
+        data_(h5::create_group(entry_, "data", "NXdata")),
+        planes_(first.planes.begin(), first.planes.end()),
+        r_(first.r.begin(), first.r.end()),
+        unit_(first.unit),
+        like_(first),
+        source_frame_(data_, "source_frame", H5T_NATIVE_INT64, {}, ""),
+        time_(data_, "time", H5T_NATIVE_DOUBLE, {}, "s"),
+        flags_(data_, "flags", H5T_NATIVE_UINT32, {}, "") {
+    std::vector<hsize_t> extents{first.shape.columns};
+    if (!first.shape.is_line) extents.insert(extents.begin(), first.shape.rows);
+    const hid_t type = first.type == PixelType::float32 ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
+    for (const Plane plane : planes_)
+      plane_series_.emplace_back(data_, std::string(name(plane)), type, extents,
+                                 plane_unit(plane, unit_));
+    for (const Figure& figure : figures)
+      figure_series_.emplace_back(data_, figure.name, H5T_NATIVE_DOUBLE, std::vector<hsize_t>{},
+                                  figure.units);
+    write_axes();
+    describe_flags();
+    h5::set_text_attribute(entry_, "default", {"data"});
+    h5::set_text_attribute(h5::write_texts(entry_, "program_name", {"abeld"}), "version",
+                           {ABELD_VERSION});
+  }
+
+  [[nodiscard]] bool takes(const Result& result) const {
+    return result.shape == like_.shape && result.type == like_.type &&
+           result.first_row == like_.first_row && result.row_step == like_.row_step &&
+           result.unit == unit_ && std::ranges::equal(result.planes, planes_) &&
+           std::ranges::equal(result.r, r_);
+  }
+
+  void note_settings(const std::string& settings) {
+    if (!settings_.empty() && settings_.back() == settings) return;
+    settings_.push_back(settings);
+    settings_start_.push_back(count_);
+  }
+
+  void write(const Result& result) {
+    const std::size_t bytes = result.data.size() / planes_.size();
+    for (std::size_t i = 0; i < planes_.size(); ++i)
+      plane_series_[i].append(result.data.subspan(i * bytes, bytes));
+    for (std::size_t i = 0; i < figures.size(); ++i)
+      figure_series_[i].append_number((result.*figures.at(i).value).value_or(std::nan("")));
+    source_frame_.append_number(result.source_frame);
+    time_.append_number(result.time_s);
+    flags_.append_number(result.flags);
+    ++count_;
+  }
+
+  void finish() {
+    for (h5::Series& series : plane_series_) series.flush();
+    for (h5::Series& series : figure_series_) series.flush();
+    for (h5::Series* series : {&source_frame_, &time_, &flags_}) series->flush();
+    h5::write_texts(entry_, "settings", {settings_.front()});
+    h5::set_integer_attribute(h5::write_texts(entry_, "settings_history", settings_, true),
+                              "first_result", settings_start_, true);
+    h5::flush_file(entry_);
+  }
+
+ private:
+  void write_axes() {
+    h5::Series r(data_, "r", H5T_NATIVE_DOUBLE, {}, unit_);
+    r.append(std::as_bytes(std::span(r_)));
+    r.flush();
+    std::vector<std::string> axes{"time", "r"};
+    if (!like_.shape.is_line) {
+      h5::Series rows(data_, "row", H5T_NATIVE_UINT64, {}, "pixel");
+      for (std::uint64_t i = 0; i < like_.shape.rows; ++i)
+        rows.append_number(like_.first_row + i * like_.row_step);
+      rows.flush();
+      axes.insert(axes.begin() + 1, "row");
+    }
+    h5::set_text_attribute(data_, "signal", {std::string(name(planes_.front()))});
+    h5::set_text_attribute(data_, "axes", axes, true);
+    for (std::size_t i = 0; i < axes.size(); ++i)
+      h5::set_integer_attribute(data_, (axes[i] + "_indices").c_str(),
+                                {static_cast<std::int64_t>(i)});
+  }
+
+  void describe_flags() {
+    std::vector<std::string> meanings;
+    std::vector<std::int64_t> masks;
+    for (const FlagInfo& info : flag_info) {
+      masks.push_back(std::int64_t{1} << meanings.size());
+      meanings.emplace_back(info.name);
+    }
+    h5::set_text_attribute(flags_.id(), "flag_meanings", meanings, true);
+    h5::set_integer_attribute(flags_.id(), "flag_masks", masks, true);
+  }
+
+  h5::Handle entry_;
+  h5::Handle data_;
+  std::vector<Plane> planes_;
+  std::vector<double> r_;
+  std::string unit_;
+  Result like_;  ///< Only its plain values are used: its views have expired.
+  h5::Series source_frame_;
+  h5::Series time_;
+  h5::Series flags_;
+  std::vector<h5::Series> plane_series_;
+  std::vector<h5::Series> figure_series_;
+  std::vector<std::string> settings_;
+  std::vector<std::int64_t> settings_start_;
+  std::int64_t count_ = 0;
+};
+
+class Hdf5Writer final : public ResultWriter {
+ public:
+  explicit Hdf5Writer(const std::filesystem::path& path)
+      : pending_(path), file_(h5::create_file(pending_.temporary())) {
+    h5::set_text_attribute(file_, "NX_class", {"NXroot"});
+    h5::set_text_attribute(file_, "default", {"entry"});
+    h5::set_text_attribute(file_, "creator", {"abeld"});
+    h5::set_text_attribute(file_, "creator_version", {ABELD_VERSION});
+    h5::set_integer_attribute(file_, "format_version", {hdf5_format_version});
+  }
+
+  void set_settings(const std::string& settings) override {
+    settings_ = settings;
+    settings_noted_ = false;
+  }
+
+  void write(const Result& result) override { entry_for(result).write(result); }
+
+  void finish() override {
+    if (!entry_) entry_for({.planes = std::array{Plane::k}});
+    entry_->finish();
+    entry_.reset();
+    file_.close();
+    pending_.commit();
+  }
+
+ private:
+  Entry& entry_for(const Result& result) {
+    if (!entry_ || !entry_->takes(result)) {
+      if (entry_) entry_->finish();
+      ++entries_;
+      entry_ = std::make_unique<Entry>(
+          file_, entries_ == 1 ? "entry" : "entry" + std::to_string(entries_), result);
+      settings_noted_ = false;
+    }
+    if (!settings_noted_) entry_->note_settings(settings_);
+    settings_noted_ = true;
+    return *entry_;
+  }
+
+  PendingFile pending_;
+  h5::Handle file_;
+  std::unique_ptr<Entry> entry_;
+  std::size_t entries_ = 0;
+  std::string settings_;
+  bool settings_noted_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<ResultWriter> create_hdf5(const std::filesystem::path& path) {
+  return std::make_unique<Hdf5Writer>(path);
+}
+
+}  // namespace abeld

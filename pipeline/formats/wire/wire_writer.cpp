@@ -1,0 +1,90 @@
+#include "pipeline/formats/wire/wire_writer.hpp"
+
+#include <cmath>
+
+#include "pipeline/base/names.hpp"
+#include "pipeline/formats/text.hpp"
+
+namespace abeld {
+namespace {
+
+template <class Number>
+void append_member(std::string& text, std::string_view key, Number value) {
+  text.append(",\"").append(key).append("\":");
+  append_number(text, value);
+}
+
+/// Seven digits are plenty for a figure that is only looked at, and keep the header short.
+void append_figure(std::string& text, std::string_view key, std::optional<double> value) {
+  if (value && std::isfinite(static_cast<float>(*value)))
+    append_member(text, key, static_cast<float>(*value));
+}
+
+std::string opening(PixelType type, const Shape& shape, std::size_t planes) {
+  std::string text =
+      R"({"htype":"array-1.0","type":")" + std::string(name(type)) + R"(","shape":[)";
+  if (planes > 1) text += std::to_string(planes) + ',';
+  if (!shape.is_line) text += std::to_string(shape.rows) + ',';
+  return text + std::to_string(shape.columns) + ']';
+}
+
+}  // namespace
+
+std::string frame_header(const Frame& frame, std::string_view attributes) {
+  std::string text = opening(frame.type, frame.shape, 1);
+  if (frame.number) append_member(text, "frame", *frame.number);
+  if (frame.time_s) append_member(text, "timeStamp", *frame.time_s);
+  return text.append(",\"ndattr\":{").append(attributes).append("}}");
+}
+
+void ResultHeaderWriter::describe_layout(const Result& result) {
+  shape_ = result.shape;
+  opening_ = opening(result.type, result.shape, result.planes.size());
+  layout_ = R"(","planes":")";
+  for (const Plane plane : result.planes) layout_.append(name(plane)) += ',';
+  layout_.back() = '"';
+  layout_ += ",\"unit\":";
+  append_quoted(layout_, result.unit);
+  append_member(layout_, "r_first", result.r.front());
+  append_member(layout_, "r_last", result.r.back());
+  if (result.uniform) append_member(layout_, "r_step", result.r[1] - result.r[0]);
+  if (!result.shape.is_line) {
+    append_member(layout_, "first_row", result.first_row);
+    append_member(layout_, "row_step", result.row_step);
+  }
+
+  constexpr std::size_t slice_bytes = 300;
+  slices_.clear();
+  for (std::size_t node = 0; node < result.r.size() && !result.uniform;) {
+    std::string slice;
+    append_member(slice, "r_offset", node);
+    slice += R"(,"r":")";
+    for (; node < result.r.size() && slice.size() < slice_bytes; ++node) {
+      append_number(slice, result.r[node]);
+      slice += ',';
+    }
+    slice.back() = '"';
+    slices_.push_back(std::move(slice));
+  }
+}
+
+std::string_view ResultHeaderWriter::write(const Result& result, std::uint64_t count) {
+  if (result.shape != shape_) describe_layout(result);
+  text_ = opening_;
+  append_member(text_, "frame", count);
+  append_member(text_, "timeStamp", result.time_s);
+  text_ += R"(,"ndattr":{"source_frame":)";
+  append_number(text_, result.source_frame);
+  text_ += R"(,"flags":")";
+  append_flag_names(text_, result.flags);
+  text_ += layout_;
+  if (!slices_.empty()) text_ += slices_[count % slices_.size()];
+  if (result.alpha && std::isfinite(*result.alpha)) append_member(text_, "alpha", *result.alpha);
+  append_figure(text_, "noise", result.noise);
+  append_figure(text_, "axis", result.axis);
+  append_figure(text_, "tilt_deg", result.tilt_deg);
+  append_figure(text_, "asymmetry", result.asymmetry);
+  return text_ += "}}";
+}
+
+}  // namespace abeld

@@ -1,0 +1,181 @@
+#include "pipeline/plan/validation.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "pipeline/abel/inverter.hpp"
+#include "pipeline/base/names.hpp"
+#include "pipeline/base/radiometry.hpp"
+#include "pipeline/error.hpp"
+#include "pipeline/rays/geometry.hpp"
+
+namespace abeld {
+namespace {
+
+void require(bool condition, const char* key, const std::string& complaint) {
+  if (!condition) throw SettingsError(key, complaint);
+}
+
+void require_positive(std::optional<double> value, const char* key) {
+  if (!value || (*value > 0 && std::isfinite(*value))) return;
+  throw SettingsError(key, fmt::format("must be above 0, but is {}", *value));
+}
+
+template <class Number>
+void require_between(std::optional<Number> value, Number low, Number high, const char* key) {
+  if (!value || (*value >= low && *value <= high)) return;
+  throw SettingsError(key, fmt::format("must be between {} and {}, but is {}", low, high, *value));
+}
+
+void check_frames(const PipelineSettings& s) {
+  if (const auto& rows = s.input.rows) {
+    require((*rows)[0] <= (*rows)[1], "input.rows",
+            fmt::format("must be [first, last], but {} is after {}", (*rows)[0], (*rows)[1]));
+  }
+  require_between<std::size_t>(s.input.bin_rows, 1, 65536, "input.bin_rows");
+  require_between<std::size_t>(s.averaging.count, 1, 1000000, "averaging.count");
+  require_positive(s.pairing.max_age_s, "pairing.max_age_s");
+  require(s.pairing.mode != PairingMode::none || s.pairing.regime_from == RegimeSource::attribute,
+          "pairing.regime_from", "tells active from passive frames, but pairing.mode is \"none\"");
+  if (s.input.quantity == Quantity::optical_depth) {
+    require(s.pairing.mode == PairingMode::none, "input.quantity",
+            "\"optical_depth\" needs pairing.mode = \"none\"");
+    require(!has_noise_model(s), "input.quantity",
+            "\"optical_depth\" has no counts for the detector's noise to apply to; set "
+            "inversion.noise");
+  }
+}
+
+void check_source(const PipelineSettings& s) {
+  // A column without light is a bad ray, but a source without any is a mistake.
+  const auto& intensity = s.source.intensity;
+  if (!intensity.empty()) require_positive(std::ranges::max(intensity), "source.intensity");
+  require_positive(s.source.temperature_k, "source.temperature_k");
+  require_positive(s.source.wavelength_um, "source.wavelength_um");
+  require_positive(s.detector.gain, "detector.gain");
+  require_positive(s.detector.saturation, "detector.saturation");
+  require_positive(s.detector.electrons_per_count, "detector.electrons_per_count");
+  require_positive(s.detector.read_noise, "detector.read_noise");
+  if (!s.source.temperature_k) return;
+  require(intensity.empty(), "source.temperature_k", "and source.intensity both give I0; keep one");
+  require(s.source.wavelength_um && s.detector.gain, "source.temperature_k",
+          "needs source.wavelength_um and detector.gain");
+  require(source_intensity(s).front() > 0, "source.temperature_k",
+          "gives no light at source.wavelength_um; the units are kelvin and micrometres");
+}
+
+void check_mesh(const PipelineSettings& s) {
+  const MeshSettings& mesh = s.mesh;
+  require_positive(mesh.step, "mesh.step");
+  require_between(mesh.step, 1e-30, 1e30, "mesh.step");
+  require_between<std::size_t>(mesh.count, 3, max_nodes, "mesh.count");
+  require_between<double>(mesh.axis, 0, max_frame_bytes, "mesh.axis");
+  require_between(mesh.tilt_deg, -20.0, 20.0, "mesh.tilt_deg");
+  require_between<std::size_t>(mesh.axis_frames, 1, 1000000, "mesh.axis_frames");
+  require_positive(mesh.max_asymmetry, "mesh.max_asymmetry");
+  // The unit goes into every result's header, which has a size limit.
+  const auto control = [](unsigned char c) { return c < ' ' || c == 127; };
+  const auto escapes = std::ranges::count(mesh.unit, '"') + std::ranges::count(mesh.unit, '\\');
+  require(!mesh.unit.empty() && mesh.unit.size() + escapes <= 128 &&
+              std::ranges::none_of(mesh.unit, control),
+          "mesh.unit", "must be one line of 1 to 128 bytes");
+  require_between(s.smoothing.p, 0.0, 1.0, "smoothing.p");
+  require_between<std::size_t>(s.smoothing.count, 3, max_nodes, "smoothing.count");
+  require(s.smoothing.p || !s.smoothing.count, "smoothing.count",
+          "needs smoothing.p; p = 1 interpolates without smoothing");
+
+  if (mesh.nodes.empty()) {
+    validate_node_count(s, mesh.count.value_or(2));
+    return;
+  }
+  const char* const clash = "belongs to a uniform mesh, but mesh.nodes is given; keep one";
+  require(!mesh.step, "mesh.step", clash);
+  require(!mesh.count, "mesh.count", clash);
+  require(mesh.axis == 0 && !mesh.find_axis, "mesh.axis", clash);
+  require(!mesh.tilt_deg, "mesh.tilt_deg", clash);
+  const std::size_t nodes = sort_rays(mesh.nodes, mesh.side).mesh.size();
+  require(nodes >= 3, "mesh.nodes", fmt::format("must give at least 3 radii, but gives {}", nodes));
+  validate_node_count(s, nodes);
+  validate_per_column(s, mesh.nodes.size());
+}
+
+void check_noise(const PipelineSettings& s) {
+  for (const double noise : s.noise) {
+    require(noise >= 0 && std::isfinite(noise), "inversion.noise",
+            fmt::format("must not be negative, but is {}", noise));
+  }
+  const InversionSettings& inversion = s.inversion;
+  const bool known = !s.noise.empty() || s.find_noise || has_noise_model(s);
+  const char* const remedy =
+      "set inversion.noise to a number or \"auto\", or give detector.read_noise and "
+      "detector.electrons_per_count";
+  require(known || !wants(s, Plane::sigma), "output.planes",
+          fmt::format("has \"sigma\", which needs the noise: {}", remedy));
+  if (!inversion.adaptive()) return;
+  require(known || inversion.delta || inversion.alpha_rule == AlphaRule::automatic,
+          "inversion.alpha",
+          fmt::format("\"discrepancy\" needs inversion.delta or the noise: {}", remedy));
+  require(s.noise.empty() || inversion.delta || std::ranges::max(s.noise) > 0, "inversion.noise",
+          "must be above 0 to choose alpha from");
+  require(
+      !s.smoothing.p || (inversion.delta && !wants(s, Plane::sigma)), "smoothing.p",
+      "leaves noise that is correlated over many nodes, from which neither alpha nor sigma at a "
+      "changing alpha can be found; give inversion.alpha as a number");
+}
+
+void check_planes(const PipelineSettings& s) {
+  require(!s.planes.empty(), "output.planes", "must name at least one plane");
+  const auto need = [&](Plane plane, bool condition, const char* what) {
+    require(condition || !wants(s, plane), "output.planes",
+            fmt::format("has \"{}\", which needs {}", name(plane), what));
+  };
+  for (const Plane plane : s.planes) {
+    require(std::ranges::count(s.planes, plane) == 1, "output.planes",
+            fmt::format("has \"{}\" twice", name(plane)));
+  }
+  const bool plain_quadrature =
+      s.inversion.regularization == Regularization::none &&
+      (s.inversion.method == Method::quadrature || s.inversion.method == Method::refined);
+  for (const Plane plane : {Plane::quadrature_error, Plane::error_bound}) {
+    need(plane, plain_quadrature,
+         R"(the method "quadrature" or "refined", without regularization)");
+  }
+  need(Plane::error_bound, s.noise.size() == 1 || s.find_noise,
+       "inversion.noise, as one number or \"auto\"");
+  need(Plane::temperature, s.source.wavelength_um && s.detector.gain,
+       "source.wavelength_um and detector.gain");
+  need(Plane::temperature, s.pairing.mode != PairingMode::none,
+       "passive frames, but pairing.mode is \"none\"");
+  need(Plane::temperature, !s.smoothing.p,
+       "the measured mesh; use inversion.regularization in place of smoothing.p");
+  need(Plane::soot_fraction, s.source.wavelength_um.has_value(), "source.wavelength_um");
+  need(Plane::soot_fraction, micrometres_in(s.mesh.unit).has_value(),
+       "mesh.unit to be one of m, cm, mm, um and in");
+  require_between<double>(s.temperature_min_k, 0, 1, "temperature.min_k");
+  require_positive(s.soot_extinction, "soot.extinction");
+}
+
+}  // namespace
+
+void validate_node_count(const PipelineSettings& settings, std::size_t nodes) {
+  const std::size_t inverted = settings.smoothing.count.value_or(nodes);
+  validate(settings.inversion, inverted);
+  const auto limit = [&](bool applies, const char* what) {
+    require(!applies || std::max(nodes, inverted) <= max_regularized_nodes, "output.planes",
+            fmt::format("has {}, which is limited to {} nodes, but the mesh has {}", what,
+                        max_regularized_nodes, std::max(nodes, inverted)));
+  };
+  limit(wants(settings, Plane::temperature), "\"temperature\"");
+  limit(wants(settings, Plane::sigma) && settings.smoothing.p, "\"sigma\" after smoothing");
+}
+
+void validate(const PipelineSettings& settings) {
+  check_frames(settings);
+  check_source(settings);
+  check_mesh(settings);
+  check_noise(settings);
+  check_planes(settings);
+}
+
+}  // namespace abeld

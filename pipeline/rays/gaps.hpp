@@ -1,0 +1,23 @@
+#pragma once
+
+// What stands in for bad rays, which are NaN.
+
+#include "pipeline/abel/mesh.hpp"
+#include "pipeline/base/row_kernels.hpp"
+
+namespace abeld {
+
+/// Bridges gaps of one or two evenly spaced rays that have good ones on both sides.
+template <class T>
+void bridge_ray_gaps(const RowKernels<T>& kernels, T* rays, std::size_t n);
+
+/// Bridges gaps of one or two nodes, at the ends too. Returns where the last wider gap ends.
+template <class T>
+std::size_t bridge_node_gaps(const RowKernels<T>& kernels, const Mesh& mesh, T* values);
+
+/// Continues a profile smoothly across its first `opaque` nodes. Methods that are not triangular
+/// look a little way inward, and would ring at a step.
+template <class T>
+void fill_core(const Mesh& mesh, std::size_t opaque, T* values);
+
+}  // namespace abeld

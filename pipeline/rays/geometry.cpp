@@ -1,0 +1,233 @@
+#include "pipeline/rays/geometry.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "pipeline/error.hpp"
+#include "pipeline/plan/validation.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+void check_order(const std::vector<double>& x) {
+  if (x.size() > 2 * max_nodes) {
+    throw SettingsError("mesh.nodes",
+                        fmt::format("has {} rays, but the limit is {} nodes", x.size(), max_nodes));
+  }
+  if (!std::ranges::all_of(x, [](double value) { return std::isfinite(value); })) {
+    throw SettingsError("mesh.nodes", "must all be finite");
+  }
+  if (std::ranges::min(x) < 0) return;
+  const bool falling = std::ranges::adjacent_find(x, std::less_equal()) == x.end();
+  for (size_t i = 1; i < x.size() && !falling; ++i) {
+    if (x[i] > x[i - 1]) continue;
+    throw SettingsError(
+        "mesh.nodes", fmt::format("must increase, but node {} ({}) follows {}", i, x[i], x[i - 1]));
+  }
+}
+
+/// For rays in order of radius, whether each is the near mirror image of the one before.
+///
+/// An axis a little off the middle of a scan leaves the rays in close pairs. As separate nodes they
+/// would amplify any difference between the sides, whereas a pair's mean is q at its mean radius to
+/// second order. Where only some rays happen to be close, all stay as they are.
+std::vector<bool> near_mirrors(const std::vector<double>& x) {
+  const auto gap = [&](size_t i) {
+    return i > 0 && i < x.size() ? std::abs(x[i]) - std::abs(x[i - 1]) : std::abs(x.back());
+  };
+  std::vector<bool> paired(x.size());
+  size_t pairs = 0;
+  for (size_t i = 1; i < x.size(); ++i) {
+    paired[i] = (x[i] < 0) != (x[i - 1] < 0) && 3 * gap(i) < std::min(gap(i - 1), gap(i + 1));
+    pairs += paired[i] ? 1 : 0;
+  }
+  const size_t left = std::ranges::count_if(x, [](double value) { return value < 0; });
+  const size_t fewer = std::min(left, x.size() - left);
+  const bool throughout = pairs >= 3 && pairs + 1 + fewer / 10 >= fewer;
+  return throughout ? paired : std::vector<bool>(x.size());
+}
+
+std::optional<SortedRays> listed_rays(const MeshSettings& mesh, size_t columns) {
+  if (mesh.nodes.empty()) return std::nullopt;
+  if (mesh.nodes.size() != columns) {
+    throw SettingsError("mesh.nodes", fmt::format("has {} rays, but the frame has {} columns",
+                                                  mesh.nodes.size(), columns));
+  }
+  return sort_rays(mesh.nodes, mesh.side);
+}
+
+/// How many columns the sides in use reach from the axis.
+double reach(double axis, size_t columns, Side side) {
+  const double right = static_cast<double>(columns) - 1 - axis;
+  return side == Side::left ? axis : side == Side::right ? right : std::max(axis, right);
+}
+
+Mesh uniform_mesh(const MeshSettings& mesh, double axis, size_t columns) {
+  if (axis > static_cast<double>(columns) - 1) {
+    throw SettingsError("mesh.axis",
+                        fmt::format("is {}, but the frame has only {} columns", axis, columns));
+  }
+  const size_t fit = static_cast<size_t>(reach(axis, columns, mesh.side)) + 1;
+  const size_t room = mesh.find_axis ? columns : fit;
+  const size_t count = mesh.count.value_or(fit);
+  if (count > room) {
+    throw SettingsError(
+        "mesh.count",
+        fmt::format("is {}, but only {} nodes fit a frame of {} columns with the axis at {}", count,
+                    room, columns, axis));
+  }
+  if (count < 2) {
+    throw SettingsError(
+        "mesh.axis",
+        fmt::format("at {} leaves one node on the chosen side of a frame of {} columns", axis,
+                    columns));
+  }
+  if (count > max_nodes) {
+    throw SettingsError(
+        "mesh.count",
+        fmt::format("would be {} for a frame of {} columns, but the limit is {} nodes", count,
+                    columns, max_nodes));
+  }
+  return Mesh::uniform(0, mesh.step.value_or(1), count);
+}
+
+Mesh resampled(const Mesh& mesh, const SmoothingSettings& smoothing) {
+  if (!smoothing.p) return mesh;
+  const size_t count = smoothing.count.value_or(mesh.size());
+  return Mesh::uniform(mesh[0], (mesh.radius() - mesh[0]) / static_cast<double>(count - 1), count);
+}
+
+std::vector<size_t> outermost_columns(const RayGeometry& geometry, size_t count) {
+  std::vector<size_t> columns;
+  if (const auto& listed = geometry.listed) {
+    const size_t n = listed->mesh.size();
+    for (size_t node = n - std::min(count, n); node < n; ++node) {
+      for (const auto column : {listed->left[node], listed->right[node]}) {
+        if (column != SortedRays::absent) columns.push_back(column);
+      }
+    }
+    return columns;
+  }
+  // An end of the detector that is much nearer the axis than the mesh reaches is not flame-free.
+  const double axis = geometry.axis.column;
+  const double far = 0.8 * std::min(static_cast<double>(geometry.mesh.size() - 1),
+                                    reach(axis, geometry.columns, geometry.side));
+  for (size_t i = 0; i < count; ++i) {
+    if (geometry.side != Side::right && axis >= far) columns.push_back(i);
+    if (geometry.side != Side::left && reach(axis, geometry.columns, Side::right) >= far) {
+      columns.push_back(geometry.columns - 1 - i);
+    }
+  }
+  return columns;
+}
+
+}  // namespace
+
+SortedRays sort_rays(const std::vector<double>& positions, Side side) {
+  check_order(positions);
+  std::vector<size_t> order(positions.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](size_t i) { return std::pair(std::abs(positions[i]), i); });
+  const double rounding = 1e-9 * std::abs(positions[order.back()]);
+
+  std::erase_if(order, [&](size_t i) {
+    return (side == Side::left && positions[i] > rounding) ||
+           (side == Side::right && positions[i] < -rounding);
+  });
+  std::vector<double> sorted(order.size());
+  std::ranges::transform(order, sorted.begin(), [&](size_t i) { return positions[i]; });
+  const std::vector<bool> paired = near_mirrors(sorted);
+
+  std::vector<double> radii;
+  std::vector<std::ptrdiff_t> left;
+  std::vector<std::ptrdiff_t> right;
+  for (size_t i = 0; i < order.size(); ++i) {
+    const double x = sorted[i];
+    auto& own = x < 0 ? left : right;
+    const bool has_room = !radii.empty() && own.back() == SortedRays::absent;
+    const bool mirrors_last = has_room && std::abs(x) - radii.back() <= rounding;
+    if (!mirrors_last && has_room && paired[i]) {
+      radii.back() = (radii.back() + std::abs(x)) / 2;
+    } else if (!mirrors_last) {
+      if (!radii.empty() &&
+          std::abs(x) - radii.back() <= 1e-14 * std::abs(sorted[sorted.size() / 2])) {
+        throw SettingsError("mesh.nodes",
+                            fmt::format("has the position {} twice{}", x,
+                                        std::abs(x) == radii.back() ? "" : ", to within rounding"));
+      }
+      radii.push_back(std::abs(x));
+      left.push_back(SortedRays::absent);
+      right.push_back(SortedRays::absent);
+    }
+    own.back() = static_cast<std::ptrdiff_t>(order[i]);
+  }
+  if (radii.size() < 2 && side != Side::both) {
+    throw SettingsError("mesh.side", "leaves fewer than two of the rays in mesh.nodes");
+  }
+  return {Mesh(std::move(radii)), std::move(left), std::move(right)};
+}
+
+void validate_per_column(const PipelineSettings& settings, size_t columns) {
+  const auto check = [columns](const std::vector<double>& values, const char* key) {
+    if (values.size() <= 1 || values.size() == columns) return;
+    throw SettingsError(
+        key, fmt::format("has {} values, but there are {} columns", values.size(), columns));
+  };
+  check(settings.source.intensity, "source.intensity");
+  check(settings.noise, "inversion.noise");
+}
+
+RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
+    : shape(frame_shape),
+      transposed(settings.mesh.orientation == Orientation::horizontal && !shape.is_line),
+      rows(transposed ? shape.columns : shape.rows),
+      columns(transposed ? shape.rows : shape.columns),
+      bin_rows(settings.input.bin_rows),
+      profiles(rows),
+      side(settings.mesh.side),
+      listed(listed_rays(settings.mesh, columns)),
+      axis{settings.mesh.find_axis ? (static_cast<double>(columns) - 1) / 2 : settings.mesh.axis,
+           std::tan(settings.mesh.tilt_deg.value_or(0) * std::numbers::pi / 180)},
+      mesh(listed ? listed->mesh : uniform_mesh(settings.mesh, axis.column, columns)),
+      result_mesh(resampled(mesh, settings.smoothing)),
+      width(columns) {
+  validate_node_count(settings, mesh.size());
+  validate_per_column(settings, columns);
+  if (const auto& range = settings.input.rows) {
+    if ((*range)[1] >= rows) {
+      throw SettingsError("input.rows",
+                          fmt::format("ends at row {}, but the frame has {} rows, counted from 0",
+                                      (*range)[1], rows));
+    }
+    first_row = (*range)[0];
+    profiles = (*range)[1] - first_row + 1;
+  }
+  if (profiles < bin_rows) {
+    throw SettingsError("input.bin_rows",
+                        fmt::format("is {}, but there are only {} rows", bin_rows, profiles));
+  }
+  profiles /= bin_rows;
+
+  const size_t edge = settings.calibration.edge_columns;
+  if (2 * edge > columns) {
+    throw SettingsError("calibration.edge_columns",
+                        fmt::format("is {}, over half of the frame's {} columns", edge, columns));
+  }
+  edge_columns = outermost_columns(*this, edge > 0 ? edge : mesh.size() / 32 + 1);
+
+  if (listed || settings.mesh.find_axis || axis.slope != 0 || edge > 0) return;
+  constexpr size_t for_repair = 3;  // Enough beyond the mesh to bridge a gap at its end.
+  const auto centre = static_cast<size_t>(axis.column);
+  const size_t to_left = (side == Side::right ? 0 : mesh.size()) + for_repair;
+  const size_t to_right = (side == Side::left ? 0 : mesh.size()) + for_repair;
+  first_column = centre - std::min(centre, to_left);
+  width = std::min(columns, centre + to_right + 1) - first_column;
+}
+
+}  // namespace abeld

@@ -1,0 +1,173 @@
+#include "pipeline/rays/pixel_maps.hpp"
+
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "pipeline/base/radiometry.hpp"
+#include "pipeline/base/robust.hpp"
+#include "pipeline/plan/validation.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+/// The median of the numbers within three columns, or NaN.
+template <class Number>
+double local_median(const Number* row, size_t column, size_t width) {
+  std::array<double, 7> near{};
+  size_t count = 0;
+  for (size_t i = column - std::min<size_t>(column, 3); i < std::min(width, column + 4); ++i) {
+    if (!std::isnan(row[i])) near[count++] = row[i];
+  }
+  return count > 0 ? median({near.data(), count}) : std::nan("");
+}
+
+}  // namespace
+
+template <class T>
+PixelMaps<T>::PixelMaps(const PipelineSettings& settings, const RayGeometry& geometry)
+    : settings_(settings),
+      geometry_(geometry),
+      intensity_(source_intensity(settings)),
+      source_row_(geometry.width),
+      excess_row_(geometry.width),
+      scratch_row_(geometry.width) {}
+
+template <class T>
+const char* PixelMaps<T>::refresh(const Calibration& calibration, PixelType type) {
+  if (built_for_ != std::pair(calibration.revision, type)) {
+    problem_ = rebuild(calibration, type);
+    built_for_ = {calibration.revision, type};
+  }
+  return problem_;
+}
+
+template <class T>
+const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type) {
+  const RayGeometry& g = geometry_;
+  const bool counts = settings_.input.quantity == Quantity::intensity;
+  const auto where = [](bool applies, const MeanImage& image) {
+    return applies ? &image : nullptr;
+  };
+  const Images images{
+      where(counts && calibration.reference.suits(g.shape, type), calibration.reference),
+      where(counts && calibration.dark.suits(g.shape, type), calibration.dark),
+      where(counts && !calibration.gain_map.empty(), calibration.gain_map),
+      where(!calibration.mask.empty(), calibration.mask)};
+  const bool has_reference = images.reference != nullptr;
+  const bool has_dark = images.dark != nullptr;
+  const bool has_gains = images.gain_map != nullptr;
+  const bool has_mask = images.mask != nullptr;
+  if (has_gains && !calibration.gain_map.shape().same_size(g.shape))
+    return "calibration.gain_map is not of the frame's size";
+  if (has_mask && !calibration.mask.shape().same_size(g.shape))
+    return "calibration.mask is not of the frame's size";
+  if (counts && !has_reference && intensity_.empty()) {
+    return calibration.reference.empty()
+               ? "I0 is not known yet: send reference frames, or set source.intensity or "
+                 "source.temperature_k"
+               : "I0 is not known: the reference frames have another shape or pixel type";
+  }
+
+  left_out_image_ = counts && ((!has_reference && !calibration.reference.empty()) ||
+                               (!has_dark && !calibration.dark.empty()));
+  row_step_ = has_reference || has_dark || has_gains || has_mask ? 1 : 0;
+  const size_t rows = row_step_ > 0 ? g.profiles * g.bin_rows : 1;
+  constexpr T bad = std::numeric_limits<T>::quiet_NaN();
+  if (inverse_source_.empty() || (rows > 1 && !has_all_rows_)) {
+    inverse_source_ = RowBuffer<T>(rows, g.width, bad);
+    dark_ = RowBuffer<T>(rows, g.width);
+    if (wants(settings_, Plane::temperature)) radiance_ = RowBuffer<T>(rows, g.width, bad);
+    has_all_rows_ = rows > 1;
+  }
+
+  std::optional<double> even_source;
+  if (settings_.calibration.flat_source && has_reference && !has_gains)
+    even_source = mean_source(images);
+  for (size_t row = 0; row < rows; ++row) {
+    read_row(images, row);
+    if (settings_.calibration.find_bad_pixels) mask_outliers(row, has_reference, has_dark);
+    finish_row(images, row, even_source);
+  }
+  return nullptr;
+}
+
+template <class T>
+double PixelMaps<T>::dark_at(const Images& images, size_t pixel) const {
+  if (images.dark != nullptr) return (*images.dark)[pixel];
+  return settings_.input.quantity == Quantity::intensity ? settings_.detector.dark_level : 0;
+}
+
+/// Fills in the row's dark level, and its I0 in `source_row_`.
+template <class T>
+void PixelMaps<T>::read_row(const Images& images, size_t row) {
+  for (size_t i = 0; i < geometry_.width; ++i) {
+    const size_t at = pixel(row, i);
+    const double dark = dark_at(images, at);
+    dark_[row][i] = static_cast<T>(dark);
+    double source = 1;
+    if (images.reference != nullptr) {
+      source = (*images.reference)[at] - dark;
+    } else if (settings_.input.quantity == Quantity::intensity) {
+      source = intensity_[intensity_.size() > 1 ? geometry_.first_column + i : 0];
+      if (images.gain_map != nullptr) source *= (*images.gain_map)[at];
+    }
+    const bool is_masked = images.mask != nullptr && (*images.mask)[at] != 0;
+    source_row_[i] = is_masked || std::isnan(dark) ? std::nan("") : source;
+  }
+}
+
+template <class T>
+void PixelMaps<T>::finish_row(const Images& images, size_t row, std::optional<double> even_source) {
+  constexpr T bad = std::numeric_limits<T>::quiet_NaN();
+  for (size_t i = 0; i < geometry_.width; ++i) {
+    const bool good = source_row_[i] > 0;
+    inverse_source_[row][i] = good ? static_cast<T>(1 / source_row_[i]) : bad;
+    if (radiance_.empty()) continue;
+    double gain = settings_.detector.gain.value_or(1);
+    if (even_source) gain *= source_row_[i] / *even_source;
+    if (images.gain_map != nullptr) gain *= (*images.gain_map)[pixel(row, i)];
+    radiance_[row][i] = good && gain > 0 ? static_cast<T>(1 / gain) : bad;
+  }
+}
+
+template <class T>
+double PixelMaps<T>::mean_source(const Images& images) const {
+  Mean mean;
+  for (size_t i = 0; i < geometry_.shape.size(); ++i)
+    mean.add((*images.reference)[i] - dark_at(images, i));
+  return mean.value();
+}
+
+// A dead pixel answers the source with under half of what its neighbours do; one that answers with
+// twice as much is no better. A hot one stands out in the dark frame.
+template <class T>
+void PixelMaps<T>::mask_outliers(size_t row, bool has_reference, bool has_dark) {
+  const size_t width = geometry_.width;
+  if (has_reference) {
+    for (size_t i = 0; i < width; ++i) scratch_row_[i] = local_median(source_row_.data(), i, width);
+    for (size_t i = 0; i < width; ++i) {
+      if (source_row_[i] < scratch_row_[i] / 2 || source_row_[i] > 2 * scratch_row_[i])
+        source_row_[i] = 0;
+    }
+  }
+  if (!has_dark) return;
+  size_t count = 0;
+  for (size_t i = 0; i < width; ++i) {
+    excess_row_[i] = dark_[row][i] - local_median(dark_[row], i, width);
+    if (!std::isnan(excess_row_[i])) scratch_row_[count++] = excess_row_[i];
+  }
+  if (count == 0) return;
+  const double limit = 10 * robust_spread({scratch_row_.data(), count}).sigma;
+  for (size_t i = 0; i < width; ++i) {
+    // In a dark frame without noise, the limit is 0; an excess must also matter beside the source.
+    if (excess_row_[i] > std::max(limit, 0.005 * source_row_[i])) source_row_[i] = 0;
+  }
+}
+
+template class PixelMaps<float>;
+template class PixelMaps<double>;
+
+}  // namespace abeld

@@ -1,0 +1,70 @@
+#pragma once
+
+#include "pipeline/base/buffers.hpp"
+#include "pipeline/rays/geometry.hpp"
+#include "pipeline/stream/calibration.hpp"
+
+namespace abeld {
+
+/// The calibration and the settings boiled down to what each pixel of the window is multiplied by
+/// or has taken from it. A bad pixel has NaN for its factors.
+template <class T>
+class PixelMaps {
+ public:
+  /// The settings and the geometry must outlive this.
+  PixelMaps(const PipelineSettings& settings, const RayGeometry& geometry);
+
+  /// Brings the maps up to date. Returns why frames of this type cannot be inverted yet, or null.
+  const char* refresh(const Calibration& calibration, PixelType type);
+
+  /// Whether a reference or dark image was left out, as taken in another mode of the camera.
+  [[nodiscard]] bool left_out_image() const { return left_out_image_; }
+
+  /// Rows count from the geometry's first row.
+  [[nodiscard]] const T* inverse_source(std::size_t row) const {
+    return inverse_source_[row * row_step_];
+  }
+  [[nodiscard]] const T* dark(std::size_t row) const { return dark_[row * row_step_]; }
+  [[nodiscard]] const T* radiance_per_count(std::size_t row) const {
+    return radiance_[row * row_step_];
+  }
+
+ private:
+  /// The images that apply to the frames at hand; null for those that do not.
+  struct Images {
+    const MeanImage* reference;
+    const MeanImage* dark;
+    const MeanImage* gain_map;
+    const MeanImage* mask;
+  };
+
+  const char* rebuild(const Calibration& calibration, PixelType type);
+  void read_row(const Images& images, std::size_t row);
+  void finish_row(const Images& images, std::size_t row, std::optional<double> even_source);
+  [[nodiscard]] std::size_t pixel(std::size_t row, std::size_t column) const {
+    return geometry_.index(geometry_.first_row + row, geometry_.first_column + column);
+  }
+  [[nodiscard]] double dark_at(const Images& images, std::size_t pixel) const;
+  [[nodiscard]] double mean_source(const Images& images) const;
+  void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
+
+  const PipelineSettings& settings_;
+  const RayGeometry& geometry_;
+  std::vector<double> intensity_;
+  std::optional<std::pair<std::uint64_t, PixelType>> built_for_;
+  const char* problem_ = nullptr;
+  std::size_t row_step_ = 0;  ///< 0 while all rows share one map.
+  RowBuffer<T> inverse_source_;
+  RowBuffer<T> dark_;
+  RowBuffer<T> radiance_;
+  bool has_all_rows_ = false;
+  bool left_out_image_ = false;
+  std::vector<double> source_row_;
+  std::vector<double> excess_row_;
+  std::vector<double> scratch_row_;
+};
+
+extern template class PixelMaps<float>;
+extern template class PixelMaps<double>;
+
+}  // namespace abeld

@@ -1,0 +1,174 @@
+#include "pipeline/rays/ray_reader.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/plan/validation.hpp"
+
+namespace abeld {
+
+using std::size_t;
+
+template <class T>
+RayReader<T>::RayReader(const PipelineSettings& settings, const RayGeometry& geometry,
+                        const PixelMaps<T>& maps)
+    : settings_(settings),
+      geometry_(geometry),
+      maps_(maps),
+      kernels_(best_row_kernels<T>()),
+      with_variance_(has_noise_model(settings) && settings.noise.empty() && !settings.find_noise &&
+                     (wants(settings, Plane::sigma) || settings.inversion.adaptive())),
+      with_radiance_(wants(settings, Plane::temperature)),
+      rows_(buffers, geometry.width),
+      gathered_(geometry.transposed ? geometry.width * sizeof(double) : 0),
+      q_(geometry),
+      variance_(geometry),
+      radiance_(geometry) {
+  // One number for the noise is applied as a scale later, which keeps 0 and 1e-30 within range.
+  for (size_t i = 0; i < geometry.width; ++i) {
+    const double noise = settings.noise.size() > 1 ? settings.noise[geometry.first_column + i] : 1;
+    variance()[i] = static_cast<T>(noise * noise);
+  }
+}
+
+template <class T>
+void RayReader<T>::load(const Frame& frame, size_t row, T* out) {
+  const RayGeometry& g = geometry_;
+  const std::byte* pixels =
+      frame.pixels.data() + g.index(g.first_row + row, g.first_column) * pixel_size(frame.type);
+  if (g.transposed) {
+    visit_pixel_type(frame.type, [&](auto zero) {
+      for (size_t i = 0; i < g.width; ++i) {
+        std::memcpy(&gathered_[i * sizeof(zero)], pixels + i * g.rows * sizeof(zero), sizeof(zero));
+      }
+    });
+    pixels = gathered_.data();
+  } else if (g.first_row + row + 1 < g.rows) {
+    // A frame does not fit the near caches. Its next row can arrive while this one is worked on.
+    const size_t size = pixel_size(frame.type);
+    for (size_t i = 0; i < g.width * size; i += 64)
+      __builtin_prefetch(pixels + g.columns * size + i);
+  }
+  kernels_.load(frame.type, pixels, g.width,
+                saturation_of(frame.type, settings_.detector.saturation), out);
+}
+
+template <class T>
+const T* RayReader<T>::load_pair(const Exposure& exposure, size_t row) {
+  load(*exposure.active, row, rows_[active]);
+  if (exposure.passive == nullptr) return maps_.dark(row);
+  T* const background = rows_[passive];
+  load(*exposure.passive, row, background);
+  if (exposure.later != nullptr) {
+    load(*exposure.later, row, rows_[later]);
+    kernels_.add_scaled(background, -1, rows_[later], geometry_.width);
+    kernels_.add_scaled(rows_[later], static_cast<T>(exposure.weight), background, geometry_.width);
+  }
+  return background;
+}
+
+template <class T>
+void RayReader<T>::read(const Exposure& exposure, size_t profile, Offsets offsets) {
+  if (geometry_.bin_rows > 1 || with_variance_ || with_radiance_ ||
+      settings_.input.quantity == Quantity::optical_depth) {
+    read_in_full(exposure, profile, offsets);
+    return;
+  }
+  const T* background = load_pair(exposure, profile);
+  kernels_.optical_depth(rows_[active], background, maps_.inverse_source(profile),
+                         static_cast<T>(offsets.q), q(), geometry_.width);
+}
+
+/// Adds one row's good pixels to the sums; with `floor`, only those whose transmission is above it.
+template <class T>
+void RayReader<T>::accumulate(const Exposure& exposure, size_t row, const T* floor) {
+  const size_t width = geometry_.width;
+  const T* const p = load_pair(exposure, row);
+  const T* const a = rows_[active];
+  const T* const inverse = maps_.inverse_source(row);
+  const T* const dark = maps_.dark(row);
+  T* const t = rows_[later];
+  const auto add_where_good = [&](Buffer buffer, const auto& term) {
+    T* const total = rows_[buffer];
+    for (size_t i = 0; i < width; ++i) {
+      const T value = term(i);
+      total[i] += std::isnan(t[i]) ? 0 : value;
+    }
+  };
+
+  for (size_t i = 0; i < width; ++i) t[i] = (a[i] - p[i]) * inverse[i];
+  if (floor != nullptr) {
+    for (size_t i = 0; i < width; ++i)
+      t[i] = t[i] > floor[i] ? t[i] : std::numeric_limits<T>::quiet_NaN();
+  } else if (geometry_.bin_rows > 1) {
+    const T least =
+        settings_.input.quantity == Quantity::intensity ? 0 : std::numeric_limits<T>::lowest();
+    size_t good = 0;
+    for (size_t i = 0; i < width; ++i) good += t[i] > least ? 1 : 0;
+    binned_bad_pixels_ |= good < width;
+  }
+  add_where_good(sum, [&](size_t i) { return t[i]; });
+  add_where_good(count, [](size_t) { return T{1}; });
+  if (with_radiance_) {
+    const T* const scale = maps_.radiance_per_count(row);
+    add_where_good(radiance_sum, [&](size_t i) { return (p[i] - dark[i]) * scale[i]; });
+  }
+  if (with_variance_) {
+    const DetectorSettings& detector = settings_.detector;
+    const auto shot =
+        static_cast<T>(detector.electrons_per_count ? 1 / *detector.electrons_per_count : 0);
+    const auto read = static_cast<T>(std::pow(detector.read_noise.value_or(0), 2));
+    const auto of_active = static_cast<T>(exposure.active_variance);
+    const auto of_passive =
+        static_cast<T>(exposure.passive != nullptr ? exposure.passive_variance : 0);
+    add_where_good(variance_sum, [&](size_t i) {
+      return (of_active * (shot * std::max<T>(a[i] - dark[i], 0) + read) +
+              of_passive * (shot * std::max<T>(p[i] - dark[i], 0) + read)) *
+             inverse[i] * inverse[i];
+    });
+  }
+}
+
+template <class T>
+void RayReader<T>::read_in_full(const Exposure& exposure, size_t profile, Offsets offsets) {
+  const size_t width = geometry_.width;
+  const auto sum_rows = [&](const T* floor) {
+    for (const Buffer buffer : {sum, count, variance_sum, radiance_sum})
+      std::fill_n(rows_[buffer], width, 0);
+    for (size_t i = 0; i < geometry_.bin_rows; ++i)
+      accumulate(exposure, profile * geometry_.bin_rows + i, floor);
+  };
+  binned_bad_pixels_ = false;
+  sum_rows(nullptr);
+  if (binned_bad_pixels_ && settings_.input.quantity == Quantity::intensity) {
+    // No light beside bright neighbours is a dead pixel. Beside dim ones it is noise, and leaving
+    // it out would bias the mean.
+    constexpr auto bright = static_cast<T>(0.2);
+    for (size_t i = 0; i < width; ++i)
+      rows_[floors][i] =
+          rows_[sum][i] > bright * rows_[count][i] ? 0 : std::numeric_limits<T>::lowest();
+    sum_rows(rows_[floors]);
+  }
+
+  // With no good pixel in a column, 0 times infinity makes it NaN.
+  const T* const total = rows_[sum];
+  T* const share = rows_[count];
+  for (size_t i = 0; i < width; ++i) share[i] = 1 / share[i];
+  const auto offset = static_cast<T>(offsets.q);
+  if (settings_.input.quantity == Quantity::optical_depth) {
+    for (size_t i = 0; i < width; ++i) q()[i] = total[i] * share[i] - offset;
+  } else {
+    kernels_.optical_depth(total, rows_[zeros], share, offset, q(), width);
+  }
+  for (size_t i = 0; i < width && with_variance_; ++i)
+    variance()[i] = rows_[variance_sum][i] / (total[i] * total[i]);
+  for (size_t i = 0; i < width && with_radiance_; ++i) {
+    radiance()[i] = rows_[radiance_sum][i] * share[i] - static_cast<T>(offsets.radiance);
+  }
+}
+
+template class RayReader<float>;
+template class RayReader<double>;
+
+}  // namespace abeld
