@@ -2,7 +2,7 @@ abeld_sources(sources net)
 add_library(abeld_net STATIC ${sources})
 target_link_libraries(abeld_net PUBLIC abeld_formats PkgConfig::zmq Threads::Threads PRIVATE boost_headers)
 
-abeld_sources(sources service)
+abeld_sources(sources base recording service)
 add_library(abeld_service STATIC ${sources})
 target_link_libraries(abeld_service PUBLIC abeld_net PRIVATE boost_headers spdlog::spdlog)
 
@@ -17,7 +17,7 @@ abeld_sources(sources web)
 add_library(abeld_web STATIC ${sources} embedded.cpp)
 target_link_libraries(abeld_web PUBLIC abeld_service PRIVATE boost_headers)
 
-abeld_sources(sources cli)
+abeld_sources(sources settings offline cli)
 list(FILTER sources EXCLUDE REGEX "/main.cpp$")
 add_library(abeld_cli STATIC ${sources})
 target_link_libraries(abeld_cli PUBLIC abeld_web abeld_sim PRIVATE boost_headers PkgConfig::toml)
@@ -26,5 +26,5 @@ add_executable(abeld cli/main.cpp)
 target_link_libraries(abeld PRIVATE abeld_cli CLI11::CLI11)
 
 # These are slow to compile and not on the frame path.
-set_source_files_properties(web/server.cpp cli/main.cpp cli/setting_keys.cpp
+set_source_files_properties(web/server.cpp cli/main.cpp settings/keys.cpp
   PROPERTIES COMPILE_OPTIONS $<IF:$<CONFIG:Release>,-O1,-O0>)

@@ -4,8 +4,8 @@
 #include <boost/json/serialize.hpp>
 #include <thread>
 
-#include "daemon/cli/console.hpp"
-#include "daemon/cli/json_lines.hpp"
+#include "daemon/base/console.hpp"
+#include "daemon/base/json_lines.hpp"
 #include "daemon/cli/verbs.hpp"
 #include "daemon/service/control.hpp"
 #include "daemon/service/instance.hpp"

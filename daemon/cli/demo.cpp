@@ -5,10 +5,10 @@
 #include <cmath>
 #include <future>
 
-#include "daemon/cli/console.hpp"
-#include "daemon/cli/sim_stream.hpp"
+#include "daemon/base/console.hpp"
 #include "daemon/cli/terminal_plot.hpp"
 #include "daemon/cli/verbs.hpp"
+#include "daemon/offline/sim_stream.hpp"
 #include "daemon/service/service.hpp"
 #include "daemon/web/embedded.hpp"
 #include "daemon/web/server.hpp"

@@ -3,9 +3,9 @@
 #include <CLI/CLI.hpp>
 #include <csignal>
 
-#include "daemon/cli/console.hpp"
+#include "daemon/base/allocator.hpp"
+#include "daemon/base/console.hpp"
 #include "daemon/cli/verbs.hpp"
-#include "daemon/service/allocator.hpp"
 
 namespace abeld::cli {
 namespace {

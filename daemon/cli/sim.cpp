@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "daemon/cli/console.hpp"
-#include "daemon/cli/sim_stream.hpp"
+#include "daemon/base/console.hpp"
 #include "daemon/cli/verbs.hpp"
+#include "daemon/offline/sim_stream.hpp"
 #include "pipeline/base/pixels.hpp"
 
 namespace abeld::cli {

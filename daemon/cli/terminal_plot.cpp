@@ -9,7 +9,7 @@
 #include <cmath>
 #include <vector>
 
-#include "daemon/cli/console.hpp"
+#include "daemon/base/console.hpp"
 
 namespace abeld::cli {
 namespace {

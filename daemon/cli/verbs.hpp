@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "daemon/cli/settings.hpp"
+#include "daemon/settings/settings.hpp"
 
 namespace abeld::cli {
 

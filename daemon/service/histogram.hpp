@@ -5,7 +5,7 @@
 #include <atomic>
 #include <bit>
 
-#include "daemon/service/clock.hpp"
+#include "daemon/base/clock.hpp"
 
 namespace abeld {
 

@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/service/log.hpp"
+#include "daemon/base/log.hpp"
 #include "pipeline/formats/recording/mcap_records.hpp"
 
 namespace abeld {

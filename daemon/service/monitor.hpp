@@ -1,7 +1,7 @@
 #pragma once
 
+#include "daemon/base/log.hpp"
 #include "daemon/net/link.hpp"
-#include "daemon/service/log.hpp"
 #include "daemon/service/telemetry.hpp"
 
 namespace abeld {

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "daemon/base/log.hpp"
 #include "daemon/net/link.hpp"
 #include "daemon/service/configuration.hpp"
-#include "daemon/service/log.hpp"
 #include "daemon/service/preview.hpp"
 #include "daemon/service/telemetry.hpp"
 #include "pipeline/formats/wire/wire_writer.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "daemon/base/clock.hpp"
 #include "daemon/net/message.hpp"
-#include "daemon/service/clock.hpp"
 #include "pipeline/formats/recording/recording.hpp"
 
 namespace abeld {

@@ -1,13 +1,13 @@
 #pragma once
 
+#include "daemon/base/threads.hpp"
+#include "daemon/recording/recorder.hpp"
 #include "daemon/service/control.hpp"
 #include "daemon/service/frame_numbers.hpp"
 #include "daemon/service/instance.hpp"
 #include "daemon/service/intake.hpp"
 #include "daemon/service/monitor.hpp"
 #include "daemon/service/publisher.hpp"
-#include "daemon/service/recorder.hpp"
-#include "daemon/service/threads.hpp"
 
 namespace abeld {
 

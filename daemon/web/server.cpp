@@ -8,8 +8,8 @@
 #include <boost/beast/websocket.hpp>
 #include <thread>
 
+#include "daemon/base/log.hpp"
 #include "daemon/net/endpoint.hpp"
-#include "daemon/service/log.hpp"
 #include "daemon/web/site.hpp"
 
 namespace abeld::web {

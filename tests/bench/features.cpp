@@ -5,7 +5,7 @@
 
 #include <cstring>
 
-#include "daemon/service/threads.hpp"
+#include "daemon/base/threads.hpp"
 #include "pipeline/abel/inverter.hpp"
 #include "pipeline/abel/methods/table.hpp"
 #include "tests/bench/workloads.hpp"

@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "daemon/service/allocator.hpp"
+#include "daemon/base/allocator.hpp"
 #include "tests/bench/timing.hpp"
 
 int main(int argc, char** argv) {

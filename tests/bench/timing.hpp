@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "daemon/service/clock.hpp"
+#include "daemon/base/clock.hpp"
 
 namespace abeld::bench {
 

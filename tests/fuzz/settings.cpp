@@ -1,4 +1,4 @@
-#include "daemon/cli/settings.hpp"
+#include "daemon/settings/settings.hpp"
 
 #include <cstdlib>
 

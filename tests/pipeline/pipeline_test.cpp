@@ -1,6 +1,6 @@
 #include <cstring>
 
-#include "daemon/service/threads.hpp"
+#include "daemon/base/threads.hpp"
 #include "tests/support/allocations.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/harness.hpp"

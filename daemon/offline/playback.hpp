@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/cli/console.hpp"
+#include "daemon/base/console.hpp"
 #include "daemon/cli/verbs.hpp"
 #include "pipeline/formats/recording/recording.hpp"
 

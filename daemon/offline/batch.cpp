@@ -1,8 +1,8 @@
-#include "daemon/cli/batch.hpp"
+#include "daemon/offline/batch.hpp"
 
 #include <fmt/core.h>
 
-#include "daemon/cli/console.hpp"
+#include "daemon/base/console.hpp"
 
 namespace abeld::cli {
 

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "daemon/cli/batch.hpp"
-#include "daemon/cli/console.hpp"
+#include "daemon/base/console.hpp"
 #include "daemon/cli/verbs.hpp"
+#include "daemon/offline/batch.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/formats/results/svg_plot.hpp"

@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
-#include "daemon/cli/playback.hpp"
-#include "daemon/cli/sim_stream.hpp"
+#include "daemon/offline/playback.hpp"
+#include "daemon/offline/sim_stream.hpp"
 
 namespace abeld::cli {
 namespace {

@@ -3,8 +3,8 @@
 #include <boost/json/serialize.hpp>
 #include <boost/json/value.hpp>
 
-#include "daemon/cli/json_lines.hpp"
-#include "daemon/cli/playback.hpp"
+#include "daemon/base/json_lines.hpp"
+#include "daemon/offline/playback.hpp"
 #include "daemon/service/decoding.hpp"
 #include "pipeline/base/pixels.hpp"
 

@@ -3,7 +3,7 @@
 #include <atomic>
 #include <string>
 
-#include "daemon/service/clock.hpp"
+#include "daemon/base/clock.hpp"
 
 namespace abeld::cli {
 

@@ -1,10 +1,10 @@
 #include <fmt/core.h>
 
-#include "daemon/cli/batch.hpp"
-#include "daemon/cli/playback.hpp"
-#include "daemon/cli/replay_state.hpp"
+#include "daemon/base/threads.hpp"
+#include "daemon/offline/batch.hpp"
+#include "daemon/offline/playback.hpp"
+#include "daemon/offline/replay_state.hpp"
 #include "daemon/service/decoding.hpp"
-#include "daemon/service/threads.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 
 namespace abeld::cli {

@@ -1,11 +1,11 @@
 // The list of settings. Ranges of the pipeline's own are checked in pipeline/plan/validation.cpp,
 // where they also guard users of the library.
 
-#include "daemon/cli/setting_keys.hpp"
+#include "daemon/settings/keys.hpp"
 
 #include <fmt/core.h>
 
-#include "daemon/cli/setting_values.hpp"
+#include "daemon/settings/values.hpp"
 
 namespace abeld::cli {
 namespace {

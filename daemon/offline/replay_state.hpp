@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/cli/settings.hpp"
+#include "daemon/settings/settings.hpp"
 
 namespace abeld::cli {
 

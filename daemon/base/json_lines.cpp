@@ -1,4 +1,4 @@
-#include "daemon/cli/json_lines.hpp"
+#include "daemon/base/json_lines.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "daemon/cli/playback.hpp"
+#include "daemon/offline/playback.hpp"
 
 #include <fmt/core.h>
 

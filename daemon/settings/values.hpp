@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <array>
 
-#include "daemon/cli/settings_document.hpp"
+#include "daemon/settings/document.hpp"
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/text.hpp"

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "daemon/cli/settings_document.hpp"
+#include "daemon/base/log.hpp"
 #include "daemon/service/configuration.hpp"
-#include "daemon/service/log.hpp"
+#include "daemon/settings/document.hpp"
 #include "daemon/web/settings.hpp"
 #include "sim/settings.hpp"
 

@@ -4,9 +4,9 @@
 #include <thread>
 #include <variant>
 
+#include "daemon/recording/recording_folder.hpp"
 #include "daemon/service/configuration.hpp"
 #include "daemon/service/received.hpp"
-#include "daemon/service/recording_folder.hpp"
 #include "daemon/service/telemetry.hpp"
 
 namespace abeld {

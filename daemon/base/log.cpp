@@ -1,4 +1,4 @@
-#include "daemon/service/log.hpp"
+#include "daemon/base/log.hpp"
 
 #include <spdlog/async.h>
 #include <spdlog/sinks/rotating_file_sink.h>

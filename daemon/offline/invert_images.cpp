@@ -2,10 +2,10 @@
 
 #include <cmath>
 
-#include "daemon/cli/batch.hpp"
-#include "daemon/cli/console.hpp"
+#include "daemon/base/console.hpp"
+#include "daemon/base/threads.hpp"
 #include "daemon/cli/verbs.hpp"
-#include "daemon/service/threads.hpp"
+#include "daemon/offline/batch.hpp"
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"

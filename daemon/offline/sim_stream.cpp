@@ -1,10 +1,10 @@
-#include "daemon/cli/sim_stream.hpp"
+#include "daemon/offline/sim_stream.hpp"
 
 #include <fmt/core.h>
 
 #include <cmath>
 
-#include "daemon/cli/console.hpp"
+#include "daemon/base/console.hpp"
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/formats/wire/wire_writer.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "daemon/cli/settings.hpp"
+#include "daemon/settings/settings.hpp"
 
 namespace abeld::cli {
 

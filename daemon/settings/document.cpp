@@ -1,4 +1,4 @@
-#include "daemon/cli/settings_document.hpp"
+#include "daemon/settings/document.hpp"
 
 #include <fmt/core.h>
 #include <toml++/toml.h>

@@ -1,4 +1,4 @@
-#include "daemon/cli/console.hpp"
+#include "daemon/base/console.hpp"
 
 #include <fmt/core.h>
 #include <unistd.h>

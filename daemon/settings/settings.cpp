@@ -1,4 +1,4 @@
-#include "daemon/cli/settings.hpp"
+#include "daemon/settings/settings.hpp"
 
 #include <fmt/core.h>
 #include <zlib.h>
@@ -6,8 +6,8 @@
 #include <numeric>
 #include <utility>
 
-#include "daemon/cli/setting_keys.hpp"
-#include "daemon/cli/setting_values.hpp"
+#include "daemon/settings/keys.hpp"
+#include "daemon/settings/values.hpp"
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/plan/validation.hpp"
 

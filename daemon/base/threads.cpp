@@ -1,4 +1,4 @@
-#include "daemon/service/threads.hpp"
+#include "daemon/base/threads.hpp"
 
 #include <fmt/core.h>
 #include <pthread.h>

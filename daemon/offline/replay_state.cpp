@@ -1,6 +1,6 @@
-#include "daemon/cli/replay_state.hpp"
+#include "daemon/offline/replay_state.hpp"
 
-#include "daemon/cli/batch.hpp"
+#include "daemon/offline/batch.hpp"
 #include "pipeline/stream/state.hpp"
 
 namespace abeld::cli {

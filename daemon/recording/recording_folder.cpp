@@ -1,4 +1,4 @@
-#include "daemon/service/recording_folder.hpp"
+#include "daemon/recording/recording_folder.hpp"
 
 #include <fcntl.h>
 #include <fmt/chrono.h>
@@ -7,7 +7,7 @@
 
 #include <map>
 
-#include "daemon/service/log.hpp"
+#include "daemon/base/log.hpp"
 #include "pipeline/error.hpp"
 
 namespace abeld {

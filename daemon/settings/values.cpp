@@ -1,4 +1,4 @@
-#include "daemon/cli/setting_values.hpp"
+#include "daemon/settings/values.hpp"
 
 #include <fmt/core.h>
 

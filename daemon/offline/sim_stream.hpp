@@ -1,7 +1,7 @@
 #pragma once
 
-#include "daemon/cli/settings.hpp"
 #include "daemon/net/source.hpp"
+#include "daemon/settings/settings.hpp"
 #include "pipeline/rays/geometry.hpp"
 #include "sim/transmitter.hpp"
 

@@ -1,10 +1,10 @@
-#include "daemon/service/recorder.hpp"
+#include "daemon/recording/recorder.hpp"
 
 #include <future>
 #include <utility>
 
-#include "daemon/service/allocator.hpp"
-#include "daemon/service/log.hpp"
+#include "daemon/base/allocator.hpp"
+#include "daemon/base/log.hpp"
 
 namespace abeld {
 
