@@ -11,7 +11,7 @@
 namespace abeld::cli {
 namespace {
 
-net::Source::Options source_options(const IntakeSettings& input, bool lossless,
+net::Sender::Options sender_options(const IntakeSettings& input, bool lossless,
                                     std::size_t message_bytes) {
   return {input.socket == InputSocket::pull, input.bind ? net::Role::connect : net::Role::bind,
           lossless, message_bytes};
@@ -30,9 +30,9 @@ RayGeometry fitted_geometry(const PipelineSettings& settings, Shape shape) {
 
 CameraSockets::CameraSockets(net::Context& context, const IntakeSettings& input, bool lossless,
                              std::size_t message_bytes, const std::atomic<bool>& stop)
-    : main_(context, input.endpoint, source_options(input, lossless, message_bytes), stop) {
+    : main_(context, input.endpoint, sender_options(input, lossless, message_bytes), stop) {
   if (!input.passive_endpoint.empty())
-    passive_.emplace(context, input.passive(), source_options(input, lossless, message_bytes),
+    passive_.emplace(context, input.passive(), sender_options(input, lossless, message_bytes),
                      stop);
 }
 
@@ -58,7 +58,7 @@ SimStream::SimStream(net::Context& context, const Settings& settings, const std:
   if (settings.truth_endpoint.empty()) return;
   const std::size_t bytes = geometry_.profiles * geometry_.result_mesh.size() * sizeof(double);
   truth_.emplace(context, net::Endpoint{settings.truth_endpoint},
-                 net::Source::Options{.message_bytes = bytes}, stop);
+                 net::Sender::Options{.message_bytes = bytes}, stop);
 }
 
 std::vector<double> SimStream::truth(Plane plane, double time_s, std::size_t profile) const {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/net/source.hpp"
+#include "daemon/net/sender.hpp"
 #include "daemon/settings/settings.hpp"
 #include "pipeline/rays/geometry.hpp"
 #include "sim/transmitter.hpp"
@@ -22,8 +22,8 @@ class CameraSockets {
   void fill_in_addresses(IntakeSettings& input) const;
 
  private:
-  net::Source main_;
-  std::optional<net::Source> passive_;
+  net::Sender main_;
+  std::optional<net::Sender> passive_;
 };
 
 /// The simulator on its sockets, keeping its pace.
@@ -53,7 +53,7 @@ class SimStream {
   sim::Transmitter transmitter_;
   RayGeometry geometry_;
   CameraSockets sockets_;
-  std::optional<net::Source> truth_;
+  std::optional<net::Sender> truth_;
   std::uint64_t frames_ = 0;
   std::uint64_t messages_ = 0;
 };

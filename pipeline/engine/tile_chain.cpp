@@ -64,7 +64,7 @@ TileChain<T>::TileChain(const PipelineSettings& settings, const RayGeometry& geo
       operators_(operators),
       kernels_(best_row_kernels<T>()),
       reader_(settings, geometry, maps),
-      folder_(geometry),
+      folding_(geometry),
       needs_noise_(uses_noise(settings) || operators.temperature),
       soot_per_k_(
           static_cast<T>(settings.source.wavelength_um.value_or(0) / settings.soot_extinction /
@@ -124,10 +124,10 @@ TileSummary TileChain<T>::run(const Exposure& exposure, const Survey& survey, si
 
 template <class T>
 void TileChain<T>::find_noise(size_t row, double axis) {
-  const bool ordinary = !reader_.variance_changes() && folder_.all_good(reader_.q(), axis);
+  const bool ordinary = !reader_.variance_changes() && folding_.all_good(reader_.q(), axis);
   if (!ordinary || noise_axis_[row] != axis) {
-    noise_[row] =
-        folder_.fold_noise(reader_.q(), reader_.variance(), axis, variance_[row], covariance_[row]);
+    noise_[row] = folding_.fold_noise(reader_.q(), reader_.variance(), axis, variance_[row],
+                                      covariance_[row]);
     noise_axis_[row] = ordinary ? std::optional(axis) : std::nullopt;
   }
   noise_[row].scale = given_scale_;
@@ -138,10 +138,10 @@ void TileChain<T>::fold_row(size_t row, size_t profile, double axis, TileSummary
   const Mesh& mesh = geometry_.mesh;
   T* const q = q_[row];
   if (needs_noise_) find_noise(row, axis);
-  const Folded folded = folder_.fold(reader_.q(), axis, q);
+  const Folded folded = folding_.fold(reader_.q(), axis, q);
   opaque_[row] = folded.opaque;
   // One row of each tile is sample enough of a tall frame's asymmetry.
-  if (row == 0 || geometry_.profiles < 16 * tile_rows) summary.sides += folder_.compare_sides(q);
+  if (row == 0 || geometry_.profiles < 16 * tile_rows) summary.sides += folding_.compare_sides(q);
   if (folded.bad_rays || reader_.binned_bad_pixels()) summary.flags |= flag::bad_rays;
   if ((summary.flags & flag::edge) == 0 &&
       edge_is_raised(q, folded.covered, kernels_.peak(q, mesh.size()))) {
@@ -156,7 +156,7 @@ void TileChain<T>::fold_row(size_t row, size_t profile, double axis, TileSummary
         operators_.gauge.scale(q, noise_[row], folded.opaque, gauge_scratch_.data());
   }
   if (operators_.temperature) {
-    opaque_radiance_[row] = folder_.fold(reader_.radiance(), axis, radiance_[row]).opaque;
+    opaque_radiance_[row] = folding_.fold(reader_.radiance(), axis, radiance_[row]).opaque;
     fill_core(mesh, opaque_radiance_[row], radiance_[row]);
   }
 }

@@ -57,7 +57,7 @@ class TileChain {
   const Operators<T>& operators_;
   RowKernels<T> kernels_;
   RayReader<T> reader_;
-  Folder<T> folder_;
+  RayFolding<T> folding_;
   bool needs_noise_;
   std::optional<double> given_scale_;
   T soot_per_k_;

@@ -11,7 +11,7 @@ using std::ptrdiff_t;
 using std::size_t;
 
 template <class T>
-Folder<T>::Folder(const RayGeometry& geometry)
+RayFolding<T>::RayFolding(const RayGeometry& geometry)
     : geometry_(geometry),
       kernels_(best_row_kernels<T>()),
       use_left_(geometry.side != Side::right && geometry.axis.column > 0),
@@ -29,7 +29,7 @@ Folder<T>::Folder(const RayGeometry& geometry)
 }
 
 template <class T>
-typename Folder<T>::Position Folder<T>::locate(double axis) const {
+typename RayFolding<T>::Position RayFolding<T>::locate(double axis) const {
   const double at = std::clamp(axis - static_cast<double>(geometry_.first_column), 0.0,
                                static_cast<double>(geometry_.width - 1));
   const auto column = static_cast<ptrdiff_t>(at);
@@ -37,7 +37,7 @@ typename Folder<T>::Position Folder<T>::locate(double axis) const {
 }
 
 template <class T>
-size_t Folder<T>::covered(Position centre) const {
+size_t RayFolding<T>::covered(Position centre) const {
   if (geometry_.listed) return geometry_.mesh.size();
   const size_t left = use_left_ ? centre.column + 1 : 0;
   const size_t right =
@@ -46,7 +46,7 @@ size_t Folder<T>::covered(Position centre) const {
 }
 
 template <class T>
-bool Folder<T>::all_good(const T* rays, double axis) const {
+bool RayFolding<T>::all_good(const T* rays, double axis) const {
   const auto n = static_cast<ptrdiff_t>(geometry_.mesh.size());
   if (gathers_) {
     const auto good = [rays](ptrdiff_t column) {
@@ -63,7 +63,7 @@ bool Folder<T>::all_good(const T* rays, double axis) const {
 }
 
 template <class T>
-void Folder<T>::sample(const T* rays, Position centre, T* nodes) {
+void RayFolding<T>::sample(const T* rays, Position centre, T* nodes) {
   const size_t n = geometry_.mesh.size();
   if (!gathers_) {
     kernels_.fold(rays + centre.column, centre.fraction, use_left_, use_right_, nodes,
@@ -80,7 +80,7 @@ void Folder<T>::sample(const T* rays, Position centre, T* nodes) {
 }
 
 template <class T>
-Folded Folder<T>::fold(T* rays, double axis, T* nodes) {
+Folded RayFolding<T>::fold(T* rays, double axis, T* nodes) {
   const size_t n = geometry_.mesh.size();
   const Position centre = locate(axis);
   const size_t seen = covered(centre);
@@ -106,15 +106,15 @@ Folded Folder<T>::fold(T* rays, double axis, T* nodes) {
 }
 
 template <class T>
-SideSums Folder<T>::compare_sides(const T* nodes) {
+SideSums RayFolding<T>::compare_sides(const T* nodes) {
   return use_left_ && use_right_
              ? kernels_.compare_sides(nodes, half_difference_[0], geometry_.mesh.size())
              : SideSums{};
 }
 
 template <class T>
-RowNoise<T> Folder<T>::fold_noise(const T* rays, const T* ray_variance, double axis, T* variance,
-                                  T* covariance) const {
+RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, double axis,
+                                      T* variance, T* covariance) const {
   const size_t n = geometry_.mesh.size();
   const Position centre = locate(axis);
   const T f = centre.fraction;
@@ -161,7 +161,7 @@ RowNoise<T> Folder<T>::fold_noise(const T* rays, const T* ray_variance, double a
           std::nullopt};
 }
 
-template class Folder<float>;
-template class Folder<double>;
+template class RayFolding<float>;
+template class RayFolding<double>;
 
 }  // namespace abeld

@@ -14,10 +14,10 @@ struct Folded {
 
 /// Takes values at the columns of a RayRow to values at the nodes. Each thread needs its own.
 template <class T>
-class Folder {
+class RayFolding {
  public:
   /// The geometry must outlive this.
-  explicit Folder(const RayGeometry& geometry);
+  explicit RayFolding(const RayGeometry& geometry);
 
   /// A bad ray gives way to its mirror image, or else is bridged if it is one of at most two; that
   /// may change `rays`. Wider gaps stay NaN. `axis` is a column of the frame. `nodes` is padded.
@@ -54,7 +54,7 @@ class Folder {
   RowBuffer<T> second_try_;
 };
 
-extern template class Folder<float>;
-extern template class Folder<double>;
+extern template class RayFolding<float>;
+extern template class RayFolding<double>;
 
 }  // namespace abeld

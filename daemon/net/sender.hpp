@@ -8,7 +8,7 @@ namespace abeld::net {
 
 /// The sending end of a frame stream, for the simulator and replay. Its calls block, until `stop`
 /// is set.
-class Source {
+class Sender {
  public:
   struct Options {
     bool push = false;  ///< PUSH, which waits for room, in place of PUB.
@@ -17,9 +17,9 @@ class Source {
     std::size_t message_bytes = 0;
   };
 
-  Source(Context& context, const Endpoint& endpoint, const Options& options,
+  Sender(Context& context, const Endpoint& endpoint, const Options& options,
          const std::atomic<bool>& stop);
-  ~Source();
+  ~Sender();
 
   /// A new subscriber misses whatever was sent before its subscription arrived.
   void wait_for_peer();

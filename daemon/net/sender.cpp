@@ -1,4 +1,4 @@
-#include "daemon/net/source.hpp"
+#include "daemon/net/sender.hpp"
 
 #include "daemon/net/link.hpp"
 
@@ -6,7 +6,7 @@ namespace abeld::net {
 
 constexpr int patience_ms = 50;  ///< How often a wait looks whether it is to stop.
 
-Source::Source(Context& context, const Endpoint& endpoint, const Options& options,
+Sender::Sender(Context& context, const Endpoint& endpoint, const Options& options,
                const std::atomic<bool>& stop)
     : unread_(context.unread_connections()),
       file_lock_(options.role == Role::bind ? endpoint.address : ""),
@@ -27,32 +27,32 @@ Source::Source(Context& context, const Endpoint& endpoint, const Options& option
   address_ = Context::attach(socket_, endpoint.address, options.role);
 }
 
-Source::~Source() {
+Sender::~Sender() {
   const int brief_ms = 200;
   if (stop_) zmq_setsockopt(socket_.handle(), ZMQ_LINGER, &brief_ms, sizeof(brief_ms));
   if (!stop_ && (options_.lossless || options_.push))
     unread_.hold(address_, options_.role == Role::bind, stop_);
 }
 
-bool Source::ready(short events) {
+bool Sender::ready(short events) {
   zmq_pollitem_t item{socket_.handle(), 0, events, 0};
   return zmq_poll(&item, 1, patience_ms) > 0;
 }
 
-void Source::wait_for_peer() {
+void Sender::wait_for_peer() {
   while (!stop_) {
     if (options_.push ? ready(ZMQ_POLLOUT) : ready(ZMQ_POLLIN) && has_new_subscriber()) return;
   }
 }
 
-bool Source::has_new_subscriber() {
+bool Sender::has_new_subscriber() {
   bool subscribed = false;
   for (Message message; !options_.push && message.receive(socket_);)
     subscribed |= as_text(message[0]).starts_with('\1');
   return subscribed;
 }
 
-bool Source::send(std::span<const Bytes> parts) {
+bool Sender::send(std::span<const Bytes> parts) {
   while (!send_parts(socket_, parts, zmq::send_flags::none)) {
     if (stop_) return false;
   }
