@@ -13,7 +13,7 @@
 #include "daemon/web/embedded.hpp"
 #include "daemon/web/server.hpp"
 #include "pipeline/base/pixels.hpp"
-#include "pipeline/plan/validation.hpp"
+#include "pipeline/plan/plan.hpp"
 
 namespace abeld::cli {
 namespace {

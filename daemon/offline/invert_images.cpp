@@ -9,7 +9,7 @@
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
-#include "pipeline/plan/validation.hpp"
+#include "pipeline/plan/plan.hpp"
 
 namespace abeld::cli {
 namespace {
@@ -57,7 +57,7 @@ class ImageFeed {
   }
 
   /// Page i is given the time i, and passive page i comes half a page before it.
-  void play(Pipeline& pipeline, ResultSink& sink, Regime active_regime) {
+  void play(Engine& engine, ResultSink& sink, Regime active_regime) {
     Progress progress(static_cast<double>(pages()));
     for (size_t page = 0; page <= pages(); ++page) {
       throw_if_interrupted();
@@ -68,14 +68,14 @@ class ImageFeed {
         frame.shape = shape();
         frame.number = page;
         frame.time_s = static_cast<double>(page) - lead;
-        pipeline.process(frame, sink);
+        engine.process(frame, sink);
       };
       if (page < passive_pages())
         feed(passive_->read(page), options_.passive, Regime::passive, 0.5);
       if (page < pages()) feed(active_->read(page), options_.active, active_regime, 0);
       progress.update(static_cast<double>(page));
     }
-    pipeline.flush(sink);
+    engine.flush(sink);
   }
 
  private:
@@ -126,7 +126,7 @@ void invert_images(const InvertOptions& options) {
     ImageFeed feed(options, {settings.channel, options.decimal_mark()});
     describe_files(feed, document, settings.pipeline);
     check_pipeline(settings, document);
-    if (settings.pipeline.input.quantity == Quantity::intensity && files[0].empty() &&
+    if (kind_of(settings.pipeline.input.quantity).has_source && files[0].empty() &&
         source_intensity(settings.pipeline).empty()) {
       throw InputError(
           "I0 is not known: give --reference, or set source.intensity or source.temperature_k");
@@ -146,9 +146,9 @@ void invert_images(const InvertOptions& options) {
           feed.pages() % block));
 
     ThreadPool threads(settings.service.runtime.threads);
-    Pipeline pipeline(settings.pipeline, &threads);
-    pipeline.prepare(feed.shape());
-    calibration.apply(pipeline);
+    Engine engine(settings.pipeline, &threads);
+    engine.set_ups().get(feed.shape());
+    calibration.apply(engine);
     interrupted();  // From here on there is a partial file to remove.
     const auto writer = create_result_writer(options.output, feed.pages() / block > 1);
     writer->set_settings(to_toml(settings));
@@ -156,7 +156,7 @@ void invert_images(const InvertOptions& options) {
       writer->write(result);
       return true;
     });
-    feed.play(pipeline, sink,
+    feed.play(engine, sink,
               settings.pipeline.pairing.regime_from == RegimeSource::level ? Regime::unknown
                                                                            : Regime::active);
     if (sink.results == 0) throw InputError("nothing was inverted: " + sink.first_problem);

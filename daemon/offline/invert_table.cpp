@@ -7,7 +7,7 @@
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/formats/results/svg_plot.hpp"
 #include "pipeline/formats/tables/table.hpp"
-#include "pipeline/plan/validation.hpp"
+#include "pipeline/plan/plan.hpp"
 
 namespace abeld::cli {
 namespace {
@@ -90,8 +90,7 @@ void process(const Table& table, const PipelineSettings& settings, BatchSink& si
 }
 
 std::string draw(const Table& table, PipelineSettings settings) {
-  const bool estimated =
-      settings.find_noise || (settings.noise.empty() && !has_noise_model(settings));
+  const bool estimated = noise_source(settings) == NoiseSource::estimated;
   const bool has_band = !(settings.smoothing.p && settings.inversion.adaptive());
   settings.find_noise = estimated;
   settings.planes = {Plane::q, Plane::k};

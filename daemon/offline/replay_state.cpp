@@ -1,7 +1,7 @@
 #include "daemon/offline/replay_state.hpp"
 
 #include "daemon/offline/batch.hpp"
-#include "pipeline/stream/state.hpp"
+#include "pipeline/stream/state_codec.hpp"
 
 namespace abeld::cli {
 
@@ -18,51 +18,45 @@ void ReplayState::compare(const Settings& recorded, const Settings& used,
   }
   if (replaced_ != before) files_ = load_calibration(to_read);
 
-  settings_ = used.pipeline;
   changed_ = differs("") || std::ranges::count(replaced_, true) > 0;
   relabelled_ = recorded.labels.attribute != used.labels.attribute || differs("pairing.values");
   pairs_differently_ = differs("pairing.mode");
   remembers_differently_ = differs("pairing.") || differs("averaging.") || differs("mesh.axis");
 }
 
-void ReplayState::resume(Pipeline& pipeline, Bytes saved, bool seamless) {
-  const bool goes_on = seamless && (diverged_ || changed_);
-  diverged_ = goes_on || changed_;
-  if (!saved.empty() && goes_on) {
-    StreamState own(settings_);
-    StreamState live(settings_);
-    const std::vector<std::byte> own_bytes = pipeline.save_state();
-    Archive{own_bytes}(own);
-    Archive{saved}(live);
-    // Under its labels, the live daemon may not have known the calibration frames for what they
-    // are.
-    for (MeanImage Calibration::* image : {&Calibration::reference, &Calibration::dark}) {
-      if (relabelled_ && (live.calibration.*image).empty())
-        live.calibration.*image = own.calibration.*image;
-    }
-    own.calibration = std::move(live.calibration);
-    own.capturing = live.capturing;
-    own.left_to_capture = live.left_to_capture;
-    if (!relabelled_ || live.left_to_capture > 0) own.previous = live.previous;
-    Archive merged;
-    merged(own);
-    pipeline.restore(merged.take());
-  } else if (!saved.empty()) {
-    pipeline.restore(saved);
+StreamState ReplayState::with_calibration_of(StreamState live, StreamState own) const {
+  // Frames that the new labels make reference or dark frames were not taken as such live, so the
+  // checkpoint lacks their image.
+  for (const CalibrationImage image : {CalibrationImage::reference, CalibrationImage::dark}) {
+    if (relabelled_ && live.calibration[image].empty())
+      live.calibration[image] = own.calibration[image];
   }
+  if (relabelled_ && live.capture.left == 0) live.capture.previous = own.capture.previous;
+  own.calibration = std::move(live.calibration);
+  own.capture = live.capture;
+  return own;
+}
 
+void ReplayState::resume(Engine& engine, Bytes saved, bool seamless) {
+  const bool keeps_own = seamless && (diverged_ || changed_);
+  diverged_ = keeps_own || changed_;
+  if (!saved.empty()) {
+    StreamState live = decode_state(saved);
+    engine.restore(keeps_own ? with_calibration_of(std::move(live), engine.state())
+                             : std::move(live));
+  }
   for (std::size_t i = 0; i < replaced_.size(); ++i) {
-    if (replaced_.at(i)) files_.apply_one(pipeline, i);
+    if (replaced_.at(i)) files_.apply_one(engine, i);
   }
-  if (pipeline.left_to_capture() > 0) {
-    StreamState state(settings_);
-    const std::vector<std::byte> bytes = pipeline.save_state();
-    Archive{bytes}(state);
-    if (replaces(state.capturing)) pipeline.capture(state.capturing, 0);
-  }
-  // The frames that waited live belong to the stretch before this one.
-  BatchSink nowhere([](const Result& /*result*/) { return false; });
-  if (pairs_differently_ && !goes_on) pipeline.flush(nowhere);
+  if (const CaptureState& capture = engine.state().capture;
+      capture.left > 0 && replaces(capture.regime))
+    engine.capture(capture.regime, 0);
+
+  // Active frames that wait in the checkpoint came in an earlier file. Under another pairing mode
+  // the replay of that file inverts them, so inverting them here too would give their results
+  // twice.
+  BatchSink discard([](const Result& /*result*/) { return false; });
+  if (pairs_differently_ && !keeps_own) engine.flush(discard);
 }
 
 bool ReplayState::replaces(Regime regime) const {
@@ -71,10 +65,11 @@ bool ReplayState::replaces(Regime regime) const {
          replaced_.at(static_cast<std::size_t>(image));
 }
 
-bool ReplayState::passes_over(Pipeline& pipeline, Regime regime) const {
+bool ReplayState::passes_over(Engine& engine, Regime regime) const {
   if (!replaces(regime)) return false;
-  // It still ends a run of the other kind of calibration frames.
-  if (pipeline.left_to_capture() == 0) pipeline.capture(regime, 0);
+  // Live, this frame ended any run of calibration frames of the other kind, so the next of those
+  // must start a new mean here too. An empty capture has that effect.
+  if (engine.state().capture.left == 0) engine.capture(regime, 0);
   return true;
 }
 

@@ -25,7 +25,7 @@ class Reprocessor final : public Playback {
 
   void finish(const std::string& output) {
     throw_if_interrupted();
-    if (pipeline_ && state_.pairs_differently()) pipeline_->flush(sink_);
+    if (engine_ && state_.pairs_differently()) engine_->flush(sink_);
     if (malformed_ > 0)
       warn(fmt::format("{} messages were malformed; the first: {}", malformed_, first_problem_));
     if (shed_ > 0)
@@ -43,10 +43,11 @@ class Reprocessor final : public Playback {
 
  private:
   void restart_from(const Checkpoint& checkpoint, bool seamless) override {
-    // Frames that wait here but did not wait live, or the reverse, must be inverted exactly once.
-    if (!seamless && pipeline_ && state_.pairs_differently()) pipeline_->flush(sink_);
-    if (!pipeline_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
-    state_.resume(*pipeline_, checkpoint.state, seamless);
+    // The checkpoint is about to replace the frames that wait here. Under another pairing mode it
+    // does not hold them, so this is their only chance of a result.
+    if (!seamless && engine_ && state_.pairs_differently()) engine_->flush(sink_);
+    if (!engine_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
+    state_.resume(*engine_, checkpoint.state, seamless);
   }
 
   void use_settings(std::string_view recorded) {
@@ -60,15 +61,15 @@ class Reprocessor final : public Playback {
       state_.compare(parse_settings(original), settings, changes);
     });
 
-    auto next = std::make_unique<Pipeline>(settings.pipeline, &threads_);
-    if (pipeline_) next->restore(pipeline_->save_state());
-    pipeline_ = std::move(next);
+    auto next = std::make_unique<Engine>(settings.pipeline, &threads_);
+    if (engine_) next->restore(engine_->state());
+    engine_ = std::move(next);
     reader_ = WireReader(settings.labels);
     writer_->set_settings(to_toml(settings));
   }
 
   void take(const RecordedInput& input) override {
-    if (!pipeline_) restart_from({}, false);
+    if (!engine_) restart_from({}, false);
     if (messages_++ == 0 && input.sequence != 0 && state_.remembers_differently()) {
       warn(
           "pairing, averaging or the axis have other settings than recorded, so they start afresh "
@@ -80,11 +81,11 @@ class Reprocessor final : public Playback {
     }
     Frame frame;
     const std::string_view problem = decode(reader_, input, frame);
-    if (problem.empty() && state_.passes_over(*pipeline_, frame.regime)) {
+    if (problem.empty() && state_.passes_over(*engine_, frame.regime)) {
       ++replaced_;
       return;
     }
-    if (problem.empty()) return pipeline_->process(frame, sink_);
+    if (problem.empty()) return engine_->process(frame, sink_);
     if (malformed_++ == 0) first_problem_ = problem;
   }
 
@@ -94,7 +95,7 @@ class Reprocessor final : public Playback {
   std::unique_ptr<ResultWriter> writer_;
   BatchSink sink_;
   std::string recorded_;
-  std::unique_ptr<Pipeline> pipeline_;
+  std::unique_ptr<Engine> engine_;
   WireReader reader_;
   std::uint64_t messages_ = 0;
   std::uint64_t malformed_ = 0;

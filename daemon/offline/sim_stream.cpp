@@ -7,6 +7,7 @@
 #include "daemon/base/console.hpp"
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/formats/wire/wire_writer.hpp"
+#include "pipeline/plan/plan.hpp"
 
 namespace abeld::cli {
 namespace {
@@ -19,7 +20,7 @@ net::Sender::Options sender_options(const IntakeSettings& input, bool lossless,
 
 RayGeometry fitted_geometry(const PipelineSettings& settings, Shape shape) {
   try {
-    return {settings, shape};
+    return Plan(settings).geometry_for(shape);
   } catch (const SettingsError& error) {
     throw InputError(
         fmt::format("{}; sim.columns and sim.rows give the simulated frame's size", error.what()));

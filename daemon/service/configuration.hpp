@@ -7,9 +7,9 @@
 #include "daemon/net/endpoint.hpp"
 #include "daemon/net/keys.hpp"
 #include "pipeline/base/names.hpp"
+#include "pipeline/engine/engine.hpp"
 #include "pipeline/formats/images/image.hpp"
 #include "pipeline/formats/wire/wire_reader.hpp"
-#include "pipeline/pipeline.hpp"
 
 namespace abeld {
 
@@ -75,16 +75,16 @@ struct CalibrationFiles {
 
   /// Gives the pipeline the images that differ from those it had. What was captured since then
   /// thus stays until a file changes.
-  void apply(Pipeline& pipeline, const Checksums& before = {}) const {
+  void apply(Engine& engine, const Checksums& before = {}) const {
     for (std::size_t i = 0; i < pages.size(); ++i) {
-      if (checksums.at(i) != before.at(i)) apply_one(pipeline, i);
+      if (checksums.at(i) != before.at(i)) apply_one(engine, i);
     }
   }
 
-  void apply_one(Pipeline& pipeline, std::size_t index) const {
+  void apply_one(Engine& engine, std::size_t index) const {
     std::vector<Frame> frames;
     for (const Image& page : pages.at(index)) frames.push_back(page.frame());
-    pipeline.set_calibration(static_cast<CalibrationImage>(index), frames);
+    engine.set_calibration(static_cast<CalibrationImage>(index), frames);
   }
 
   std::array<std::vector<Image>, 4> pages;

@@ -6,6 +6,7 @@
 
 #include "daemon/base/log.hpp"
 #include "pipeline/formats/recording/mcap_records.hpp"
+#include "pipeline/stream/state_codec.hpp"
 
 namespace abeld {
 namespace fs = std::filesystem;
@@ -56,7 +57,7 @@ CalibrationStore::CalibrationStore(const std::string& directory, const std::stri
     : path_((directory.empty() ? default_state_directory() : fs::path(directory)) /
             (instance_name(output_address) + ".calibration")) {}
 
-CalibrationFiles::Checksums CalibrationStore::load(Pipeline& pipeline) const {
+CalibrationFiles::Checksums CalibrationStore::load(Engine& engine) const {
   std::error_code ignored;
   if (!fs::exists(path_, ignored)) return {};
   try {
@@ -68,7 +69,7 @@ CalibrationFiles::Checksums CalibrationStore::load(Pipeline& pipeline) const {
       throw InputError("it is damaged, or from a later version");
     const CalibrationFiles::Checksums files{cursor.number<std::uint32_t>(),
                                             cursor.number<std::uint32_t>()};
-    pipeline.restore(as_bytes(cursor.rest()));
+    engine.restore(decode_state(as_bytes(cursor.rest())));
     log(LogLevel::info,
         fmt::format(
             "using the calibration captured earlier, from {}; `abeld ctl forget` discards it",

@@ -20,7 +20,7 @@ class CalibrationStore {
   CalibrationStore(const std::string& directory, const std::string& output_address);
 
   /// Restores what was saved, if anything, and returns which files were in force at the time.
-  CalibrationFiles::Checksums load(Pipeline& pipeline) const;
+  CalibrationFiles::Checksums load(Engine& engine) const;
   /// These log a failure and go on.
   void save(const CalibrationFiles::Checksums& files, Bytes calibration) const;
   void erase() const;

@@ -8,6 +8,8 @@
 #include "daemon/service/systemd.hpp"
 #include "pipeline/abel/kernels.hpp"
 
+#include "pipeline/stream/state_codec.hpp"
+
 namespace abeld {
 namespace {
 
@@ -41,16 +43,19 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
       reader_(configuration_.labels),
       numbers_{FrameNumbers(!configuration_.service.input.passive_endpoint.empty()),
                FrameNumbers(true)},
-      pipeline_(configuration_.pipeline, threads_.threads() > 1 ? &threads_ : nullptr),
+      engine_(std::make_unique<Engine>(configuration_.pipeline,
+                                       threads_.threads() > 1 ? &threads_ : nullptr)),
       store_(configuration_.service.state_directory, publisher_.address()),
-      recorder_([this] { return Recorder::Snapshot{configuration_.toml, pipeline_.save_state()}; }),
+      recorder_([this] {
+        return Recorder::Snapshot{configuration_.toml, encode_state(engine_->state())};
+      }),
       control_(
           context_, loop, control_endpoint(configuration_.service.control, publisher_.address()),
           [this](const Command& command, const Reply& reply) { execute(command, reply); },
           listener_for("control")),
       ticker_(loop.every(100ms, [this] { report(); })) {
   const ServiceSettings& settings = configuration_.service;
-  configuration_.calibration.apply(pipeline_, store_.load(pipeline_));
+  configuration_.calibration.apply(*engine_, store_.load(*engine_));
   configuration_.calibration.pages = {};
   if (!settings.record.directory.empty()) start_recording(settings.record.directory);
   warn_if_open(settings.output.endpoint, "output");
@@ -121,15 +126,15 @@ void Service::handle(const std::shared_ptr<Received>& received) {
                       "frames come faster than they can be inverted; see input.overload");
   } else {
     const Clock::time_point decoded = Clock::now();
-    const bool sets_up = pipeline_.shape() != frame.shape;
+    const bool sets_up = engine_->set_ups().latest() != frame.shape;
     latest_shape_ = frame.shape;
     publisher_.begin(received->at, decoded);
     frame.owner = received;
-    pipeline_.process(frame, publisher_);
+    engine_->process(frame, publisher_);
     telemetry_.stages(Stage::queue).add(begun - received->at);
     telemetry_.stages(Stage::decode).add(decoded - begun);
-    if (sets_up && pipeline_.shape() == frame.shape) intake_.forgive_lag();
-    if (capture_size_ > 0 && pipeline_.left_to_capture() == 0) save_calibration();
+    if (sets_up && engine_->set_ups().latest() == frame.shape) intake_.forgive_lag();
+    if (capture_size_ > 0 && engine_->state().capture.left == 0) save_calibration();
   }
   monitor_.heard(received->at);
   count_number(frame, input.from_passive_endpoint, !problem.empty());
@@ -152,8 +157,8 @@ Status Service::report() {
   const Recorder::Totals totals = recorder_.take_totals();
   telemetry_.tallies(Tally::recorded).add(totals.recorded);
   telemetry_.tallies(Tally::unrecorded).add(totals.lost);
-  Condition condition{.waiting = intake_.queued() + pipeline_.waiting(),
-                      .left_to_capture = pipeline_.left_to_capture(),
+  Condition condition{.waiting = intake_.queued() + engine_->waiting(),
+                      .left_to_capture = engine_->state().capture.left,
                       .cameras = intake_.peers(),
                       .recording = recorder_.state(),
                       .input_endpoint = intake_.address(),

@@ -33,7 +33,7 @@ class Service {
  private:
   struct Replacement {
     Configuration configuration;
-    Pipeline pipeline;
+    std::unique_ptr<Engine> engine;
   };
 
   // The frame path, in service.cpp.
@@ -64,7 +64,7 @@ class Service {
   WireReader reader_;
   net::Message::Views views_;
   std::array<FrameNumbers, 2> numbers_;
-  Pipeline pipeline_;
+  std::unique_ptr<Engine> engine_;
   CalibrationStore store_;
   Recorder recorder_;
   ControlServer control_;

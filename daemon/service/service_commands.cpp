@@ -4,17 +4,19 @@
 
 #include "daemon/service/service.hpp"
 
+#include "pipeline/stream/state_codec.hpp"
+
 namespace abeld {
 namespace {
 
 /// New settings may be meant for frames that the old ones refuse, so either shape will do.
-void prepare(Pipeline& pipeline, std::optional<Shape> latest, std::optional<Shape> fitting) {
+void prepare(Engine& engine, std::optional<Shape> latest, std::optional<Shape> fitting) {
   try {
-    if (latest) return pipeline.prepare(*latest);
+    if (latest) return void(engine.set_ups().get(*latest));
   } catch (const SettingsError&) {
     if (latest == fitting) throw;
   }
-  if (fitting) pipeline.prepare(*fitting);
+  if (fitting) engine.set_ups().get(*fitting);
 }
 
 }  // namespace
@@ -34,11 +36,11 @@ void Service::execute(const Command& command, const Reply& reply) {
     recorder_.stop();
     done = "recording stopped";
   } else if (name == "reference" || name == "dark") {
-    if (pipeline_.left_to_capture() > 0) {
+    if (engine_->state().capture.left > 0) {
       throw InputError(fmt::format("a capture still waits for {} frames; wait for it, or cancel it",
-                                   pipeline_.left_to_capture()));
+                                   engine_->state().capture.left));
     }
-    pipeline_.capture(name == "dark" ? Regime::dark : Regime::reference, command.frames);
+    engine_->capture(name == "dark" ? Regime::dark : Regime::reference, command.frames);
     capture_size_ = command.frames;
     recorder_.note_change();
     done = fmt::format("taking the next {} frames as {}", command.frames, name);
@@ -47,10 +49,10 @@ void Service::execute(const Command& command, const Reply& reply) {
   } else if (name == "forget") {
     if (!background_.post([this] { store_.erase(); }))
       throw InputError("the daemon is busy; try again");
-    pipeline_.capture(Regime::dark, 0);
+    engine_->capture(Regime::dark, 0);
     capture_size_ = 0;
     for (const CalibrationImage image : {CalibrationImage::reference, CalibrationImage::dark}) {
-      pipeline_.set_calibration(image, {});
+      engine_->set_calibration(image, {});
       configuration_.calibration.checksums.at(static_cast<std::size_t>(image)) = 0;
     }
     recorder_.note_change();
@@ -83,9 +85,9 @@ void Service::start_recording(const std::string& directory) {
 }
 
 std::string Service::cancel_capture() {
-  if (pipeline_.left_to_capture() == 0) return "no capture is under way";
-  const std::size_t taken = std::exchange(capture_size_, 0) - pipeline_.left_to_capture();
-  pipeline_.capture(Regime::dark, 0);
+  if (engine_->state().capture.left == 0) return "no capture is under way";
+  const std::size_t taken = std::exchange(capture_size_, 0) - engine_->state().capture.left;
+  engine_->capture(Regime::dark, 0);
   recorder_.note_change();
   if (taken == 0) return "the capture is cancelled, and the calibration is as it was";
   save_calibration();
@@ -95,7 +97,7 @@ std::string Service::cancel_capture() {
 void Service::save_calibration() {
   capture_size_ = 0;
   const auto save = [this, files = configuration_.calibration.checksums,
-                     calibration = pipeline_.save_calibration()] {
+                     calibration = encode_state(engine_->state().calibration_only())] {
     store_.save(files, calibration);
   };
   if (!background_.post(save))
@@ -110,15 +112,16 @@ void Service::reload(Reply reply) {
     return;
   }
   reloading_.push_back(std::move(reply));
-  const auto build = [this, latest = latest_shape_, fitting = pipeline_.shape()] {
+  const auto build = [this, latest = latest_shape_, fitting = engine_->set_ups().latest()] {
     std::shared_ptr<Replacement> replacement;
     std::string error;
     try {
       Configuration configuration = reloader_();
-      Pipeline pipeline(configuration.pipeline, threads_.threads() > 1 ? &threads_ : nullptr);
-      prepare(pipeline, latest, fitting);
+      auto engine = std::make_unique<Engine>(configuration.pipeline,
+                                             threads_.threads() > 1 ? &threads_ : nullptr);
+      prepare(*engine, latest, fitting);
       replacement =
-          std::make_shared<Replacement>(Replacement{std::move(configuration), std::move(pipeline)});
+          std::make_shared<Replacement>(Replacement{std::move(configuration), std::move(engine)});
     } catch (const std::exception& problem) {
       error = problem.what();
     }
@@ -131,8 +134,8 @@ void Service::reload(Reply reply) {
 /// What can fail comes before anything is changed.
 void Service::swap_in(Replacement& replacement) {
   Configuration& next = replacement.configuration;
-  replacement.pipeline.restore(pipeline_.save_state());
-  next.calibration.apply(replacement.pipeline, configuration_.calibration.checksums);
+  replacement.engine->restore(engine_->state());
+  next.calibration.apply(*replacement.engine, configuration_.calibration.checksums);
   next.calibration.pages = {};
   const RecordSettings& record = next.service.record;
   const bool moved = record.directory != configuration_.service.record.directory;
@@ -140,7 +143,7 @@ void Service::swap_in(Replacement& replacement) {
   if (moved && !record.directory.empty()) recorder_.start(record);
   recorder_.set_limits(record);
 
-  std::swap(pipeline_, replacement.pipeline);
+  std::swap(engine_, replacement.engine);
   std::swap(configuration_, next);
   reader_ = WireReader(configuration_.labels);
   publisher_.settings_changed();

@@ -10,6 +10,7 @@
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/text.hpp"
+#include "pipeline/plan/plan.hpp"
 
 namespace abeld::cli {
 

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "pipeline/formats/recording/mcap_records.hpp"
+#include "pipeline/planes/table.hpp"
 
 namespace abeld::web {
 namespace {

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "pipeline/base/abandon.hpp"
+
 namespace abeld {
 namespace {
 
@@ -46,7 +48,9 @@ Matrix row_basis(const Matrix& a, double cutoff) {
 
 RightSingular right_singular(const Matrix& a) {
   if (a.rows() == 0) return {Vector::Zero(a.cols()), Matrix::Identity(a.cols(), a.cols())};
+  AbandonOn::check();
   RightSingular quick = full_spectrum(Eigen::BDCSVD<Matrix>(a, Eigen::ComputeFullV));
+  AbandonOn::check();
   // Divide and conquer is not trusted blindly: Jacobi rotations are slow but always converge.
   if (describes(quick, a)) return quick;
   return full_spectrum(Eigen::JacobiSVD<Matrix>(a, Eigen::ComputeFullV));

@@ -7,6 +7,7 @@
 
 #include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/spectrum.hpp"
+#include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
 
 namespace abeld {
@@ -33,17 +34,19 @@ void validate(const InversionSettings& settings, size_t nodes) {
     throw SettingsError("inversion.delta",
                         fmt::format("must be above 0, but is {}", *settings.delta));
   }
-  const auto limit = [nodes](const char* key, const char* what, size_t most) {
+  const auto limit = [nodes](const char* key, const std::string& what, size_t most) {
     if (nodes <= most) return;
     throw SettingsError(
         key, fmt::format("{} is limited to {} nodes, but the mesh has {}", what, most, nodes));
   };
   if (regularized) limit("inversion.regularization", "other than \"none\"", max_regularized_nodes);
-  if (settings.method == Method::spline) limit("inversion.method", "\"spline\"", max_spline_nodes);
+  limit("inversion.method", fmt::format("\"{}\"", name(settings.method)),
+        kind_of(settings.method).most_nodes);
 }
 
 template <class T>
-Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings, InverterExtras extras)
+Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings,
+                      const InverterExtras& extras)
     : nodes_(mesh.size()),
       fixed_alpha_(settings.alpha),
       finds_noise_(settings.regularization == Regularization::smooth &&
@@ -58,31 +61,17 @@ Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings, Inver
   fixed_.emplace(*map, OperatorOptions{.on_differences = true});
   if (extras.sigma) {
     const MapPointer whole =
-        extras.noise_path != nullptr ? dense_map(map->dense() * extras.noise_path->dense()) : map;
+        extras.noise_path ? dense_map(map->dense() * extras.noise_path()->dense()) : map;
     const OperatorOptions options{.tolerance = sizeof(T) == 8 ? 1e-10 : 0};
     from_variance_.emplace(*covariance_map(whole, 0), options);
     from_covariance_.emplace(*covariance_map(whole, 1), options);
-  }
-  if (extras.quadrature_error || extras.error_bound) {
-    // The error is a small difference of slopes: it cannot have as many good digits as k.
-    const double tolerance = sizeof(T) == 8 ? 1e-9 : 1e-3;
-    error_.emplace(*quadrature_error_map(mesh, settings.outer_node),
-                   OperatorOptions{.on_differences = true, .tolerance = tolerance});
-  }
-  if (extras.error_bound) {
-    // Row sums of |A^-1| / 2. The paper's recursion [26] grows exponentially instead.
-    Vector sums = Vector::Zero(map->rows());
-    method_map(mesh, Method::quadrature, OuterNode::repeat)
-        ->for_each_block(
-            [&](Index, const Matrix& block) { sums += block.cwiseAbs().rowwise().sum(); });
-    worst_gain_.assign(sums.begin(), sums.end());
   }
 }
 
 template <class T>
 typename Inverter<T>::Workspace Inverter<T>::make_workspace() const {
   size_t scratch = 0;
-  for (const auto* op : {&fixed_, &from_variance_, &from_covariance_, &error_}) {
+  for (const auto* op : {&fixed_, &from_variance_, &from_covariance_}) {
     if (*op) scratch = std::max(scratch, (*op)->scratch_size());
   }
   Workspace work{AlignedVector<T>(scratch), RowBuffer<T>(1, nodes_), {}};
@@ -116,18 +105,6 @@ void Inverter<T>::sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T*
   }
   const auto level = static_cast<T>(std::sqrt(fit.noise_scale));
   for (size_t i = 0; i < nodes_; ++i) out[i] = level * std::sqrt(std::max<T>(out[i], 0));
-}
-
-template <class T>
-void Inverter<T>::quadrature_error(const T* q, T* out, Workspace& work) const {
-  error_->apply(q, out, work.scratch.data());
-}
-
-template <class T>
-void Inverter<T>::error_bound(const T* q, double noise, T* out, Workspace& work) const {
-  quadrature_error(q, out, work);
-  for (size_t i = 0; i < nodes_; ++i)
-    out[i] = std::abs(out[i]) + worst_gain_[i] * static_cast<T>(noise);
 }
 
 template class Inverter<float>;

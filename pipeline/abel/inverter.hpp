@@ -1,13 +1,13 @@
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <optional>
 
 #include "pipeline/abel/adaptive_filter.hpp"
 
 namespace abeld {
 
-/// Set-up of these holds dense matrices, and takes time as the cube of the nodes.
-inline constexpr std::size_t max_spline_nodes = 4096;
 inline constexpr std::size_t max_regularized_nodes = 2048;
 
 /// Throws SettingsError if the settings contradict each other or cannot handle so many nodes.
@@ -16,10 +16,8 @@ void validate(const InversionSettings& settings, std::size_t nodes);
 /// What an Inverter is to give besides k. Each costs set-up time and memory.
 struct InverterExtras {
   bool sigma = false;
-  bool quadrature_error = false;
-  bool error_bound = false;
   /// The linear step, if any, between the nodes where the noise is known and the inversion.
-  const LinearMap* noise_path = nullptr;
+  std::function<std::shared_ptr<const LinearMap>()> noise_path;
 };
 
 /// Takes q to k on one mesh. All the costly work is in the constructor; after it the object is
@@ -33,7 +31,7 @@ class Inverter {
     typename AdaptiveFilter<T>::Workspace adaptive;
   };
 
-  Inverter(const Mesh& mesh, const InversionSettings& settings, InverterExtras extras = {});
+  Inverter(const Mesh& mesh, const InversionSettings& settings, const InverterExtras& extras = {});
 
   [[nodiscard]] Workspace make_workspace() const;
 
@@ -48,11 +46,6 @@ class Inverter {
   /// The standard deviation of k. It leaves out the bias of regularisation.
   void sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
 
-  void quadrature_error(const T* q, T* out, Workspace& work) const;
-
-  /// The worst error of `quadrature` when no q is off by more than `noise`.
-  void error_bound(const T* q, double noise, T* out, Workspace& work) const;
-
  private:
   std::size_t nodes_;
   double fixed_alpha_;
@@ -61,8 +54,6 @@ class Inverter {
   std::optional<AdaptiveFilter<T>> adaptive_;
   std::optional<Operator<T>> from_variance_;
   std::optional<Operator<T>> from_covariance_;
-  std::optional<Operator<T>> error_;
-  std::vector<T> worst_gain_;
 };
 
 extern template class Inverter<float>;

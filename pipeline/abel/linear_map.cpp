@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "pipeline/base/abandon.hpp"
+
 namespace abeld {
 namespace {
 
@@ -73,6 +75,7 @@ Matrix LinearMap::step_columns(Index first, Index count) const {
 void LinearMap::for_each_block(const std::function<void(Index, const Matrix&)>& visit) const {
   constexpr Index width = 64;
   for (Index first = 0; first < cols_; first += width) {
+    AbandonOn::check();
     visit(first, columns(first, std::min(width, cols_ - first)));
   }
 }

@@ -5,6 +5,7 @@
 #include <random>
 
 #include "pipeline/abel/semiseparable.hpp"
+#include "pipeline/base/abandon.hpp"
 
 namespace abeld {
 namespace {
@@ -142,6 +143,7 @@ Operator<T>::Operator(const LinearMap& map, OperatorOptions options)
       outputs_(map.rows()),
       on_differences_(options.on_differences) {
   const ColumnSource columns = [&](Index first, Index count) {
+    AbandonOn::check();
     return on_differences_ ? map.step_columns(first, count) : map.columns(first, count);
   };
   const double tolerance = options.tolerance > 0 ? options.tolerance

@@ -48,7 +48,8 @@ Matrix roughness(const Mesh& mesh, const Matrix& m) {
 
 Spectrum::Spectrum(const Mesh& mesh, const InversionSettings& settings) {
   const auto n = static_cast<Index>(mesh.size());
-  const Index modes = rays_used(n, settings.method);
+  const bool reads_slopes = kind_of(settings.method).reads_slopes;
+  const Index modes = reads_slopes ? n : n - 1;
   const Matrix m = method_map(mesh, settings.method, settings.outer_node)->columns(0, modes);
   const bool smooth = settings.regularization == Regularization::smooth;
   const RightSingular svd =
@@ -59,7 +60,7 @@ Spectrum::Spectrum(const Mesh& mesh, const InversionSettings& settings) {
   analysis.leftCols(modes) = svd.vectors.transpose();
   synthesis = m * svd.vectors;
   // A constant k is not rough, and `derivative` cannot tell some q from 0.
-  const Index unseen = settings.method == Method::derivative ? 2 : 0;
+  const Index unseen = reads_slopes ? 2 : 0;
   penalised = std::max<Index>(0, modes - unseen - (smooth ? 1 : 0));
   for (Index i = penalised; i < modes; ++i) {
     if (svd.values[i] < 1e-14 * svd.values[0]) lambda[i] = 0;

@@ -8,6 +8,7 @@
 #include "pipeline/abel/inverter.hpp"
 #include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/weights.hpp"
+#include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
 
 namespace abeld {
@@ -43,19 +44,13 @@ std::vector<double> inverse_transform(std::span<const double> nodes, std::span<c
 std::vector<double> forward_transform(std::span<const double> nodes, std::span<const double> k,
                                       Method method) {
   const Mesh r = mesh_for(nodes, k);
+  const MethodKind& kind = kind_of(method);
+  if (kind.project != nullptr) return kind.project(r, k);
+  if (kind.reads_slopes) throw InputError(fmt::format("{} has no forward transform", name(method)));
+  if (r.size() > max_dense_nodes) {
+    throw InputError(fmt::format("this forward transform is limited to {} nodes", max_dense_nodes));
+  }
   std::vector<double> q(r.size());
-  if (method == Method::quadrature) {
-    for (size_t i = 0; i + 1 < r.size(); ++i) {
-      for (size_t j = i; j + 1 < r.size(); ++j)
-        q[i] += 2 * path_weight(r[i], r[j], r[j + 1]) * k[j];
-    }
-    return q;
-  }
-  if (method == Method::derivative) throw InputError("derivative has no forward transform");
-  if (r.size() > max_spline_nodes) {
-    throw InputError(
-        fmt::format("this forward transform is limited to {} nodes", max_spline_nodes));
-  }
   const auto m = static_cast<Index>(r.size() - 1);
   const Matrix inverse = method_map(r, method, OuterNode::extrapolate)->columns(0, m).topRows(m);
   Eigen::Map<Vector>(q.data(), m) = solve_square(inverse, Eigen::Map<const Vector>(k.data(), m));

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "pipeline/abel/spectrum.hpp"
+#include "pipeline/base/abandon.hpp"
 
 namespace abeld {
 
@@ -19,6 +20,7 @@ VarianceTable<T>::VarianceTable(const Spectrum& spectrum, std::span<const double
   band_starts_.push_back(n);
 
   for (const double alpha : alphas) {
+    AbandonOn::check();
     const Matrix m = spectrum.at(alpha, 1e-4);
     Matrix map = Matrix::Zero(m.rows(), 2 * bands);
     for (Index band = 0; band < bands; ++band) {

@@ -16,6 +16,8 @@ constexpr std::size_t round_up(std::size_t n, std::size_t multiple) {
   return (n + multiple - 1) / multiple * multiple;
 }
 
+constexpr std::size_t tiles_in(std::size_t rows) { return (rows + tile_rows - 1) / tile_rows; }
+
 /// The length of a row of n elements with room for a kernel's overhang.
 constexpr std::size_t padded(std::size_t n) { return round_up(n, max_lanes) + max_lanes; }
 
@@ -42,6 +44,8 @@ struct Rows {
   std::size_t stride = 0;
 
   T* operator[](std::size_t row) const { return data + row * stride; }
+  /// The rows from `row` on.
+  [[nodiscard]] Rows from(std::size_t row) const { return {(*this)[row], stride}; }
   operator Rows<const T>() const { return {data, stride}; }
 };
 

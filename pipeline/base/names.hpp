@@ -1,6 +1,7 @@
 #pragma once
 
 // The words that settings, messages and files use for enumerations, in the order of their values.
+// Methods, solvers, ray models and planes have theirs in their own tables.
 
 #include <array>
 #include <optional>
@@ -23,20 +24,11 @@ constexpr auto names(PixelType /*tag*/) {
 constexpr auto names(Regime /*tag*/) {
   return words("unknown", "active", "passive", "reference", "dark");
 }
-constexpr auto names(Plane /*tag*/) {
-  return words("k", "q", "sigma", "quadrature_error", "error_bound", "temperature",
-               "soot_fraction");
-}
 constexpr auto names(Fate /*tag*/) {
   return words("inverted", "passive", "reference", "dark", "averaged", "no_passive", "no_source",
                "no_regime", "transition", "unfit");
 }
-constexpr auto names(Method /*tag*/) {
-  return words("quadrature", "refined", "derivative", "spline");
-}
-constexpr auto names(Regularization /*tag*/) { return words("none", "tikhonov", "smooth"); }
 constexpr auto names(OuterNode /*tag*/) { return words("extrapolate", "zero", "repeat"); }
-constexpr auto names(Quantity /*tag*/) { return words("intensity", "optical_depth"); }
 constexpr auto names(PairingMode /*tag*/) { return words("latest", "interpolate", "none"); }
 constexpr auto names(RegimeSource /*tag*/) { return words("attribute", "endpoint", "level"); }
 constexpr auto names(AveragingMode /*tag*/) { return words("block", "running"); }
@@ -51,7 +43,7 @@ constexpr std::string_view name(Enum value) {
 
 template <class Enum>
 constexpr std::optional<Enum> from_name(std::string_view word) {
-  constexpr auto all = names(Enum{});
+  const auto all = names(Enum{});
   for (std::size_t i = 0; i < all.size(); ++i) {
     if (all[i] == word) return static_cast<Enum>(i);
   }
@@ -91,12 +83,6 @@ inline void append_flag_names(std::string& text, std::uint32_t flags) {
     text += flag_info[bit].name;
     if ((flags >> (bit + 1)) != 0) text += ',';
   }
-}
-
-/// The unit of a plane's values; empty for a pure number.
-inline std::string plane_unit(Plane plane, std::string_view length_unit) {
-  if (plane == Plane::q || plane == Plane::soot_fraction) return "";
-  return plane == Plane::temperature ? "K" : "1/" + std::string(length_unit);
 }
 
 }  // namespace abeld

@@ -1,8 +1,7 @@
 #pragma once
 
 #include <array>
-
-#include "pipeline/stream/archive.hpp"
+#include <cstddef>
 
 namespace abeld {
 
@@ -10,13 +9,14 @@ namespace abeld {
 template <class Item, std::size_t Capacity>
 class Ring {
  public:
+  static constexpr std::size_t capacity = Capacity;
+
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] bool empty() const { return size_ == 0; }
   [[nodiscard]] bool full() const { return size_ == Capacity; }
   Item& operator[](std::size_t i) { return slots_[(first_ + i) % Capacity]; }
   const Item& operator[](std::size_t i) const { return slots_[(first_ + i) % Capacity]; }
-  Item& back() { return (*this)[size_ - 1]; }
-  std::array<Item, Capacity>& slots() { return slots_; }
+  [[nodiscard]] const Item& back() const { return (*this)[size_ - 1]; }
 
   /// Returns the new last slot. When full, that is the one that was first.
   Item& push() {
@@ -25,12 +25,6 @@ class Ring {
   }
   void pop() { first_ = --size_ == 0 ? 0 : (first_ + 1) % Capacity; }
   void clear() { first_ = size_ = 0; }
-
-  void persist(Archive& archive) {
-    archive(size_);
-    Archive::expect(size_ <= Capacity);
-    for (std::size_t i = 0; i < size_; ++i) archive((*this)[i]);
-  }
 
  private:
   std::array<Item, Capacity> slots_{};

@@ -8,7 +8,7 @@
 #include "pipeline/base/names.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/error.hpp"
-#include "pipeline/rays/geometry.hpp"
+#include "pipeline/plan/plan.hpp"
 
 namespace abeld {
 namespace {
@@ -38,12 +38,13 @@ void check_frames(const PipelineSettings& s) {
   require_positive(s.pairing.max_age_s, "pairing.max_age_s");
   require(s.pairing.mode != PairingMode::none || s.pairing.regime_from == RegimeSource::attribute,
           "pairing.regime_from", "tells active from passive frames, but pairing.mode is \"none\"");
-  if (s.input.quantity == Quantity::optical_depth) {
+  if (const RayModel& model = kind_of(s.input.quantity); !model.in_counts) {
     require(s.pairing.mode == PairingMode::none, "input.quantity",
-            "\"optical_depth\" needs pairing.mode = \"none\"");
+            fmt::format(R"("{}" needs pairing.mode = "none")", model.name));
     require(!has_noise_model(s), "input.quantity",
-            "\"optical_depth\" has no counts for the detector's noise to apply to; set "
-            "inversion.noise");
+            fmt::format(
+                "\"{}\" has no counts for the detector's noise to apply to; set inversion.noise",
+                model.name));
   }
 }
 
@@ -106,16 +107,11 @@ void check_noise(const PipelineSettings& s) {
             fmt::format("must not be negative, but is {}", noise));
   }
   const InversionSettings& inversion = s.inversion;
-  const bool known = !s.noise.empty() || s.find_noise || has_noise_model(s);
-  const char* const remedy =
-      "set inversion.noise to a number or \"auto\", or give detector.read_noise and "
-      "detector.electrons_per_count";
-  require(known || !wants(s, Plane::sigma), "output.planes",
-          fmt::format("has \"sigma\", which needs the noise: {}", remedy));
   if (!inversion.adaptive()) return;
-  require(known || inversion.delta || inversion.alpha_rule == AlphaRule::automatic,
+  require(states_noise(s) || inversion.delta || inversion.alpha_rule == AlphaRule::automatic,
           "inversion.alpha",
-          fmt::format("\"discrepancy\" needs inversion.delta or the noise: {}", remedy));
+          "\"discrepancy\" needs inversion.delta or the noise: set inversion.noise to a number or "
+          "\"auto\", or give detector.read_noise and detector.electrons_per_count");
   require(s.noise.empty() || inversion.delta || std::ranges::max(s.noise) > 0, "inversion.noise",
           "must be above 0 to choose alpha from");
   require(
@@ -126,32 +122,14 @@ void check_noise(const PipelineSettings& s) {
 
 void check_planes(const PipelineSettings& s) {
   require(!s.planes.empty(), "output.planes", "must name at least one plane");
-  const auto need = [&](Plane plane, bool condition, const char* what) {
-    require(condition || !wants(s, plane), "output.planes",
-            fmt::format("has \"{}\", which needs {}", name(plane), what));
-  };
   for (const Plane plane : s.planes) {
     require(std::ranges::count(s.planes, plane) == 1, "output.planes",
             fmt::format("has \"{}\" twice", name(plane)));
+    const auto lacks = kind_of(plane).lacks;
+    if (const char* lack = lacks != nullptr ? lacks(s) : nullptr)
+      throw SettingsError("output.planes",
+                          fmt::format("has \"{}\", which needs {}", name(plane), lack));
   }
-  const bool plain_quadrature =
-      s.inversion.regularization == Regularization::none &&
-      (s.inversion.method == Method::quadrature || s.inversion.method == Method::refined);
-  for (const Plane plane : {Plane::quadrature_error, Plane::error_bound}) {
-    need(plane, plain_quadrature,
-         R"(the method "quadrature" or "refined", without regularization)");
-  }
-  need(Plane::error_bound, s.noise.size() == 1 || s.find_noise,
-       "inversion.noise, as one number or \"auto\"");
-  need(Plane::temperature, s.source.wavelength_um && s.detector.gain,
-       "source.wavelength_um and detector.gain");
-  need(Plane::temperature, s.pairing.mode != PairingMode::none,
-       "passive frames, but pairing.mode is \"none\"");
-  need(Plane::temperature, !s.smoothing.p,
-       "the measured mesh; use inversion.regularization in place of smoothing.p");
-  need(Plane::soot_fraction, s.source.wavelength_um.has_value(), "source.wavelength_um");
-  need(Plane::soot_fraction, micrometres_in(s.mesh.unit).has_value(),
-       "mesh.unit to be one of m, cm, mm, um and in");
   require_between<double>(s.temperature_min_k, 0, 1, "temperature.min_k");
   require_positive(s.soot_extinction, "soot.extinction");
 }
@@ -161,13 +139,15 @@ void check_planes(const PipelineSettings& s) {
 void validate_node_count(const PipelineSettings& settings, std::size_t nodes) {
   const std::size_t inverted = settings.smoothing.count.value_or(nodes);
   validate(settings.inversion, inverted);
-  const auto limit = [&](bool applies, const char* what) {
-    require(!applies || std::max(nodes, inverted) <= max_regularized_nodes, "output.planes",
-            fmt::format("has {}, which is limited to {} nodes, but the mesh has {}", what,
-                        max_regularized_nodes, std::max(nodes, inverted)));
-  };
-  limit(wants(settings, Plane::temperature), "\"temperature\"");
-  limit(wants(settings, Plane::sigma) && settings.smoothing.p, "\"sigma\" after smoothing");
+  const std::size_t most = std::max(nodes, inverted);
+  for (const Plane plane : settings.planes) {
+    const auto is_dense = kind_of(plane).is_dense;
+    require(most <= max_regularized_nodes || is_dense == nullptr || !is_dense(settings),
+            "output.planes",
+            fmt::format(
+                "has \"{}\", which with these settings is limited to {} nodes, but the mesh has {}",
+                name(plane), max_regularized_nodes, most));
+  }
 }
 
 void validate(const PipelineSettings& settings) {

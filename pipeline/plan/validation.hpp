@@ -1,7 +1,5 @@
 #pragma once
 
-#include <algorithm>
-
 #include "pipeline/settings.hpp"
 
 namespace abeld {
@@ -12,13 +10,5 @@ void validate(const PipelineSettings& settings);
 
 /// The limits that the chosen methods and planes put on the mesh, before and after resampling.
 void validate_node_count(const PipelineSettings& settings, std::size_t nodes);
-
-inline bool wants(const PipelineSettings& settings, Plane plane) {
-  return std::ranges::find(settings.planes, plane) != settings.planes.end();
-}
-
-inline bool has_noise_model(const PipelineSettings& settings) {
-  return settings.detector.electrons_per_count || settings.detector.read_noise;
-}
 
 }  // namespace abeld

@@ -10,6 +10,10 @@ using std::size_t;
 
 enum Buffer : std::uint8_t { margin, filled, mean, half_difference, buffers };
 
+bool applies(const FoundAxis& found, const RayGeometry& geometry) {
+  return found.count > 0 && found.rows == geometry.rows && found.columns == geometry.columns;
+}
+
 }  // namespace
 
 template <class T>
@@ -122,24 +126,20 @@ std::optional<AxisMeasurement> AxisFit::result(double slope, bool fit_slope) con
   return AxisMeasurement{{column - slope * height, slope}, std::sqrt(noise_squared_) / weight_};
 }
 
-bool AxisTracker::knows(const RayGeometry& geometry) const {
-  return count_ > 0 && rows_ == geometry.rows && columns_ == geometry.columns;
+AxisLine axis_line(const FoundAxis& found, const RayGeometry& geometry) {
+  return applies(found, geometry) ? AxisLine{found.column, found.slope} : geometry.axis;
 }
 
-AxisLine AxisTracker::line(const RayGeometry& geometry) const {
-  return knows(geometry) ? line_ : geometry.axis;
-}
-
-void AxisTracker::update(const AxisMeasurement& measurement, const RayGeometry& geometry,
-                         size_t frames) {
+void follow_axis(const AxisMeasurement& measurement, const RayGeometry& geometry, size_t frames,
+                 FoundAxis& found) {
   const AxisLine& seen = measurement.line;
   const bool jumped =
-      std::abs(seen.column - line_.column) > std::max(1.0, 6 * measurement.uncertainty);
-  count_ = knows(geometry) && !jumped ? std::min<std::uint64_t>(count_ + 1, frames) : 1;
-  rows_ = geometry.rows;
-  columns_ = geometry.columns;
-  const double share = 1 / static_cast<double>(count_);
-  line_ = {std::lerp(line_.column, seen.column, share), std::lerp(line_.slope, seen.slope, share)};
+      std::abs(seen.column - found.column) > std::max(1.0, 6 * measurement.uncertainty);
+  const std::uint64_t count =
+      applies(found, geometry) && !jumped ? std::min<std::uint64_t>(found.count + 1, frames) : 1;
+  const double share = 1 / static_cast<double>(count);
+  found = {std::lerp(found.column, seen.column, share), std::lerp(found.slope, seen.slope, share),
+           count, geometry.rows, geometry.columns};
 }
 
 }  // namespace abeld

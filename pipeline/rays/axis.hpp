@@ -5,7 +5,7 @@
 
 #include "pipeline/base/row_kernels.hpp"
 #include "pipeline/rays/geometry.hpp"
-#include "pipeline/stream/archive.hpp"
+#include "pipeline/stream/state.hpp"
 
 namespace abeld {
 
@@ -64,23 +64,12 @@ class AxisFit {
   double noise_squared_ = 0;
 };
 
-/// Follows the axis from frame to frame: a running mean, which starts afresh when the axis jumps.
-class AxisTracker {
- public:
-  void update(const AxisMeasurement& measurement, const RayGeometry& geometry, std::size_t frames);
+/// Follows the axis from frame to frame: a running mean over `frames`, which starts afresh when the
+/// axis jumps.
+void follow_axis(const AxisMeasurement& measurement, const RayGeometry& geometry,
+                 std::size_t frames, FoundAxis& found);
 
-  /// The geometry's own guess until the axis has been seen in a frame of that size.
-  [[nodiscard]] AxisLine line(const RayGeometry& geometry) const;
-
-  void persist(Archive& archive) { archive(line_.column, line_.slope, count_, rows_, columns_); }
-
- private:
-  [[nodiscard]] bool knows(const RayGeometry& geometry) const;
-
-  AxisLine line_;
-  std::uint64_t count_ = 0;
-  std::uint64_t rows_ = 0;
-  std::uint64_t columns_ = 0;
-};
+/// The geometry's own guess until the axis has been seen in a frame of that size.
+AxisLine axis_line(const FoundAxis& found, const RayGeometry& geometry);
 
 }  // namespace abeld

@@ -7,8 +7,8 @@
 #include <numbers>
 #include <numeric>
 
+#include "pipeline/base/pixels.hpp"
 #include "pipeline/error.hpp"
-#include "pipeline/plan/validation.hpp"
 
 namespace abeld {
 namespace {
@@ -197,7 +197,6 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
       mesh(listed ? listed->mesh : uniform_mesh(settings.mesh, axis.column, columns)),
       result_mesh(resampled(mesh, settings.smoothing)),
       width(columns) {
-  validate_node_count(settings, mesh.size());
   validate_per_column(settings, columns);
   if (const auto& range = settings.input.rows) {
     if ((*range)[1] >= rows) {
@@ -228,6 +227,21 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
   const size_t to_right = (side == Side::left ? 0 : mesh.size()) + for_repair;
   first_column = centre - std::min(centre, to_left);
   width = std::min(columns, centre + to_right + 1) - first_column;
+}
+
+double source_level(const Frame& frame, const RayGeometry& geometry) {
+  double sum = 0;
+  double count = 0;
+  const size_t rows = geometry.profiles * geometry.bin_rows;
+  for (size_t row = 0; row < rows; row += rows / 16 + 1) {
+    for (const size_t column : geometry.edge_columns) {
+      const double value = pixel_at(frame, geometry.index(geometry.first_row + row, column));
+      if (!std::isfinite(value)) continue;
+      sum += value;
+      ++count;
+    }
+  }
+  return sum / count;
 }
 
 }  // namespace abeld

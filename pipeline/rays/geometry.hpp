@@ -66,4 +66,7 @@ struct RayGeometry {
   std::vector<std::size_t> edge_columns;  ///< Those farthest from the axis, taken to be flame-free.
 };
 
+/// The mean count in a frame's flame-free columns, which only the source can raise.
+double source_level(const Frame& frame, const RayGeometry& geometry);
+
 }  // namespace abeld

@@ -6,7 +6,6 @@
 
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/base/robust.hpp"
-#include "pipeline/plan/validation.hpp"
 
 namespace abeld {
 namespace {
@@ -27,8 +26,10 @@ double local_median(const Number* row, size_t column, size_t width) {
 }  // namespace
 
 template <class T>
-PixelMaps<T>::PixelMaps(const PipelineSettings& settings, const RayGeometry& geometry)
+PixelMaps<T>::PixelMaps(const PipelineSettings& settings, const RayOptions& options,
+                        const RayGeometry& geometry)
     : settings_(settings),
+      options_(options),
       geometry_(geometry),
       intensity_(source_intensity(settings)),
       source_row_(geometry.width),
@@ -47,12 +48,13 @@ const char* PixelMaps<T>::refresh(const Calibration& calibration, PixelType type
 template <class T>
 const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type) {
   const RayGeometry& g = geometry_;
-  const bool counts = settings_.input.quantity == Quantity::intensity;
+  const bool counts = options_.model.in_counts;
+  const bool needs_source = options_.model.has_source;
   const auto where = [](bool applies, const MeanImage& image) {
     return applies ? &image : nullptr;
   };
   const Images images{
-      where(counts && calibration.reference.suits(g.shape, type), calibration.reference),
+      where(needs_source && calibration.reference.suits(g.shape, type), calibration.reference),
       where(counts && calibration.dark.suits(g.shape, type), calibration.dark),
       where(counts && !calibration.gain_map.empty(), calibration.gain_map),
       where(!calibration.mask.empty(), calibration.mask)};
@@ -60,26 +62,26 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
   const bool has_dark = images.dark != nullptr;
   const bool has_gains = images.gain_map != nullptr;
   const bool has_mask = images.mask != nullptr;
-  if (has_gains && !calibration.gain_map.shape().same_size(g.shape))
+  if (has_gains && !calibration.gain_map.shape.same_size(g.shape))
     return "calibration.gain_map is not of the frame's size";
-  if (has_mask && !calibration.mask.shape().same_size(g.shape))
+  if (has_mask && !calibration.mask.shape.same_size(g.shape))
     return "calibration.mask is not of the frame's size";
-  if (counts && !has_reference && intensity_.empty()) {
+  if (needs_source && !has_reference && intensity_.empty()) {
     return calibration.reference.empty()
                ? "I0 is not known yet: send reference frames, or set source.intensity or "
                  "source.temperature_k"
                : "I0 is not known: the reference frames have another shape or pixel type";
   }
 
-  left_out_image_ = counts && ((!has_reference && !calibration.reference.empty()) ||
-                               (!has_dark && !calibration.dark.empty()));
+  left_out_image_ = (needs_source && !has_reference && !calibration.reference.empty()) ||
+                    (counts && !has_dark && !calibration.dark.empty());
   row_step_ = has_reference || has_dark || has_gains || has_mask ? 1 : 0;
   const size_t rows = row_step_ > 0 ? g.profiles * g.bin_rows : 1;
   constexpr T bad = std::numeric_limits<T>::quiet_NaN();
   if (inverse_source_.empty() || (rows > 1 && !has_all_rows_)) {
     inverse_source_ = RowBuffer<T>(rows, g.width, bad);
     dark_ = RowBuffer<T>(rows, g.width);
-    if (wants(settings_, Plane::temperature)) radiance_ = RowBuffer<T>(rows, g.width, bad);
+    if (options_.radiance) radiance_ = RowBuffer<T>(rows, g.width, bad);
     has_all_rows_ = rows > 1;
   }
 
@@ -97,7 +99,7 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
 template <class T>
 double PixelMaps<T>::dark_at(const Images& images, size_t pixel) const {
   if (images.dark != nullptr) return (*images.dark)[pixel];
-  return settings_.input.quantity == Quantity::intensity ? settings_.detector.dark_level : 0;
+  return options_.model.in_counts ? settings_.detector.dark_level : 0;
 }
 
 /// Fills in the row's dark level, and its I0 in `source_row_`.
@@ -110,7 +112,7 @@ void PixelMaps<T>::read_row(const Images& images, size_t row) {
     double source = 1;
     if (images.reference != nullptr) {
       source = (*images.reference)[at] - dark;
-    } else if (settings_.input.quantity == Quantity::intensity) {
+    } else if (options_.model.has_source) {
       source = intensity_[intensity_.size() > 1 ? geometry_.first_column + i : 0];
       if (images.gain_map != nullptr) source *= (*images.gain_map)[at];
     }

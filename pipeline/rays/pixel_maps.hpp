@@ -2,6 +2,7 @@
 
 #include "pipeline/base/buffers.hpp"
 #include "pipeline/rays/geometry.hpp"
+#include "pipeline/rays/options.hpp"
 #include "pipeline/stream/calibration.hpp"
 
 namespace abeld {
@@ -12,7 +13,8 @@ template <class T>
 class PixelMaps {
  public:
   /// The settings and the geometry must outlive this.
-  PixelMaps(const PipelineSettings& settings, const RayGeometry& geometry);
+  PixelMaps(const PipelineSettings& settings, const RayOptions& options,
+            const RayGeometry& geometry);
 
   /// Brings the maps up to date. Returns why frames of this type cannot be inverted yet, or null.
   const char* refresh(const Calibration& calibration, PixelType type);
@@ -49,6 +51,7 @@ class PixelMaps {
   void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
 
   const PipelineSettings& settings_;
+  RayOptions options_;
   const RayGeometry& geometry_;
   std::vector<double> intensity_;
   std::optional<std::pair<std::uint64_t, PixelType>> built_for_;

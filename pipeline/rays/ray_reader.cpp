@@ -4,22 +4,21 @@
 #include <cmath>
 
 #include "pipeline/base/pixels.hpp"
-#include "pipeline/plan/validation.hpp"
 
 namespace abeld {
 
 using std::size_t;
 
 template <class T>
-RayReader<T>::RayReader(const PipelineSettings& settings, const RayGeometry& geometry,
-                        const PixelMaps<T>& maps)
+RayReader<T>::RayReader(const PipelineSettings& settings, const RayOptions& options,
+                        const RayGeometry& geometry, const PixelMaps<T>& maps)
     : settings_(settings),
       geometry_(geometry),
       maps_(maps),
       kernels_(best_row_kernels<T>()),
-      with_variance_(has_noise_model(settings) && settings.noise.empty() && !settings.find_noise &&
-                     (wants(settings, Plane::sigma) || settings.inversion.adaptive())),
-      with_radiance_(wants(settings, Plane::temperature)),
+      logarithmic_(options.model.logarithmic),
+      with_variance_(options.noise == NoiseSource::detector),
+      with_radiance_(options.radiance),
       rows_(buffers, geometry.width),
       gathered_(geometry.transposed ? geometry.width * sizeof(double) : 0),
       q_(geometry),
@@ -70,8 +69,7 @@ const T* RayReader<T>::load_pair(const Exposure& exposure, size_t row) {
 
 template <class T>
 void RayReader<T>::read(const Exposure& exposure, size_t profile, Offsets offsets) {
-  if (geometry_.bin_rows > 1 || with_variance_ || with_radiance_ ||
-      settings_.input.quantity == Quantity::optical_depth) {
+  if (geometry_.bin_rows > 1 || with_variance_ || with_radiance_ || !logarithmic_) {
     read_in_full(exposure, profile, offsets);
     return;
   }
@@ -102,8 +100,7 @@ void RayReader<T>::accumulate(const Exposure& exposure, size_t row, const T* flo
     for (size_t i = 0; i < width; ++i)
       t[i] = t[i] > floor[i] ? t[i] : std::numeric_limits<T>::quiet_NaN();
   } else if (geometry_.bin_rows > 1) {
-    const T least =
-        settings_.input.quantity == Quantity::intensity ? 0 : std::numeric_limits<T>::lowest();
+    const T least = logarithmic_ ? 0 : std::numeric_limits<T>::lowest();
     size_t good = 0;
     for (size_t i = 0; i < width; ++i) good += t[i] > least ? 1 : 0;
     binned_bad_pixels_ |= good < width;
@@ -141,7 +138,7 @@ void RayReader<T>::read_in_full(const Exposure& exposure, size_t profile, Offset
   };
   binned_bad_pixels_ = false;
   sum_rows(nullptr);
-  if (binned_bad_pixels_ && settings_.input.quantity == Quantity::intensity) {
+  if (binned_bad_pixels_ && logarithmic_) {
     // No light beside bright neighbours is a dead pixel. Beside dim ones it is noise, and leaving
     // it out would bias the mean.
     constexpr auto bright = static_cast<T>(0.2);
@@ -156,7 +153,7 @@ void RayReader<T>::read_in_full(const Exposure& exposure, size_t profile, Offset
   T* const share = rows_[count];
   for (size_t i = 0; i < width; ++i) share[i] = 1 / share[i];
   const auto offset = static_cast<T>(offsets.q);
-  if (settings_.input.quantity == Quantity::optical_depth) {
+  if (!logarithmic_) {
     for (size_t i = 0; i < width; ++i) q()[i] = total[i] * share[i] - offset;
   } else {
     kernels_.optical_depth(total, rows_[zeros], share, offset, q(), width);

@@ -35,8 +35,8 @@ template <class T>
 class RayReader {
  public:
   /// The arguments must outlive this.
-  RayReader(const PipelineSettings& settings, const RayGeometry& geometry,
-            const PixelMaps<T>& maps);
+  RayReader(const PipelineSettings& settings, const RayOptions& options,
+            const RayGeometry& geometry, const PixelMaps<T>& maps);
 
   void read(const Exposure& exposure, std::size_t profile, Offsets offsets);
 
@@ -73,6 +73,7 @@ class RayReader {
   const RayGeometry& geometry_;
   const PixelMaps<T>& maps_;
   RowKernels<T> kernels_;
+  bool logarithmic_;
   bool with_variance_;
   bool with_radiance_;
   bool binned_bad_pixels_ = false;

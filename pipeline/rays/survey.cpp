@@ -5,7 +5,7 @@
 namespace abeld {
 
 template <class T>
-Survey Surveyor<T>::survey(const Exposure& exposure, RayReader<T>& reader, AxisTracker& tracker) {
+Survey Surveyor<T>::survey(const Exposure& exposure, RayReader<T>& reader, FoundAxis& found) {
   const bool find_axis = settings_.mesh.find_axis;
   const bool find_drift = settings_.calibration.edge_columns > 0;
   if (!find_axis && !find_drift) return {.axis = geometry_.axis};
@@ -32,10 +32,10 @@ Survey Surveyor<T>::survey(const Exposure& exposure, RayReader<T>& reader, AxisT
   if (find_axis) {
     const bool find_tilt = !settings_.mesh.tilt_deg;
     const auto measurement =
-        fit.result(find_tilt ? tracker.line(geometry_).slope : geometry_.axis.slope, find_tilt);
-    if (measurement) tracker.update(*measurement, geometry_, settings_.mesh.axis_frames);
-    survey.axis.column = tracker.line(geometry_).column;
-    if (find_tilt) survey.axis.slope = tracker.line(geometry_).slope;
+        fit.result(find_tilt ? axis_line(found, geometry_).slope : geometry_.axis.slope, find_tilt);
+    if (measurement) follow_axis(*measurement, geometry_, settings_.mesh.axis_frames, found);
+    survey.axis.column = axis_line(found, geometry_).column;
+    if (find_tilt) survey.axis.slope = axis_line(found, geometry_).slope;
     survey.axis_held = !measurement;
   }
   return survey;

@@ -20,7 +20,7 @@ class Surveyor {
   Surveyor(const PipelineSettings& settings, const RayGeometry& geometry)
       : settings_(settings), geometry_(geometry), finder_(geometry.width) {}
 
-  Survey survey(const Exposure& exposure, RayReader<T>& reader, AxisTracker& tracker);
+  Survey survey(const Exposure& exposure, RayReader<T>& reader, FoundAxis& found);
 
  private:
   const PipelineSettings& settings_;

@@ -10,8 +10,11 @@ namespace abeld {
 
 using std::size_t;
 
-Averager::Averager(const AveragingSettings& settings, std::optional<double> saturation)
-    : settings_(settings), saturation_(saturation), kernels_(best_row_kernels<double>()) {}
+Averager::Averager(const PipelineSettings& settings, AveragingState& state)
+    : settings_(settings.averaging),
+      saturation_(settings.detector.saturation),
+      kernels_(best_row_kernels<double>()),
+      state_(state) {}
 
 void Averager::load(const Frame& frame, size_t first, size_t count, double* out) const {
   kernels_.load(frame.type, frame.pixels.data() + first * pixel_size(frame.type), count,
@@ -19,57 +22,60 @@ void Averager::load(const Frame& frame, size_t first, size_t count, double* out)
 }
 
 std::optional<Exposure> Averager::add(const Exposure& exposure) {
-  if (settings_.count == 1) return exposure;
+  if (settings_.count == 1) {
+    state_.count = 0;  // A mean begun under other settings must not be taken up again later.
+    return exposure;
+  }
   const Frame& active = *exposure.active;
+  std::vector<double>& active_mean = state_.active.edit();
+  std::vector<double>& passive_mean = state_.passive.edit();
   const bool running = settings_.mode == AveragingMode::running;
   const size_t passive_size = exposure.passive != nullptr ? active.shape.size() : 0;
-  if (!shape_.same_size(active.shape) || type_ != active.type || passive_.size() != passive_size)
-    count_ = 0;
-  shape_ = active.shape;
-  type_ = active.type;
-  active_.resize(shape_.size());
-  passive_.resize(passive_size);
+  if (!state_.shape.same_size(active.shape) || state_.type != active.type ||
+      passive_mean.size() != passive_size)
+    state_.count = 0;
+  state_.shape = active.shape;
+  state_.type = active.type;
+  active_mean.resize(state_.shape.size());
+  passive_mean.resize(passive_size);
 
-  count_ = std::min<std::uint64_t>(count_ + 1, settings_.count);
-  const double share = 1 / static_cast<double>(count_);
+  state_.count = std::min<std::uint64_t>(state_.count + 1, settings_.count);
+  const bool starts = state_.count == 1;
+  const double share = 1 / static_cast<double>(state_.count);
   // A bad pixel spoils its block. A running mean would never recover, so there it starts afresh.
   const auto blend = [&](double& mean, double value) {
-    mean = count_ == 1 || (running && std::isnan(mean)) ? value : mean + share * (value - mean);
+    mean = starts || (running && std::isnan(mean)) ? value : mean + share * (value - mean);
   };
   std::array<double, 256> values{};
   std::array<double, 256> later{};
-  for (size_t first = 0; first < active_.size(); first += values.size()) {
-    const size_t count = std::min(values.size(), active_.size() - first);
+  for (size_t first = 0; first < active_mean.size(); first += values.size()) {
+    const size_t count = std::min(values.size(), active_mean.size() - first);
     load(active, first, count, values.data());
-    for (size_t i = 0; i < count; ++i) blend(active_[first + i], values[i]);
+    for (size_t i = 0; i < count; ++i) blend(active_mean[first + i], values[i]);
     if (exposure.passive == nullptr) continue;
     load(*exposure.passive, first, count, values.data());
     if (exposure.later != nullptr) load(*exposure.later, first, count, later.data());
     for (size_t i = 0; i < count; ++i) {
-      blend(passive_[first + i], values[i] + exposure.weight * (later[i] - values[i]));
+      blend(passive_mean[first + i], values[i] + exposure.weight * (later[i] - values[i]));
     }
   }
   const double kept = (1 - share) * (1 - share);
-  active_variance_ = kept * active_variance_ + share * share * exposure.active_variance;
-  passive_variance_ = kept * passive_variance_ + share * share * exposure.passive_variance;
-  stale_ = exposure.stale || (stale_ && !running && count_ > 1);
+  state_.active_variance = kept * state_.active_variance + share * share * exposure.active_variance;
+  state_.passive_variance =
+      kept * state_.passive_variance + share * share * exposure.passive_variance;
+  state_.stale = exposure.stale || (state_.stale && !running && state_.count > 1);
 
   if (!running) {
-    if (count_ < settings_.count) return std::nullopt;
-    count_ = 0;
+    if (state_.count < settings_.count) return std::nullopt;
+    state_.count = 0;
   }
-  mean_active_ = {PixelType::float64, shape_, std::as_bytes(std::span(active_))};
-  mean_passive_ = {PixelType::float64, shape_, std::as_bytes(std::span(passive_))};
+  mean_active_ = {PixelType::float64, state_.shape, std::as_bytes(std::span(active_mean))};
+  mean_passive_ = {PixelType::float64, state_.shape, std::as_bytes(std::span(passive_mean))};
   return Exposure{.active = &mean_active_,
-                  .passive = passive_.empty() ? nullptr : &mean_passive_,
-                  .stale = stale_,
-                  .active_variance = active_variance_,
-                  .passive_variance = passive_variance_};
-}
-
-void Averager::persist(Archive& archive) {
-  archive(shape_, type_, count_, stale_, active_variance_, passive_variance_, active_, passive_);
-  if (settings_.count == 1) count_ = 0;
+                  .passive = passive_mean.empty() ? nullptr : &mean_passive_,
+                  .stale = state_.stale,
+                  .active_variance = state_.active_variance,
+                  .passive_variance = state_.passive_variance};
 }
 
 }  // namespace abeld

@@ -1,12 +1,27 @@
 #pragma once
 
-#include <vector>
-
 #include "pipeline/base/ring.hpp"
+#include "pipeline/base/shared_array.hpp"
 #include "pipeline/settings.hpp"
 #include "pipeline/stream/exposure.hpp"
 
 namespace abeld {
+
+/// A frame that is kept beyond the call that brought it.
+struct HeldFrame {
+  Frame frame;
+  SharedArray<std::byte> copy;  ///< Has the pixels of a frame that came without an owner.
+  std::uint64_t order = 0;      ///< Of arrival, among active and passive frames.
+};
+
+struct PairingState {
+  using Queue = Ring<HeldFrame, 32>;
+
+  Queue passives;
+  Queue actives;  ///< Those that wait for a passive frame.
+  std::uint64_t added = 0;
+  std::optional<double> last_active_s;
+};
 
 /// Finds the passive light for each active frame.
 ///
@@ -15,7 +30,9 @@ namespace abeld {
 /// overflowing: when it is full, the oldest frame makes do with what there is.
 class Pairer {
  public:
-  explicit Pairer(const PairingSettings& settings) : settings_(settings) {}
+  /// The state must outlive this.
+  Pairer(const PairingSettings& settings, PairingState& state)
+      : settings_(settings), state_(state) {}
 
   /// Whether active frames go through `add`. If not, `pair_now` serves them without a copy.
   [[nodiscard]] bool defers() const {
@@ -34,28 +51,13 @@ class Pairer {
   /// The oldest waiting frame, if it is ready or `force` is set.
   [[nodiscard]] std::optional<Exposure> next(bool force) const;
   void pop();
-  [[nodiscard]] std::size_t waiting() const { return actives_.size(); }
-
-  void persist(Archive& archive) { archive(passives_, actives_, added_, last_active_s_); }
 
  private:
-  struct Held {
-    Frame frame;
-    std::vector<std::byte> copy;
-    std::uint64_t order = 0;
-
-    void persist(Archive& archive);
-  };
-  using Queue = Ring<Held, 32>;
-
   [[nodiscard]] bool by_time() const { return settings_.regime_from == RegimeSource::endpoint; }
   [[nodiscard]] bool too_old(const Frame& a, const Frame& b) const;
 
   PairingSettings settings_;
-  Queue passives_;
-  Queue actives_;
-  std::uint64_t added_ = 0;
-  std::optional<double> last_active_s_;
+  PairingState& state_;
 };
 
 }  // namespace abeld

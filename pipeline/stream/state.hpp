@@ -1,6 +1,5 @@
 #pragma once
 
-#include "pipeline/rays/axis.hpp"
 #include "pipeline/stream/averaging.hpp"
 #include "pipeline/stream/calibration.hpp"
 #include "pipeline/stream/chopper_lock.hpp"
@@ -8,30 +7,43 @@
 
 namespace abeld {
 
-/// All that earlier frames contribute to later results.
-struct StreamState {
-  explicit StreamState(const PipelineSettings& settings)
-      : pairer(settings.pairing), averager(settings.averaging, settings.detector.saturation) {}
+/// The running mean of the axis that was found in frames of one size.
+struct FoundAxis {
+  double column = 0;
+  double slope = 0;
+  std::uint64_t count = 0;  ///< Frames in the mean.
+  std::uint64_t rows = 0;
+  std::uint64_t columns = 0;
+};
 
-  void persist(Archive& archive) {
-    std::uint32_t version = 1;
-    archive(version);
-    if (version != 1) throw InputError("the saved state comes from a later version of abeld");
-    archive(calibration, pairer, averager, chopper, axis, frames, previous, capturing,
-            left_to_capture);
-    Archive::expect(left_to_capture == 0 || capturing == Regime::reference ||
-                    capturing == Regime::dark);
+struct CaptureState {
+  Regime previous = Regime::unknown;  ///< Tells whether a run of calibration frames goes on.
+  Regime regime = Regime::unknown;    ///< What frames are being taken as.
+  std::uint64_t left = 0;
+};
+
+/// All that earlier frames contribute to later results. It holds no settings, so a pipeline with
+/// any settings can go on from it. A copy is a snapshot: it shares the images and frames, and may
+/// be read on another thread while the original moves on.
+struct StreamState {
+  /// Takes the next `count` suitable frames as `regime`. 0 ends a capture.
+  void start_capture(Regime regime, std::size_t count) {
+    capture = {Regime::unknown, regime, count};
   }
 
+  /// Replaces a calibration image. Frames of that regime that follow start a new mean.
+  void set_image(CalibrationImage image, MeanImage mean);
+
+  /// A state with nothing but the reference and dark frames.
+  [[nodiscard]] StreamState calibration_only() const;
+
   Calibration calibration;
-  Pairer pairer;
-  Averager averager;
+  PairingState pairing;
+  AveragingState averaging;
   ChopperLock chopper;
-  AxisTracker axis;
-  std::int64_t frames = 0;            ///< Numbers the frames that come without one.
-  Regime previous = Regime::unknown;  ///< Tells whether a run of calibration frames goes on.
-  Regime capturing = Regime::unknown;
-  std::uint64_t left_to_capture = 0;
+  FoundAxis axis;
+  std::int64_t frames = 0;  ///< Numbers the frames that come without one.
+  CaptureState capture;
 };
 
 }  // namespace abeld

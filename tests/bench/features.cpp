@@ -7,6 +7,7 @@
 
 #include "daemon/base/threads.hpp"
 #include "pipeline/abel/inverter.hpp"
+#include "pipeline/abel/linear_map.hpp"
 #include "pipeline/abel/methods/table.hpp"
 #include "tests/bench/workloads.hpp"
 

@@ -1,11 +1,15 @@
-#include "pipeline/abel/methods/spline.hpp"
+// k is an even spline of degree 7 (less on meshes of under 12 nodes) whose transform matches q on
+// the first n - 1 rays.
 
 #include <Eigen/Jacobi>
 #include <algorithm>
 #include <array>
 #include <vector>
 
+#include "pipeline/abel/methods/formula.hpp"
+#include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/weights.hpp"
+#include "pipeline/base/abandon.hpp"
 
 namespace abeld {
 namespace {
@@ -118,6 +122,7 @@ RowMajorMatrix invert_nearly_triangular(RowMajorMatrix a, Index band) {
   x = (x.array().abs() < 1e-24).select(0, x);
   for (Index first = 0; first < m; first += width) {
     const Index count = std::min(width, m - first);
+    AbandonOn::check();
     Index used = m;
     while (used > 0 && x.block(used - 1, first, 1, count).isZero(0)) --used;
     a.topLeftCorner(used, used)
@@ -127,15 +132,14 @@ RowMajorMatrix invert_nearly_triangular(RowMajorMatrix a, Index band) {
   return x;
 }
 
-}  // namespace
-
-Matrix spline_method(const Mesh& mesh) {
+MapPointer make(const Mesh& mesh, OuterNode outer) {
   const auto r = as_vector(mesh);
   const EvenBasis basis(mesh);
   const Index m = basis.size();
 
   RowMajorMatrix transform = RowMajorMatrix::Zero(m, m);
   for (Index ray = 0; ray < m; ++ray) {
+    AbandonOn::check();
     for (Index ring = ray; ring < m; ++ring) {
       basis.evaluate(ring, ray_moments(r[ray], r[ring], r[ring + 1]),
                      [&](Index function, double value) { transform(ray, function) += value; });
@@ -150,7 +154,13 @@ Matrix spline_method(const Mesh& mesh) {
       k.row(node).head(m) += value * coefficients.row(function);
     });
   }
-  return k;
+  Matrix map = k;
+  if (outer != OuterNode::extrapolate) set_outer_node(map, r, outer);
+  return dense_map(std::move(map));
 }
+
+}  // namespace
+
+const MethodKind spline_method{.map = make, .most_nodes = max_dense_nodes};
 
 }  // namespace abeld

@@ -8,6 +8,7 @@
 #include "pipeline/error.hpp"
 #include "pipeline/formats/images/image.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/planes/table.hpp"
 
 namespace abeld {
 namespace {

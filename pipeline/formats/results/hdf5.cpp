@@ -7,6 +7,7 @@
 #include "pipeline/formats/files.hpp"
 #include "pipeline/formats/results/hdf5_objects.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/planes/table.hpp"
 
 namespace abeld {
 namespace {

@@ -6,6 +6,7 @@
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/files.hpp"
+#include "pipeline/planes/table.hpp"
 
 namespace abeld {
 namespace {

@@ -4,6 +4,7 @@
 
 #include "pipeline/base/names.hpp"
 #include "pipeline/formats/text.hpp"
+#include "pipeline/planes/table.hpp"
 
 namespace abeld {
 namespace {

@@ -1,5 +1,7 @@
 #include <numbers>
 
+#include "pipeline/abel/methods/table.hpp"
+#include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/abel/transform.hpp"
 #include "pipeline/base/names.hpp"
 #include "tests/support/catch.hpp"

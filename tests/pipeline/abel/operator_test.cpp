@@ -5,6 +5,7 @@
 #include <set>
 
 #include "pipeline/abel/methods/table.hpp"
+#include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/abel/spectrum.hpp"
 #include "pipeline/base/names.hpp"
 #include "tests/support/catch.hpp"

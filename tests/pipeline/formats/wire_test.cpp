@@ -5,6 +5,7 @@
 #include "pipeline/base/names.hpp"
 #include "pipeline/formats/wire/wire_reader.hpp"
 #include "pipeline/formats/wire/wire_writer.hpp"
+#include "pipeline/planes/table.hpp"
 #include "tests/support/allocations.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/profiles.hpp"

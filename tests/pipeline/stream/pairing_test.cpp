@@ -1,3 +1,4 @@
+#include "pipeline/rays/geometry.hpp"
 #include "pipeline/stream/chopper_lock.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/harness.hpp"

@@ -1,0 +1,47 @@
+#pragma once
+
+// What the methods share.
+
+#include <optional>
+
+#include "pipeline/abel/inversion_settings.hpp"
+#include "pipeline/abel/semiseparable.hpp"
+
+namespace abeld {
+
+/// By the defining sums, or through compressed weights.
+enum class Evaluation : std::uint8_t { plain, quick };
+
+/// A method as the k that it makes of each column of q.
+using Formula = std::function<Matrix(const Matrix& q, Evaluation)>;
+
+MapPointer formula_map(const Mesh& mesh, Formula formula);
+
+/// The upper triangular matrix of one kind of weight, rays by rings, n - 1 of each.
+class RingMatrix {
+ public:
+  using Weight = double (*)(const Vector& r, Index ray, Index ring);
+
+  RingMatrix(const Mesh& mesh, Weight weight);
+
+  [[nodiscard]] Matrix multiply(const Matrix& x, Evaluation how) const;
+  /// Back substitution, as in [7], which must divide by p_ii where the paper prints p_ij.
+  [[nodiscard]] Matrix solve(const Matrix& x, Evaluation how) const;
+
+ private:
+  [[nodiscard]] Index size() const { return r_.size() - 1; }
+  [[nodiscard]] double at(Index i, Index j) const { return weight_(r_, i, j); }
+  [[nodiscard]] Eigen::RowVectorXd row(Index i, Index end) const;
+
+  Vector r_;
+  Weight weight_;
+  std::optional<Semiseparable> compressed_;
+};
+
+/// Overwrites the last row of k. Extrapolation is the linear one of [7].
+void set_outer_node(Matrix& k, const Vector& r, OuterNode outer);
+
+/// Forward differences of each column [20].
+Matrix slopes(const Matrix& y, const Vector& r);
+
+}  // namespace abeld

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "pipeline/engine/set_ups.hpp"
+
+namespace abeld {
+
+/// What is behind Pipeline. The daemon and replay use it directly, because they need its state as a
+/// value, and set-up as a step that can run elsewhere.
+class Engine {
+ public:
+  /// Throws SettingsError. The executor, if any, must outlive the engine.
+  explicit Engine(PipelineSettings settings, Executor* executor = nullptr);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+
+  /// As Pipeline::process, but it sets a shape up only when a frame of it is to be inverted.
+  void process(const Frame& frame, ResultSink& sink);
+  void flush(ResultSink& sink) { invert_waiting(sink, true); }
+  [[nodiscard]] std::size_t waiting() const { return state_.pairing.actives.size(); }
+
+  /// A shape that `process` might have to set up for this frame, or `flush` for a null one.
+  std::optional<Shape> set_up_needed(const Frame* frame);
+  SetUps& set_ups() { return set_ups_; }
+
+  [[nodiscard]] const PipelineSettings& settings() const { return plan_->settings; }
+  [[nodiscard]] const StreamState& state() const { return state_; }
+  void restore(StreamState state);
+  void set_calibration(CalibrationImage image, std::span<const Frame> frames);
+  void capture(Regime regime, std::size_t count);
+
+ private:
+  void invert_waiting(ResultSink& sink, bool force);
+  void invert(const Exposure& exposure, ResultSink& sink);
+
+  std::shared_ptr<const Plan> plan_;
+  Executor* executor_;
+  SetUps set_ups_;
+  StreamState state_;
+  Pairer pairer_;
+  Averager averager_;
+};
+
+}  // namespace abeld

@@ -1,0 +1,56 @@
+#include "pipeline/engine/header.hpp"
+
+#include <cmath>
+#include <numbers>
+
+#include "pipeline/rays/diagnostics.hpp"
+
+namespace abeld {
+
+void TileSummary::add(const Fit& fit) {
+  if (fit.alpha > 0) log_alpha += std::log(fit.alpha);
+  noise_scale += fit.noise_scale;
+  if (fit.no_root) flags |= flag::no_root;
+}
+
+Result describe_result(const Plan& plan, const RayGeometry& geometry, const Survey& survey,
+                       std::span<const TileSummary> tiles) {
+  const PipelineSettings& settings = plan.settings;
+  TileSummary total;
+  for (const TileSummary& tile : tiles) {
+    total.flags |= tile.flags;
+    total.sides += tile.sides;
+    total.log_alpha += tile.log_alpha;
+    total.noise_scale += tile.noise_scale;
+  }
+  Result result{
+      .type = settings.precision == Precision::float32 ? PixelType::float32 : PixelType::float64,
+      .shape = {geometry.profiles, geometry.result_mesh.size(), geometry.shape.is_line},
+      .planes = settings.planes,
+      .r = geometry.result_mesh.nodes(),
+      .uniform = !geometry.listed || settings.smoothing.p,
+      .unit = settings.mesh.unit,
+      .first_row = geometry.first_row,
+      .row_step = geometry.bin_rows,
+      .flags = total.flags};
+  const auto profiles = static_cast<double>(geometry.profiles);
+  if (settings.inversion.regularization != Regularization::none) {
+    result.alpha = settings.inversion.adaptive() ? std::exp(total.log_alpha / profiles)
+                                                 : settings.inversion.alpha;
+  }
+  if (plan.rays.noise == NoiseSource::estimated)
+    result.noise = std::sqrt(total.noise_scale / profiles);
+  if (settings.mesh.find_axis) {
+    result.axis = survey.axis.column;
+    result.tilt_deg = std::atan(survey.axis.slope) * 180 / std::numbers::pi;
+    if (survey.axis_held) result.flags |= flag::axis_held;
+  }
+  if (const auto asymmetry = asymmetry_of(total.sides)) {
+    result.asymmetry = asymmetry->ratio;
+    if (asymmetry->significant && asymmetry->ratio > settings.mesh.max_asymmetry)
+      result.flags |= flag::asymmetric;
+  }
+  return result;
+}
+
+}  // namespace abeld

@@ -1,0 +1,26 @@
+#include "pipeline/plan/plan.hpp"
+
+#include "pipeline/plan/validation.hpp"
+
+namespace abeld {
+
+Plan::Plan(PipelineSettings given) : settings(std::move(given)) {
+  validate(settings);
+  rays.model = kind_of(settings.input.quantity);
+  bool uses_noise = settings.inversion.adaptive() && !settings.inversion.delta;
+  for (const Plane plane : settings.planes) {
+    const PlaneKind& kind = kind_of(plane);
+    uses_noise |= kind.uses_noise;
+    uses_sigma |= kind.uses_sigma;
+    rays.radiance |= kind.uses_radiance;
+  }
+  if (uses_noise) rays.noise = noise_source(settings);
+}
+
+RayGeometry Plan::geometry_for(Shape shape) const {
+  RayGeometry geometry(settings, shape);
+  validate_node_count(settings, geometry.mesh.size());
+  return geometry;
+}
+
+}  // namespace abeld

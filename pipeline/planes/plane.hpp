@@ -1,0 +1,37 @@
+#pragma once
+
+#include "pipeline/planes/table.hpp"
+#include "pipeline/rays/projection_rows.hpp"
+
+namespace abeld {
+
+/// The rows that the solver takes at once, on their way from pixels to planes.
+template <class T>
+struct Slab {
+  Projections<T> q;
+  Projections<T> radiance;
+  Solution<T> solution;
+  Rows<T> measured;  ///< Where the rays are to put q before its wide gaps are filled, if anywhere.
+};
+
+/// Makes one plane of the result. `out` is the plane's memory for the rows of the slab.
+template <class T>
+class PlaneMaker {
+ public:
+  virtual ~PlaneMaker() = default;
+  /// Before the rays are read. A plane that a stage makes anyway has it written in place.
+  virtual void attach(Slab<T>& /*slab*/, Rows<T> /*out*/) {}
+  /// After the solver, and like the solver perhaps for several slabs at once.
+  virtual void fill(const Slab<T>& /*slab*/, Rows<T> /*out*/, Team /*team*/) {}
+};
+
+template <class T>
+struct PlaneContext : SolverContext<T> {
+  const PipelineSettings& pipeline;
+  Solver<T>& solver;
+};
+
+template <template <class> class Maker>
+inline constexpr auto plane_factory = Factory<PlaneMaker, PlaneContext>::of<Maker>();
+
+}  // namespace abeld

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <algorithm>
+#include <string>
+
+#include "pipeline/base/table.hpp"
+#include "pipeline/settings.hpp"
+
+namespace abeld {
+
+template <class T>
+class PlaneMaker;
+template <class T>
+struct PlaneContext;
+
+enum class PlaneUnit : std::uint8_t { none, per_length, kelvin };
+
+/// What the rest of the code knows about a plane.
+struct PlaneKind {
+  Factory<PlaneMaker, PlaneContext> make;
+  PlaneUnit unit = PlaneUnit::per_length;
+  /// What the plane needs and the settings lack, to follow "which needs"; null if nothing.
+  const char* (*lacks)(const PipelineSettings& settings) = nullptr;
+  /// Whether the plane, with these settings, limits the mesh as regularisation does.
+  bool (*is_dense)(const PipelineSettings& settings) = nullptr;
+  bool uses_noise = false;
+  bool uses_sigma = false;  ///< It calls Solver::sigma, which costs set-up.
+  bool uses_radiance = false;
+  bool is_measured = false;  ///< It does not rest on k, so an opaque core does not blank it.
+};
+
+extern const PlaneKind k_plane, q_plane, sigma_plane, quadrature_error_plane, error_bound_plane,
+    temperature_plane, soot_fraction_plane;
+
+const PlaneKind& kind_of(Plane plane);
+std::span<const std::string_view> names(Plane /*tag*/);
+
+/// The unit of a plane's values; empty for a pure number.
+std::string plane_unit(Plane plane, std::string_view length_unit);
+
+inline bool wants(const PipelineSettings& settings, Plane plane) {
+  return std::ranges::find(settings.planes, plane) != settings.planes.end();
+}
+
+}  // namespace abeld

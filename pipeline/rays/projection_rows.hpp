@@ -1,0 +1,42 @@
+#pragma once
+
+#include "pipeline/abel/solvers/solver.hpp"
+#include "pipeline/rays/geometry.hpp"
+#include "pipeline/rays/options.hpp"
+
+namespace abeld {
+
+/// Room for some rows of one quantity on a mesh, with their noise.
+template <class T>
+struct ProjectionRows {
+  ProjectionRows(std::size_t rows, std::size_t nodes)
+      : values(rows, nodes), noise(rows), opaque(rows) {}
+
+  Projections<T> first(std::size_t count) {
+    return {count, values.rows(), noise.data(), opaque.data()};
+  }
+
+  RowBuffer<T> values;
+  std::vector<RowNoise<T>> noise;
+  std::vector<std::size_t> opaque;
+};
+
+/// What the rays of a tile, or of a whole frame, give the solver and the planes.
+template <class T>
+struct RayRows {
+  RayRows(std::size_t rows, const RayGeometry& geometry, const RayOptions& options)
+      : q(rows, geometry.result_mesh.size()),
+        radiance(options.radiance ? rows : 0, geometry.mesh.size()),
+        variance(rows, geometry.mesh.size()),
+        covariance(rows, geometry.mesh.size()),
+        noise_axis(rows) {}
+
+  ProjectionRows<T> q;
+  ProjectionRows<T> radiance;
+  RowBuffer<T> variance;  ///< What the noise of `q` points to.
+  RowBuffer<T> covariance;
+  /// The axis for which a row's noise was last folded, if the next row in its place can reuse it.
+  std::vector<std::optional<double>> noise_axis;
+};
+
+}  // namespace abeld

@@ -1,0 +1,111 @@
+#include "pipeline/rays/projector.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "pipeline/abel/methods/table.hpp"
+#include "pipeline/rays/diagnostics.hpp"
+#include "pipeline/rays/gaps.hpp"
+
+namespace abeld {
+
+using std::size_t;
+
+template <class T>
+Projector<T>::Projector(const PipelineSettings& settings, const RayOptions& options,
+                        const RayGeometry& geometry, const PixelMaps<T>& maps, bool gauges_noise,
+                        Precomputed& precomputed)
+    : geometry_(geometry),
+      options_(options),
+      kernels_(best_row_kernels<T>()),
+      reader_(settings, options, geometry, maps),
+      folding_(geometry),
+      from_slopes_(kind_of(settings.inversion.method).reads_slopes) {
+  if (options.noise != NoiseSource::estimated) {
+    given_scale_ = settings.noise.size() == 1 ? std::pow(settings.noise[0], 2) : 1;
+  } else if (gauges_noise) {
+    gauge_ = &precomputed.get<NoiseGauge>(geometry.mesh);
+    gauge_scratch_.resize(geometry.mesh.size());
+  }
+  if (!settings.smoothing.p) return;
+  resampler_ = &precomputed.get<Resampler<T>>(geometry.mesh, geometry.result_mesh,
+                                              *settings.smoothing.p, from_slopes_);
+  unsmoothed_ = RowBuffer<T>(1, geometry.mesh.size());
+  smoothed_ = RowBuffer<T>(1, geometry.result_mesh.size());
+  resampler_scratch_.resize(resampler_->scratch_size());
+}
+
+template <class T>
+void Projector<T>::project(const Exposure& exposure, const Survey& survey, size_t profile,
+                           RayRows<T>& rows, size_t row, T* measured, RaySummary& summary) {
+  const Mesh& mesh = geometry_.mesh;
+  const double axis = survey.axis.column + survey.axis.slope * geometry_.height_of(profile);
+  reader_.read(exposure, profile, survey.offsets);
+  if (options_.noise != NoiseSource::unused || options_.radiance) fold_noise(axis, rows, row);
+
+  T* const q = resampler_ != nullptr ? unsmoothed_[0] : rows.q.values[row];
+  const Folded folded = folding_.fold(reader_.q(), axis, q);
+  diagnose(q, folded, profile, summary);
+  if (measured != nullptr && resampler_ == nullptr) std::copy_n(q, mesh.size(), measured);
+  fill_core(mesh, folded.opaque, q);
+  if (gauge_ != nullptr) {
+    RowNoise<T>& noise = rows.q.noise[row];
+    noise.scale = gauge_->scale(q, noise, folded.opaque, gauge_scratch_.data());
+  }
+  rows.q.opaque[row] =
+      resampler_ != nullptr ? resample(folded.opaque, rows.q.values[row], measured) : folded.opaque;
+  if (rows.q.opaque[row] > 0) summary.flags |= flag::opaque | flag::bad_rays;
+
+  if (!options_.radiance) return;
+  T* const radiance = rows.radiance.values[row];
+  rows.radiance.opaque[row] = folding_.fold(reader_.radiance(), axis, radiance).opaque;
+  fill_core(mesh, rows.radiance.opaque[row], radiance);
+}
+
+template <class T>
+void Projector<T>::fold_noise(double axis, RayRows<T>& rows, size_t row) {
+  const bool ordinary = !reader_.variance_changes() && folding_.all_good(reader_.q(), axis);
+  if (!ordinary || rows.noise_axis[row] != axis) {
+    rows.q.noise[row] = folding_.fold_noise(reader_.q(), reader_.variance(), axis,
+                                            rows.variance[row], rows.covariance[row]);
+    rows.noise_axis[row] = ordinary ? std::optional(axis) : std::nullopt;
+  }
+  rows.q.noise[row].scale = given_scale_;
+}
+
+template <class T>
+void Projector<T>::diagnose(const T* q, const Folded& folded, size_t profile, RaySummary& summary) {
+  // One row of each tile is sample enough of a tall frame's asymmetry.
+  if (profile % tile_rows == 0 || geometry_.profiles < 16 * tile_rows)
+    summary.sides += folding_.compare_sides(q);
+  if (folded.bad_rays || reader_.binned_bad_pixels()) summary.flags |= flag::bad_rays;
+  if ((summary.flags & flag::edge) == 0 &&
+      edge_is_raised(q, folded.covered, kernels_.peak(q, geometry_.mesh.size()))) {
+    summary.flags |= flag::edge;
+  }
+}
+
+template <class T>
+size_t Projector<T>::resample(size_t opaque, T* out, T* measured) {
+  const Mesh& mesh = geometry_.result_mesh;
+  T* const smoothed = from_slopes_ ? smoothed_[0] : out;
+  resampler_->apply(unsmoothed_[0], smoothed, out, resampler_scratch_.data());
+  size_t unknown = bridge_node_gaps(kernels_, mesh, smoothed);
+  if (opaque > 0) {
+    const auto old_nodes = geometry_.mesh.nodes();
+    const double first_good = opaque < old_nodes.size() ? old_nodes[opaque] : 2 * mesh.radius();
+    unknown = std::max<size_t>(
+        unknown, std::ranges::lower_bound(mesh.nodes(), first_good) - mesh.nodes().begin());
+  }
+  if (measured != nullptr) {
+    std::copy_n(smoothed, mesh.size(), measured);
+    std::fill_n(measured, unknown, std::numeric_limits<T>::quiet_NaN());
+  }
+  fill_core(mesh, unknown, smoothed);
+  return unknown;
+}
+
+template class Projector<float>;
+template class Projector<double>;
+
+}  // namespace abeld

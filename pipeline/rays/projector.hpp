@@ -1,0 +1,56 @@
+#pragma once
+
+#include "pipeline/abel/resampler.hpp"
+#include "pipeline/rays/folding.hpp"
+#include "pipeline/rays/projection_rows.hpp"
+#include "pipeline/rays/survey.hpp"
+
+namespace abeld {
+
+/// What a tile's rays add to the result's header.
+struct RaySummary {
+  std::uint32_t flags = 0;
+  SideSums sides;
+};
+
+/// Takes profiles from pixels to projections on the mesh. Each thread needs its own.
+template <class T>
+class Projector {
+ public:
+  /// Everything passed by reference must outlive this. `gauges_noise` is for a solver that cannot
+  /// estimate the noise itself.
+  Projector(const PipelineSettings& settings, const RayOptions& options,
+            const RayGeometry& geometry, const PixelMaps<T>& maps, bool gauges_noise,
+            Precomputed& precomputed);
+
+  /// Fills in one row of `rows`. `measured`, unless it is null, gets q with its wide gaps left NaN.
+  void project(const Exposure& exposure, const Survey& survey, std::size_t profile,
+               RayRows<T>& rows, std::size_t row, T* measured, RaySummary& summary);
+
+  RayReader<T>& reader() { return reader_; }
+
+ private:
+  void fold_noise(double axis, RayRows<T>& rows, std::size_t row);
+  void diagnose(const T* q, const Folded& folded, std::size_t profile, RaySummary& summary);
+  /// From `unsmoothed_` to `out`. Returns how many nodes of the new mesh are opaque.
+  std::size_t resample(std::size_t opaque, T* out, T* measured);
+
+  const RayGeometry& geometry_;
+  RayOptions options_;
+  RowKernels<T> kernels_;
+  RayReader<T> reader_;
+  RayFolding<T> folding_;
+  std::optional<double> given_scale_;
+  const NoiseGauge* gauge_ = nullptr;
+  std::vector<double> gauge_scratch_;
+  const Resampler<T>* resampler_ = nullptr;
+  bool from_slopes_;
+  RowBuffer<T> unsmoothed_;
+  RowBuffer<T> smoothed_;
+  AlignedVector<T> resampler_scratch_;
+};
+
+extern template class Projector<float>;
+extern template class Projector<double>;
+
+}  // namespace abeld

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "pipeline/stream/state.hpp"
+
+namespace abeld {
+
+/// What a frame is to be taken as: by its label, its endpoint or its `level`, and by a capture
+/// under way. The level is read only with RegimeSource::level. Regime::unknown if there is no
+/// telling.
+Regime find_regime(const Frame& frame, double level, const PairingSettings& settings,
+                   StreamState& state);
+
+inline bool is_calibration(Regime regime) {
+  return regime == Regime::reference || regime == Regime::dark;
+}
+
+/// Adds a reference or dark frame to its mean, or starts a new mean if the frame begins a run.
+void add_calibration_frame(const Frame& frame, Regime regime, const DetectorSettings& detector,
+                           StreamState& state);
+
+/// The mean of `frames`, as that kind of image. Throws InputError unless they are whole and alike.
+MeanImage mean_image(CalibrationImage image, std::span<const Frame> frames,
+                     const DetectorSettings& detector);
+
+}  // namespace abeld

@@ -1,0 +1,224 @@
+#include "pipeline/stream/state_codec.hpp"
+
+#include <cstring>
+
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/error.hpp"
+
+namespace abeld {
+namespace {
+
+using u8 = std::uint8_t;
+using u32 = std::uint32_t;
+using u64 = std::uint64_t;
+using i64 = std::int64_t;
+using f64 = double;
+
+constexpr u32 current_version = 1;
+
+// The layout. Each function serves the Writer and the Reader, and names the stored type of every
+// field, so the structs may change as they like. Stored files depend on the order here: add fields
+// only at the end of `code_state`, under a new version.
+
+template <class Stored>
+void field(auto& coder, auto& value) {
+  coder.template number<Stored>(value);
+}
+
+void code_shape(auto& coder, auto& shape) {
+  field<u64>(coder, shape.rows);
+  field<u64>(coder, shape.columns);
+  field<u8>(coder, shape.is_line);
+  coder.expect(shape.rows <= max_frame_bytes && shape.columns <= max_frame_bytes);
+}
+
+void code_image(auto& coder, auto& image) {
+  code_shape(coder, image.shape);
+  field<u8>(coder, image.type);
+  field<u64>(coder, image.count);
+  coder.array(image.sum);
+  coder.expect(image.empty() || image.sum.size() == image.shape.size());
+}
+
+void code_frame(auto& coder, auto& held) {
+  field<u8>(coder, held.frame.type);
+  code_shape(coder, held.frame.shape);
+  coder.template optional<i64>(held.frame.number);
+  coder.template optional<f64>(held.frame.time_s);
+  field<f64>(coder, held.frame.arrival_s);
+  field<u64>(coder, held.order);
+  coder.pixels(held);
+  coder.expect(is_whole(held.frame));
+}
+
+void code_pairing(auto& coder, auto& pairing) {
+  for (auto* queue : {&pairing.passives, &pairing.actives})
+    coder.list(*queue, [&](auto& held) { code_frame(coder, held); });
+  field<u64>(coder, pairing.added);
+  coder.template optional<f64>(pairing.last_active_s);
+}
+
+void code_averaging(auto& coder, auto& mean) {
+  code_shape(coder, mean.shape);
+  field<u8>(coder, mean.type);
+  field<u64>(coder, mean.count);
+  field<u8>(coder, mean.stale);
+  field<f64>(coder, mean.active_variance);
+  field<f64>(coder, mean.passive_variance);
+  coder.array(mean.active);
+  coder.array(mean.passive);
+}
+
+void code_chopper(auto& coder, auto& chopper) {
+  for (auto* levels : {&chopper.recent, &chopper.high_levels, &chopper.low_levels})
+    coder.list(*levels, [&](auto& level) { field<f64>(coder, level); });
+  field<u32>(coder, chopper.refused);
+}
+
+void code_axis(auto& coder, auto& axis) {
+  field<f64>(coder, axis.column);
+  field<f64>(coder, axis.slope);
+  field<u64>(coder, axis.count);
+  field<u64>(coder, axis.rows);
+  field<u64>(coder, axis.columns);
+}
+
+void code_capture(auto& coder, auto& capture) {
+  field<u8>(coder, capture.previous);
+  field<u8>(coder, capture.regime);
+  field<u64>(coder, capture.left);
+  coder.expect(capture.left == 0 || capture.regime == Regime::reference ||
+               capture.regime == Regime::dark);
+}
+
+void code_state(auto& coder, auto& state) {
+  u32 version = current_version;
+  field<u32>(coder, version);
+  if (version > current_version)
+    throw InputError("the saved state comes from a later version of abeld");
+  coder.expect(version > 0);
+  auto& calibration = state.calibration;
+  for (auto* image :
+       {&calibration.reference, &calibration.dark, &calibration.gain_map, &calibration.mask}) {
+    code_image(coder, *image);
+  }
+  code_pairing(coder, state.pairing);
+  code_averaging(coder, state.averaging);
+  code_chopper(coder, state.chopper);
+  code_axis(coder, state.axis);
+  field<i64>(coder, state.frames);
+  code_capture(coder, state.capture);
+}
+
+/// Without an output it only counts.
+class Writer {
+ public:
+  explicit Writer(std::byte* out) : out_(out) {}
+
+  template <class Stored>
+  void number(const auto& value) {
+    const auto stored = static_cast<Stored>(value);
+    put(&stored, sizeof(stored));
+  }
+  template <class Stored>
+  void optional(const std::optional<Stored>& value) {
+    number<u8>(value.has_value());
+    number<Stored>(value.value_or(0));
+  }
+  void array(const auto& values) { sized(values.read()); }
+  void pixels(const HeldFrame& held) { sized(held.frame.pixels); }
+  void list(const auto& ring, const auto& code_item) {
+    number<u64>(ring.size());
+    for (std::size_t i = 0; i < ring.size(); ++i) code_item(ring[i]);
+  }
+  static void expect(bool /*condition*/) {}
+
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+ private:
+  void sized(auto values) {
+    number<u64>(values.size());
+    put(values.data(), values.size_bytes());
+  }
+  void put(const void* data, std::size_t bytes) {
+    if (out_ != nullptr && bytes > 0) std::memcpy(out_ + size_, data, bytes);
+    size_ += bytes;
+  }
+
+  std::byte* out_;
+  std::size_t size_ = 0;
+};
+
+class Reader {
+ public:
+  explicit Reader(std::span<const std::byte> bytes) : unread_(bytes) {}
+
+  template <class Stored, class Value>
+  void number(Value& value) {
+    value = static_cast<Value>(next<Stored>());
+  }
+  template <class Stored>
+  void optional(std::optional<Stored>& value) {
+    const bool present = next<u8>() != 0;
+    value = next<Stored>();
+    if (!present) value.reset();
+  }
+  template <class Value>
+  void array(SharedArray<Value>& values) {
+    const auto size = next<u64>();
+    expect(size <= unread_.size() / sizeof(Value));
+    values.replace().resize(size);
+    take(values.edit().data(), size * sizeof(Value));
+  }
+  void pixels(HeldFrame& held) {
+    array(held.copy);
+    held.frame.pixels = held.copy.read();
+  }
+  void list(auto& ring, const auto& code_item) {
+    const auto size = next<u64>();
+    expect(size <= ring.capacity);
+    for (u64 i = 0; i < size; ++i) code_item(ring.push());
+  }
+  static void expect(bool condition) {
+    if (!condition) throw InputError("the saved calibration and pairing state is damaged");
+  }
+
+ private:
+  template <class Stored>
+  Stored next() {
+    Stored stored{};
+    take(&stored, sizeof(stored));
+    return stored;
+  }
+  void take(void* data, std::size_t bytes) {
+    expect(bytes <= unread_.size());
+    if (bytes > 0) std::memcpy(data, unread_.data(), bytes);
+    unread_ = unread_.subspan(bytes);
+  }
+
+  std::span<const std::byte> unread_;
+};
+
+}  // namespace
+
+std::size_t encoded_size(const StreamState& state) {
+  Writer counter(nullptr);
+  code_state(counter, state);
+  return counter.size();
+}
+
+std::vector<std::byte> encode_state(const StreamState& state) {
+  std::vector<std::byte> bytes(encoded_size(state));
+  Writer writer(bytes.data());
+  code_state(writer, state);
+  return bytes;
+}
+
+StreamState decode_state(std::span<const std::byte> bytes) {
+  StreamState state;
+  Reader reader(bytes);
+  code_state(reader, state);
+  return state;
+}
+
+}  // namespace abeld
