@@ -54,6 +54,8 @@ std::unique_ptr<ImageStack> open_fits(const std::filesystem::path& path,
                                       const ImageOptions& options);
 std::unique_ptr<ImageStack> open_npy(std::unique_ptr<ByteSource> source,
                                      const ImageOptions& options);
+std::unique_ptr<ImageStack> open_text_matrix(const std::filesystem::path& path,
+                                             const ImageOptions& options);
 Image read_text_matrix(std::string_view bytes, const ImageOptions& options);
 
 }  // namespace abeld
