@@ -16,6 +16,7 @@ target_link_libraries(abeld_pipeline PUBLIC fmt::fmt PkgConfig::hwy)
 add_library(abeld_shared SHARED $<TARGET_OBJECTS:abeld_objects>)
 add_library(abeld::pipeline ALIAS abeld_shared)
 target_link_libraries(abeld_shared PRIVATE fmt::fmt PkgConfig::hwy)
+target_link_options(abeld_shared PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 target_compile_features(abeld_shared PUBLIC cxx_std_20)
 set_target_properties(abeld_shared PROPERTIES
   OUTPUT_NAME abeld_pipeline EXPORT_NAME pipeline VERSION ${PROJECT_VERSION} SOVERSION 0)
