@@ -61,7 +61,15 @@ void Pairer::forget_passive_frames() {
   state_.last_active_s.reset();
 }
 
-void Pairer::pop() { drop_oldest(state_.actives); }
+void Pairer::pop() {
+  // Active frames come in order of time, so of the passive frames before this one, later active
+  // frames can use only the newest. The others would just swell every checkpoint.
+  const Frame& active = state_.actives[0].frame;
+  Queue& passives = state_.passives;
+  while (by_time() && passives.size() > 1 && seconds_between(active, passives[1].frame) < 0)
+    drop_oldest(passives);
+  drop_oldest(state_.actives);
+}
 
 Exposure Pairer::pair_now(const Frame& active) const {
   if (state_.passives.empty() || settings_.mode == PairingMode::none) return {.active = &active};
