@@ -11,6 +11,7 @@ import numpy as np
 import zmq
 from numpy.typing import ArrayLike, NDArray
 
+from ._newest import Newest
 from ._sockets import Curve, open_socket, wait
 
 Array = NDArray[np.floating[Any]]
@@ -37,7 +38,10 @@ class Result:
 
 
 class Receiver:
-    """Iterates over the daemon's results. Raises TimeoutError if none comes within `timeout`."""
+    """Iterates over the daemon's results. Raises TimeoutError if none comes within `timeout`.
+
+    With `latest_only`, each result is the newest that has arrived, and `lost` counts the others.
+    """
 
     def __init__(
         self,
@@ -47,11 +51,13 @@ class Receiver:
         socket: Literal["sub", "pull"] = "sub",
         queue: int = 1000,
         curve: Curve | None = None,
+        latest_only: bool = False,
     ) -> None:
         self._socket = open_socket({"sub": zmq.SUB, "pull": zmq.PULL}[socket], curve, queue)
         if socket == "sub":
             self._socket.setsockopt(zmq.SUBSCRIBE, b"")
         self._socket.connect(endpoint)
+        self._newest = Newest(self._socket) if latest_only else None
         self._endpoint = endpoint
         self._timeout = timeout
         self._mesh: object = None
@@ -60,9 +66,17 @@ class Receiver:
         #: Results that were published since the first one received, but did not arrive.
         self.lost = 0
 
+    def _next_message(self) -> list[bytes]:
+        complaint = f"no result came from {self._endpoint}"
+        if self._newest is None:
+            wait(self._socket, zmq.POLLIN, self._timeout, complaint)
+            return self._socket.recv_multipart()
+        if (message := self._newest.take(self._timeout)) is None:
+            raise TimeoutError(f"{complaint} within {self._timeout} s")
+        return message
+
     def receive(self) -> Result:
-        wait(self._socket, zmq.POLLIN, self._timeout, f"no result came from {self._endpoint}")
-        text, payload = self._socket.recv_multipart()
+        text, payload = self._next_message()
         header = json.loads(text)
         attributes = header["ndattr"]
         names = attributes["planes"].split(",")
@@ -100,7 +114,7 @@ class Receiver:
             yield self.receive()
 
     def close(self) -> None:
-        self._socket.close()
+        (self._newest or self._socket).close()
 
     def __enter__(self) -> Receiver:
         return self
