@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(abeld VERSION 0.1.0 LANGUAGES CXX
+project(abeld VERSION 0.2.0 LANGUAGES CXX
         DESCRIPTION "Real-time Abel inversion for infrared tomography of flames")
 
 option(ABELD_TESTS "Build the unit tests" OFF)

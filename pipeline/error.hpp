@@ -19,6 +19,7 @@ class SettingsError : public InputError {
       : InputError(key + " " + complaint), key_(std::move(key)) {}
 
   [[nodiscard]] const std::string& key() const { return key_; }
+  [[nodiscard]] std::string complaint() const { return what() + key_.size() + 1; }
 
  private:
   std::string key_;

@@ -18,8 +18,8 @@ enum class CalibrationImage : std::uint8_t { reference, dark, gain_map, mask };
 /// Frames in, results out. It has no sockets, threads or clock, so the same frames give the same
 /// bits. One thread at a time may use it.
 ///
-/// Set-up happens with the first frames of each shape, or in `prepare`. After that a frame
-/// allocates nothing.
+/// Set-up happens with the first frames of each shape, or in `prepare`, and the last four shapes
+/// stay set up. After that a frame allocates nothing.
 class Pipeline {
  public:
   /// Throws SettingsError. The executor, if any, must outlive the pipeline.

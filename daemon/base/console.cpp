@@ -8,7 +8,7 @@
 
 #include "pipeline/formats/files.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 using namespace std::chrono_literals;
@@ -63,4 +63,4 @@ void Progress::clear() {
   drawn_ = false;
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -5,7 +5,7 @@
 
 #include "daemon/base/clock.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 /// To stdout, at once. Throws if it cannot be written.
 void print(std::string_view text);
@@ -37,4 +37,4 @@ class Progress {
   Clock::time_point next_ = started_;
 };
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -7,7 +7,7 @@
 
 #include "pipeline/formats/text.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 namespace json = boost::json;
@@ -51,4 +51,4 @@ std::string as_lines(const json::object& facts) {
   return text;
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

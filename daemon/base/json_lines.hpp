@@ -3,9 +3,9 @@
 #include <boost/json/object.hpp>
 #include <string>
 
-namespace abeld::cli {
+namespace abeld {
 
 /// The same facts as the JSON, for people: a line for each member, without the zeros of a group.
 std::string as_lines(const boost::json::object& facts);
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -7,7 +7,8 @@
 
 #include <algorithm>
 
-#include "daemon/service/configuration.hpp"
+#include "daemon/base/megabytes.hpp"
+#include "pipeline/error.hpp"
 #include "pipeline/formats/text.hpp"
 
 namespace abeld {

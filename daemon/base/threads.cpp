@@ -7,6 +7,19 @@
 
 namespace abeld {
 
+namespace {
+
+const cpu_set_t first_cpus = [] {
+  cpu_set_t set;
+  CPU_ZERO(&set);
+  sched_getaffinity(0, sizeof(set), &set);
+  return set;
+}();
+
+}  // namespace
+
+void unpin_this_thread() { sched_setaffinity(0, sizeof(first_cpus), &first_cpus); }
+
 void pin_thread(pthread_t thread, std::size_t cpu) {
   cpu_set_t set;
   CPU_ZERO(&set);

@@ -13,6 +13,10 @@ namespace abeld {
 /// Keeps a thread on one CPU. Throws SettingsError if there is no such CPU.
 void pin_thread(pthread_t thread, std::size_t cpu);
 
+/// A new thread inherits the CPU of a pinned one. This gives it back those that the process began
+/// with.
+void unpin_this_thread();
+
 /// The threads that share a camera frame's tiles. The one that calls `run` is the first of them.
 class ThreadPool final : public Executor {
  public:

@@ -5,6 +5,7 @@
 
 #include "daemon/base/allocator.hpp"
 #include "daemon/base/console.hpp"
+#include "daemon/base/errand.hpp"
 #include "daemon/cli/verbs.hpp"
 
 namespace abeld::cli {
@@ -133,6 +134,18 @@ int dispatch(int argc, char** argv) {
   return bad_input;
 }
 
+int exit_status(int argc, char** argv) {
+  try {
+    return dispatch(argc, argv);
+  } catch (const InputError& error) {
+    note(error.what());
+    return bad_input;
+  } catch (const std::exception& error) {
+    note(error.what());
+    return failed;
+  }
+}
+
 }  // namespace
 }  // namespace abeld::cli
 
@@ -141,13 +154,8 @@ int main(int argc, char** argv) {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   abeld::keep_large_blocks();
-  try {
-    return abeld::cli::dispatch(argc, argv);
-  } catch (const abeld::InputError& error) {
-    abeld::cli::note(error.what());
-    return abeld::cli::bad_input;
-  } catch (const std::exception& error) {
-    abeld::cli::note(error.what());
-    return abeld::cli::failed;
-  }
+  const int status = abeld::cli::exit_status(argc, argv);
+  // An abandoned set-up may still be running, and must not see static objects destroyed.
+  if (abeld::Errand::running() > 0) std::_Exit(status);
+  return status;
 }

@@ -1,4 +1,5 @@
-#include "daemon/offline/playback.hpp"
+#include "daemon/base/console.hpp"
+#include "daemon/cli/verbs.hpp"
 
 namespace abeld::cli {
 

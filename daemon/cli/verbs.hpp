@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "daemon/settings/settings.hpp"
+#include "daemon/offline/tasks.hpp"
 
 namespace abeld::cli {
 
@@ -24,36 +24,6 @@ struct DemoOptions : SimOptions {
 };
 void demo(const DemoOptions& options);
 
-struct InvertOptions : SettingsOptions {
-  std::string table;
-  std::string plot;
-  std::string active;
-  std::string passive;
-  std::string reference;
-  std::string dark;
-  std::string output;
-  std::string channel;
-  std::string decimal;
-
-  [[nodiscard]] std::optional<DecimalMark> decimal_mark() const {
-    if (decimal.empty()) return std::nullopt;
-    return decimal == "comma" ? DecimalMark::comma : DecimalMark::point;
-  }
-};
-void invert_table(const InvertOptions& options);
-void invert_images(const InvertOptions& options);
-
-struct ReplayOptions : SettingsOptions {
-  std::vector<std::string> recordings;
-  std::string output;
-  std::string to;
-  double speed = 1;
-  bool summary = false;
-  bool json = false;
-  std::optional<double> from_s;
-  std::optional<double> until_s;
-  std::string frames;
-};
 void replay(const ReplayOptions& options);
 
 struct CtlOptions : SettingsOptions {

@@ -22,6 +22,8 @@ struct SocketOptions {
   int queue_messages = 1000;           ///< The high-water mark, for each peer.
   std::int64_t max_part_bytes = 4096;  ///< A peer that sends more is disconnected.
   int linger_ms = 0;
+  bool short_buffers =
+      false;  ///< For a bound Link: keep next to nothing in the kernel for a slow peer.
 };
 
 /// Keeps other processes from binding the same socket file, which ZeroMQ would let them take over.

@@ -14,8 +14,9 @@ using Clock = std::chrono::steady_clock;
 constexpr int failed_handshake = ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL |
                                  ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL |
                                  ZMQ_EVENT_HANDSHAKE_FAILED_AUTH;
-constexpr int watched_events = ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED |
-                               ZMQ_EVENT_CONNECT_RETRIED | failed_handshake;
+constexpr int watched_events = ZMQ_EVENT_ACCEPTED | ZMQ_EVENT_HANDSHAKE_SUCCEEDED |
+                               ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_CONNECT_RETRIED |
+                               failed_handshake;
 
 /// The bytes of large payloads that ZeroMQ has yet to release. It may do so after the socket is
 /// gone, and a process has only one output, so this is not a member.
@@ -26,6 +27,17 @@ void free_counted_block(void* /*data*/, void* block) {
   bytes_in_flight -= *static_cast<std::size_t*>(block);
   ::operator delete(block);
 }
+
+/// Likewise the number of messages, counted by their headers.
+std::atomic<std::size_t> headers_in_flight = 0;
+
+void free_counted_header(void* data, void* /*hint*/) {
+  --headers_in_flight;
+  ::operator delete(data);
+}
+
+/// ZeroMQ copies small messages into a batch of this size, and releases them before it is sent.
+constexpr std::size_t batch_bytes = 8192;
 
 }  // namespace
 
@@ -84,6 +96,7 @@ void Link::close() {
     zmq_setsockopt(socket_.handle(), ZMQ_LINGER, &no_linger, sizeof(no_linger));
   socket_.close();
   monitor_.close();
+  connections_.clear();
   peers_ = refused_ = shortened_to_ = 0;
   ever_disconnected_ = must_shorten_ = false;
   dropped_at_.reset();
@@ -92,8 +105,12 @@ void Link::close() {
 void Link::read_monitor() {
   for (Message message; monitor_ && message.receive(monitor_);) {
     std::uint16_t event = 0;
+    int descriptor = 0;
     std::memcpy(&event, message[0].data(), sizeof(event));
-    if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
+    std::memcpy(&descriptor, message[0].data() + sizeof(event), sizeof(descriptor));
+    if (event == ZMQ_EVENT_ACCEPTED) {
+      connections_.accepted(descriptor, options_.short_buffers);
+    } else if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
       ++peers_;
       must_shorten_ = true;  // A new peer's queue gets the length from the time of binding.
       listener_(Event::connected);
@@ -103,15 +120,29 @@ void Link::read_monitor() {
     } else if (event == ZMQ_EVENT_CONNECT_RETRIED) {
       dropped_at_.reset();
     } else {
-      ever_disconnected_ = true;
-      if (options_.role == Role::connect) dropped_at_ = Clock::now();
-      had_peer_ = refused_ == 0 && peers_ > 0;
-      refused_ = std::max(refused_ - 1, 0);
-      if (!had_peer_) continue;
-      --peers_;
-      listener_(Event::disconnected);
+      on_disconnection(descriptor);
     }
   }
+  connections_.confirm();
+  received_at_last_look_ = received_;
+}
+
+void Link::on_disconnection(int descriptor) {
+  ever_disconnected_ = true;
+  if (options_.role == Role::connect) dropped_at_ = Clock::now();
+  const Connections::End end = connections_.ended(descriptor);
+  had_peer_ = refused_ == 0 && peers_ > 0;
+  refused_ = std::max(refused_ - 1, 0);
+  if (!had_peer_) return;
+  --peers_;
+  listener_(Event::disconnected);
+  if (options_.role == Role::connect || !reads_) return;
+  // A bound socket cuts off a peer whose message is too large, and says nothing. If that was over
+  // before the connection could be looked at, the sign is that no message came of it.
+  const bool in_vain = options_.type != zmq::socket_type::router &&
+                       end == Connections::End::unseen && !recheck() &&
+                       received_ == received_at_last_look_;
+  if (end == Connections::End::by_us || in_vain) listener_(Event::abandoned);
 }
 
 /// Any call on a socket can swallow the signal on its descriptor. Returns whether there was a
@@ -138,10 +169,18 @@ void Link::tend() {
     close();
     if (resize) options_.queue_messages = queue_length(budget_bytes_, latest_bytes_);
   }
+  reopen();
+}
+
+// The old socket releases its port in the background, so the first tries may well fail.
+void Link::reopen() {
   try {
     open();
-  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
-    // The old socket releases its port in the background; the next tick tries again.
+    failing_since_.reset();
+    problem_.clear();
+  } catch (const std::exception& error) {
+    if (!failing_since_) failing_since_ = Clock::now();
+    if (Clock::now() - *failing_since_ > 1s) problem_ = error.what();
   }
 }
 
@@ -163,7 +202,11 @@ void Link::shorten_queues() {
   if (!ever_disconnected_) socket_.set(opt::sndhwm, shortened_to_);
 }
 
-bool Link::receive(Message& message) { return socket_ && message.receive(socket_); }
+bool Link::receive(Message& message) {
+  const bool any = socket_ && message.receive(socket_);
+  received_ += any ? 1 : 0;
+  return any;
+}
 
 zmq::message_t Link::allocate(std::size_t bytes) const {
   if (queue_length(budget_bytes_, bytes) >= options_.queue_messages) return zmq::message_t(bytes);
@@ -173,8 +216,13 @@ zmq::message_t Link::allocate(std::size_t bytes) const {
   return {static_cast<std::byte*>(block) + prefix, bytes, free_counted_block, block};
 }
 
-bool Link::send(zmq::message_t& header, zmq::message_t& payload) {
+bool Link::send(std::string_view header, zmq::message_t& payload) {
   if (!socket_) return false;
+  void* const text = ::operator new(header.size());
+  std::memcpy(text, header.data(), header.size());
+  ++headers_in_flight;
+  zmq::message_t first(text, header.size(), free_counted_header);
+  latest_header_bytes_ = header.size();
   latest_bytes_ = payload.size();
   if (shortened_to_ == 0) {
     shortened_to_ = queue_length(budget_bytes_, latest_bytes_);
@@ -182,12 +230,28 @@ bool Link::send(zmq::message_t& header, zmq::message_t& payload) {
     shorten_queues();
   }
   constexpr auto at_once = zmq::send_flags::dontwait;
-  return uninterrupted([&] { return socket_.send(header, at_once | zmq::send_flags::sndmore); }) &&
+  return uninterrupted([&] { return socket_.send(first, at_once | zmq::send_flags::sndmore); }) &&
          uninterrupted([&] { return socket_.send(payload, at_once); });
 }
 
 bool Link::send(std::span<const Bytes> parts) {
   return socket_ && send_parts(socket_, parts, zmq::send_flags::dontwait);
+}
+
+Link::Backlog Link::backlog() {
+  read_monitor();
+  recheck();  // Lets go of what was queued for peers that have left.
+  const Connections::Unsent unsent = connections_.unsent();
+  const std::size_t queued = headers_in_flight;
+  const std::size_t bytes = unsent.ipc_bytes + (unsent.blocked ? batch_bytes : 0);
+  const std::size_t size = latest_header_bytes_ + latest_bytes_;
+  return {queued == 0 && !unsent.pending, queued + (bytes > 0 && size > 0 ? bytes / size + 1 : 0)};
+}
+
+void Link::shut() {
+  timer_.reset();
+  if (socket_) socket_.set(opt::linger, 0);
+  close();
 }
 
 }  // namespace abeld::net

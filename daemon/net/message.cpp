@@ -22,14 +22,6 @@ bool Message::receive(zmq::socket_t& socket) {
   return true;
 }
 
-Message Message::share() {
-  Message copy;
-  for (std::size_t i = 0; i < size_; ++i)
-    copy.add_part().copy(i < first_.size() ? first_.at(i) : more_[i - first_.size()]);
-  copy.bytes_ = bytes_;
-  return copy;
-}
-
 Bytes Message::operator[](std::size_t i) const {
   const zmq::message_t& part = i < first_.size() ? first_.at(i) : more_[i - first_.size()];
   return {part.data<std::byte>(), part.size()};

@@ -18,9 +18,6 @@ class Message {
   /// Returns false if none is waiting.
   bool receive(zmq::socket_t& socket);
 
-  /// Another reference to the same bytes.
-  [[nodiscard]] Message share();
-
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] std::size_t bytes() const { return bytes_; }
   [[nodiscard]] Bytes operator[](std::size_t i) const;

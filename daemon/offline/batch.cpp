@@ -4,7 +4,7 @@
 
 #include "daemon/base/console.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 void BatchSink::deliver(const Result& result) {
   if (!consumer_(result)) return;
@@ -41,4 +41,4 @@ void BatchSink::report() const {
   }
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -4,7 +4,7 @@
 
 #include "daemon/service/telemetry.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 /// Takes the results of `invert` and `replay`, and keeps what the user must be told about them.
 class BatchSink final : public ResultSink {
@@ -31,4 +31,4 @@ class BatchSink final : public ResultSink {
   std::string figures_;
 };
 
-}  // namespace abeld::cli
+}  // namespace abeld

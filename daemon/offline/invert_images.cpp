@@ -4,14 +4,14 @@
 
 #include "daemon/base/console.hpp"
 #include "daemon/base/threads.hpp"
-#include "daemon/cli/verbs.hpp"
 #include "daemon/offline/batch.hpp"
+#include "daemon/offline/tasks.hpp"
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/plan/plan.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 using std::size_t;
@@ -169,4 +169,4 @@ void invert_images(const InvertOptions& options) {
   });
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

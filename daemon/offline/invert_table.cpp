@@ -1,15 +1,15 @@
 #include <fmt/core.h>
 
 #include "daemon/base/console.hpp"
-#include "daemon/cli/verbs.hpp"
 #include "daemon/offline/batch.hpp"
+#include "daemon/offline/tasks.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/formats/results/svg_plot.hpp"
 #include "pipeline/formats/tables/table.hpp"
 #include "pipeline/plan/plan.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 Table load_table(const InvertOptions& options) {
@@ -73,6 +73,7 @@ void describe_table(const Table& table, const SettingsDocument& document,
 
 void process(const Table& table, const PipelineSettings& settings, BatchSink& sink) {
   Pipeline pipeline(settings);
+  pipeline.prepare(Shape::line(table.x.size()));
   for (const auto& [values, regime] : {std::pair{&table.reference, Regime::reference},
                                        {&table.passive, Regime::passive},
                                        {&table.active, Regime::active},
@@ -145,17 +146,11 @@ void invert_table(const InvertOptions& options) {
     sink.report();
     writer ? writer->finish() : print(csv);
   };
-  try {
-    with_origins(document, work);
-  } catch (const InputError& error) {
-    // These settings were made from the table, so the user knows them by other names.
-    std::string message = error.what();
-    replace_all(message, "mesh.nodes", "the column x");
-    if (!table.sigma.empty() && !document.has("inversion.noise") &&
-        message.starts_with("inversion.noise"))
-      replace_all(message, "inversion.noise", "the column sigma");
-    throw InputError(message);
-  }
+  // These settings are made from the table, so the user knows them by its columns.
+  KeyNames columns{{"mesh.nodes", "the column x"}};
+  if (!table.sigma.empty() && !document.has("inversion.noise"))
+    columns["inversion.noise"] = "the column sigma";
+  with_origins(document, work, columns);
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

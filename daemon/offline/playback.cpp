@@ -4,7 +4,7 @@
 
 #include <utility>
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 double total_size(const std::vector<std::filesystem::path>& files) {
@@ -94,6 +94,12 @@ bool Playback::on_input(const RecordedInput& input, std::uint64_t position) {
   return true;
 }
 
+void Playback::on_flush() {
+  if (const auto held = std::exchange(checkpoint_, std::nullopt))
+    restart_from({held->time_ns, held->settings, held->state}, true);
+  flush();
+}
+
 void Playback::on_damage(const std::string& what) {
   constexpr std::size_t most_kept = 1000;
   if (damage.size() < most_kept) damage.push_back(file_ + ": " + what);
@@ -118,4 +124,4 @@ SettingsDocument Playback::changed(std::string_view recorded) const {
   return document;
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

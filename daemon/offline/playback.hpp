@@ -1,10 +1,10 @@
 #pragma once
 
 #include "daemon/base/console.hpp"
-#include "daemon/cli/verbs.hpp"
+#include "daemon/offline/tasks.hpp"
 #include "pipeline/formats/recording/recording.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 /// Goes through the files of a recording in order, with a progress bar, and tells the user what is
 /// missing. What is done with the messages is up to a subclass.
@@ -20,6 +20,9 @@ class Playback : private RecordingVisitor {
   /// Every message up to the end of the time range comes here, since results depend on earlier
   /// ones.
   virtual void take(const RecordedInput& input) = 0;
+
+  /// The live daemon stopped here, and flushed its pipeline.
+  virtual void flush() {}
 
   /// Whether a frame with this number is wanted, at the present point of the recording.
   [[nodiscard]] bool in_range(std::optional<std::int64_t> number) const;
@@ -40,6 +43,7 @@ class Playback : private RecordingVisitor {
 
   void on_checkpoint(const Checkpoint& checkpoint) final;
   bool on_input(const RecordedInput& input, std::uint64_t position) final;
+  void on_flush() final;
   void on_damage(const std::string& what) final;
 
   const ReplayOptions& options_;
@@ -57,8 +61,4 @@ class Playback : private RecordingVisitor {
   bool ended_ = false;
 };
 
-void reprocess(const ReplayOptions& options);
-void resend(const ReplayOptions& options);
-void summarise(const ReplayOptions& options);
-
-}  // namespace abeld::cli
+}  // namespace abeld

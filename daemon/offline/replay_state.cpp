@@ -3,7 +3,7 @@
 #include "daemon/offline/batch.hpp"
 #include "pipeline/stream/state_codec.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 void ReplayState::compare(const Settings& recorded, const Settings& used,
                           const SettingsDocument& changes) {
@@ -73,4 +73,4 @@ bool ReplayState::passes_over(Engine& engine, Regime regime) const {
   return true;
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -2,7 +2,7 @@
 
 #include "daemon/settings/settings.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 /// Decides what a replay takes from a checkpoint's state.
 ///
@@ -41,4 +41,4 @@ class ReplayState {
   bool remembers_differently_ = false;
 };
 
-}  // namespace abeld::cli
+}  // namespace abeld

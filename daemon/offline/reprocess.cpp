@@ -7,7 +7,7 @@
 #include "daemon/service/decoding.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 class Reprocessor final : public Playback {
@@ -48,6 +48,10 @@ class Reprocessor final : public Playback {
     if (!seamless && engine_ && state_.pairs_differently()) engine_->flush(sink_);
     if (!engine_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
     state_.resume(*engine_, checkpoint.state, seamless);
+  }
+
+  void flush() override {
+    if (engine_) engine_->flush(sink_);
   }
 
   void use_settings(std::string_view recorded) {
@@ -114,4 +118,4 @@ void reprocess(const ReplayOptions& options) {
   reprocessor.finish(options.output);
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

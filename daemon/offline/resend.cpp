@@ -3,7 +3,7 @@
 #include "daemon/offline/playback.hpp"
 #include "daemon/offline/sim_stream.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 /// Stands in for the camera. The sockets follow the command line's settings, not the recorded ones:
@@ -69,4 +69,4 @@ void resend(const ReplayOptions& options) {
   note(fmt::format("sent {} messages", resender.sent));
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

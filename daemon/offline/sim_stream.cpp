@@ -9,7 +9,7 @@
 #include "pipeline/formats/wire/wire_writer.hpp"
 #include "pipeline/plan/plan.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 net::Sender::Options sender_options(const IntakeSettings& input, bool lossless,
@@ -129,4 +129,4 @@ std::string SimStream::summary_json() const {
                      faults);
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

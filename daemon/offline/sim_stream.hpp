@@ -5,7 +5,7 @@
 #include "pipeline/rays/geometry.hpp"
 #include "sim/transmitter.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 /// The other ends of the daemon's input sockets.
 class CameraSockets {
@@ -58,4 +58,4 @@ class SimStream {
   std::uint64_t messages_ = 0;
 };
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -8,7 +8,7 @@
 #include "daemon/service/decoding.hpp"
 #include "pipeline/base/pixels.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 namespace json = boost::json;
@@ -96,4 +96,4 @@ void summarise(const ReplayOptions& options) {
   print(options.json ? json::serialize(summary) + '\n' : as_lines(summary));
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

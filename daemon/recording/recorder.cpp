@@ -1,291 +1,184 @@
 #include "daemon/recording/recorder.hpp"
 
-#include <future>
+#include <fmt/core.h>
+
 #include <utility>
 
-#include "daemon/base/allocator.hpp"
 #include "daemon/base/log.hpp"
+#include "daemon/base/megabytes.hpp"
+#include "pipeline/stream/state_codec.hpp"
 
 namespace abeld {
+namespace {
 
 using namespace std::chrono_literals;
+using Turn = RecordEntry::Input::Turn;
 
-constexpr std::size_t chunk_bytes = std::size_t{4} << 20U;
-constexpr auto round_period = 200ms;  ///< Each round writes all, and starts a sync.
+constexpr std::size_t framing_bytes = 67;
+constexpr std::size_t most_open_files = 64;
 
-/// An open recording, which keeps count of what has reached it.
-///
-/// Syncing runs beside the writing: what is written survives a kill of the process, so a slow sync
-/// must not keep newer messages in memory.
-class Recorder::File {
- public:
-  File(std::filesystem::path path, Recorder& owner)
-      : path_(std::move(path)), owner_(owner), sink_(path_) {}
+std::size_t size_of(const Snapshot& snapshot) {
+  return snapshot.settings.size() + encoded_size(snapshot.state);
+}
 
-  /// A file that failed before its first message is removed, or a full disk would fill with them.
-  ~File() {
-    owner_.lost_ += unflushed_;
-    std::error_code ignored;
-    if (!has_messages_) std::filesystem::remove(path_, ignored);
-  }
-
-  void add(const Checkpoint& checkpoint) {
-    if (writer_) {
-      flush();
-      writer_->add(checkpoint);
-    } else {
-      writer_ = std::make_unique<RecordingWriter>(sink_, checkpoint);
-      start_sync(true);
-    }
-  }
-
-  void add(const Received& received) {
-    RecordedInput input = received.info;
-    input.parts = received.message.parts(views_);
-    ++unflushed_;
-    writer_->add(input);
-    if (writer_->unflushed_bytes() >= chunk_bytes) flush();
-  }
-
-  /// Returns whether more messages have become safe on the disk.
-  bool sync() {
-    flush();
-    if (sink_.is_deleted())
-      throw std::runtime_error(path_.string() + " was deleted while it was being written");
-    if (!is_synced()) return false;
-    const bool gained = std::exchange(syncs_messages_, unsynced_);
-    if (std::exchange(unsynced_, false)) start_sync(false);
-    return gained;
-  }
-
-  void finish() {
-    flush();
-    writer_->finish();
-    start_sync(false);
-  }
-
-  /// Throws if the sync failed. One that is overdue is waited for, which raises the alarm.
-  bool is_synced() {
-    const bool running = syncing_.valid() && syncing_.wait_for(0s) != std::future_status::ready;
-    if (running && Clock::now() < sync_started_ + 2s) return false;
-    wait_for_sync();
-    return true;
-  }
-
-  void wait_for_sync() {
-    if (syncing_.valid()) syncing_.get();
-  }
-
- private:
-  void start_sync(bool of_folder) {
-    sync_started_ = Clock::now();
-    syncing_ =
-        std::async(std::launch::async, [this, of_folder, earlier = std::move(syncing_)]() mutable {
-          if (earlier.valid()) earlier.get();
-          of_folder ? sync_path(path_.parent_path()) : sink_.sync();
-        });
-  }
-
-  void flush() {
-    if (unflushed_ == 0) return;
-    writer_->flush();
-    owner_.recorded_ += std::exchange(unflushed_, 0);
-    has_messages_ = unsynced_ = true;
-  }
-
-  std::filesystem::path path_;
-  Recorder& owner_;
-  FileSink sink_;
-  std::unique_ptr<RecordingWriter> writer_;
-  net::Message::Views views_;
-  std::uint64_t unflushed_ = 0;
-  bool unsynced_ = false;
-  bool has_messages_ = false;
-  bool syncs_messages_ = false;
-  Clock::time_point sync_started_;
-  std::future<void> syncing_;  ///< Last, so that it ends before what it uses.
-};
+}  // namespace
 
 Recorder::Recorder(std::function<Snapshot()> take_snapshot)
-    : take_snapshot_(std::move(take_snapshot)), thread_(&Recorder::run, this) {}
+    : take_snapshot_(std::move(take_snapshot)), writer_(std::in_place, queue_, counts_) {}
 
 void Recorder::start(const RecordSettings& settings) {
   // The queue may still hold the folder, and with it the lock, from before a stop.
   std::shared_ptr<const RecordingFolder> folder = last_folder_.lock();
   std::error_code absent;
-  if (!folder || !std::filesystem::equivalent(folder->path(), settings.directory, absent)) {
+  if (!folder || !std::filesystem::equivalent(folder->path(), settings.directory, absent))
     folder = std::make_shared<const RecordingFolder>(settings.directory);
-  }
-  needs_file_ |= folder != folder_;
+  if (folder != folder_) close_all_files();
   last_folder_ = folder_ = folder;
   settings_ = settings;
 }
 
 void Recorder::stop() {
-  if (std::exchange(folder_, nullptr)) push(Close{}, 0);
+  close_all_files();
+  folder_ = nullptr;
 }
 
 void Recorder::finish() {
-  if (!thread_.joinable()) return;
   stop();
-  {
-    const std::scoped_lock lock(mutex_);
-    finishing_ = true;
-  }
-  wake_.notify_one();
-  thread_.join();
+  writer_.reset();
 }
 
-void Recorder::push(Entry entry, std::size_t bytes) {
-  const auto* mark = std::get_if<Mark>(&entry);
-  const bool opens_file = mark != nullptr && mark->new_file_in;
-  unwritten_bytes_ += bytes;
-  const std::scoped_lock lock(mutex_);
-  queue_.push_back(std::move(entry));
-  queue_bytes_ += bytes;
-  // Waking the writer takes a system call, so it is left to its timer unless a file is to begin or
-  // much is waiting.
-  if (opens_file || queue_bytes_ >= std::min(chunk_bytes, megabytes(settings_.buffer_mb) / 4)) {
-    hurried_ = true;
-    wake_.notify_one();
-  }
+void Recorder::push(RecordEntry entry) {
+  queue_.push(std::move(entry),
+              std::min(RecordingFile::chunk_bytes, megabytes(settings_.buffer_mb) / 4));
 }
 
-bool Recorder::has_room(const Received& received) {
-  if (failed_.exchange(false)) {
-    needs_file_ = true;
-    retry_at_ = received.at + 1s;
-  }
-  if (received.at < retry_at_) return false;
-  // Once full, wait for half of the room, so that the recording has few long holes.
-  const std::size_t budget = megabytes(settings_.buffer_mb) / (overflowing_ ? 2 : 1);
-  const std::size_t unwritten = unwritten_bytes_;
-  overflowing_ = unwritten > 0 && unwritten + received.weight() > budget;
-  if (overflowing_) last_overflow_ = received.at;
-  return !overflowing_;
+void Recorder::record_ahead(const Message& message) {
+  const Place place = admit(message, Turn::waiting);
+  if (place.file != 0) ++files_.back().waiting;
+  ahead_.push_back(place);
 }
 
-void Recorder::record(Received& received) {
-  if (!folder_) return;
-  if (!has_room(received)) {
-    ++lost_;
-    needs_checkpoint_ = true;
+void Recorder::record_turn(const Message& message, bool shed) {
+  if (ahead_.empty()) {
+    if (is_on()) admit(message, shed ? Turn::shed : Turn::taken);
     return;
   }
-  needs_file_ |= file_bytes_ >= megabytes(settings_.file_mb) ||
-                 seconds(received.at - file_started_) >= settings_.file_s;
-  if (needs_file_ || needs_checkpoint_) {
-    Mark mark{take_snapshot_(), received.info.arrival_ns, needs_file_ ? folder_ : nullptr};
-    if (settings_.keep_mb) mark.keep_bytes = megabytes(*settings_.keep_mb);
-    const std::size_t bytes = mark.snapshot.state.size() + mark.snapshot.settings.size();
-    push(std::move(mark), bytes);
-    if (needs_file_) {
-      file_bytes_ = 0;
-      file_started_ = received.at;
-    }
-    needs_file_ = needs_checkpoint_ = false;
+  const Place place = ahead_.front();
+  ahead_.pop_front();
+  const auto file = std::ranges::find(files_, place.file, &OpenFile::number);
+  if (file == files_.end()) return;
+  const RecordedInput& info = message->info;
+  checkpoint_if_due(*file, place.needs_checkpoint, info.sequence, info.arrival_ns);
+  push({file->number, info.arrival_ns,
+        RecordEntry::Event{shed ? RecordedEvent::shed : RecordedEvent::taken, info.sequence}});
+  --file->waiting;
+  close_done_files();
+}
+
+void Recorder::record_flush() {
+  if (files_.empty() || after_hole_) return;
+  const std::uint64_t now_ns = unix_time_ns();
+  if (checkpoint_if_due(files_.back(), false, 0, now_ns))
+    push({files_.back().number, now_ns, RecordEntry::Event{RecordedEvent::flushed, 0}});
+}
+
+Recorder::Place Recorder::admit(const Message& message, Turn turn) {
+  if (writer_->take_failure()) {
+    close_all_files();
+    retry_at_ = Clock::now() + 1s;
   }
-  constexpr std::size_t framing_bytes = 67;
-  file_bytes_ += received.message.bytes() + framing_bytes;
-  push(Received{received.message.share(), received.info, received.at}, received.weight());
+  // No earlier message is waiting, so the pipeline's state is the one that this message will meet.
+  const bool is_next = ahead_.empty();
+  std::optional<Snapshot> snapshot;
+  if (is_next && (state_changed_ || after_hole_)) snapshot = take_snapshot_();
+  const bool opens =
+      files_.empty() || is_full(files_.back(), *message, snapshot ? size_of(*snapshot) : 0);
+  if (!has_room(*message, is_next && (opens || snapshot))) {
+    ++counts_.lost;
+    after_hole_ = true;
+    return {};
+  }
+  const bool needs_checkpoint = std::exchange(after_hole_, false) || opens;
+  if (opens && !snapshot) snapshot = take_snapshot_();
+  if (opens) open_file(*message, *snapshot);
+  OpenFile& file = files_.back();
+  if (is_next && snapshot) add_checkpoint(file, std::move(*snapshot), message->info.arrival_ns);
+  file.bytes += message->message.bytes() + framing_bytes;
+  push({file.number, 0, RecordEntry::Input{message, turn}, message->weight()});
+  return {file.number, needs_checkpoint && !is_next};
+}
+
+bool Recorder::has_room(const Received& received, bool with_checkpoint) {
+  if (received.at < retry_at_) return false;
+  const std::size_t budget = megabytes(settings_.buffer_mb);
+  const bool fits = queue_.has_room_for_message(received.weight(), budget) &&
+                    (!with_checkpoint || queue_.has_room_for_checkpoint(budget));
+  if (!fits) last_overflow_ = Clock::now();
+  return fits;
+}
+
+// Every file starts with a checkpoint. If that took most of record.file_mb, the disk would write
+// little else, so a file may always grow to twice its first checkpoint.
+bool Recorder::is_full(const OpenFile& file, const Received& next, std::size_t extra) const {
+  if (files_.size() >= most_open_files) return false;
+  const std::size_t limit = std::max(megabytes(settings_.file_mb), 2 * file.first_checkpoint_bytes);
+  return file.bytes + extra + next.message.bytes() + framing_bytes > limit ||
+         seconds(next.at - file.started) >= settings_.file_s;
+}
+
+void Recorder::open_file(const Received& first, const Snapshot& now) {
+  // The first checkpoint may be taken only later, but its room is set aside now.
+  files_.push_back({++files_opened_, first.at, now.settings.size() + size_of(now), size_of(now)});
+  RecordEntry::Open open{folder_, now.settings, {}};
+  if (settings_.keep_mb) open.keep_bytes = megabytes(*settings_.keep_mb);
+  push({files_opened_, first.info.arrival_ns,
+        std::make_unique<const RecordEntry::Open>(std::move(open))});
+  close_done_files();
+}
+
+void Recorder::add_checkpoint(OpenFile& file, Snapshot snapshot, std::uint64_t time_ns) {
+  const std::size_t bytes = size_of(snapshot);
+  if (2 * bytes > megabytes(settings_.file_mb) && !std::exchange(warned_of_size_, true)) {
+    log(LogLevel::warning,
+        fmt::format(
+            "a checkpoint takes {:.3g} MiB, so files can grow to twice that, beyond record.file_mb",
+            static_cast<double>(bytes) / static_cast<double>(megabytes(1))));
+  }
+  if (std::exchange(file.has_checkpoint, true)) file.bytes += bytes;
+  state_changed_ = false;
+  push({file.number, time_ns, std::make_unique<const Snapshot>(std::move(snapshot)), bytes});
+}
+
+bool Recorder::checkpoint_if_due(OpenFile& file, bool due, std::uint32_t sequence,
+                                 std::uint64_t time_ns) {
+  state_changed_ |= due;
+  if (!state_changed_) return true;
+  if (queue_.has_room_for_checkpoint(megabytes(settings_.buffer_mb))) {
+    add_checkpoint(file, take_snapshot_(), time_ns);
+    return true;
+  }
+  push({file.number, time_ns, RecordEntry::Event{RecordedEvent::unsaved, sequence}});
+  return false;
+}
+
+void Recorder::close_done_files() {
+  for (; files_.size() > 1 && files_.front().waiting == 0; files_.pop_front())
+    push({files_.front().number});
+}
+
+void Recorder::close_all_files() {
+  for (const OpenFile& file : std::exchange(files_, {})) push({file.number});
 }
 
 RecordingState Recorder::state() {
-  const Clock::time_point now = Clock::now();
-  const std::scoped_lock lock(mutex_);
-  RecordingState state = state_;
-  state.on = is_on();
-  state.queued_bytes = unwritten_bytes_;
-  if (!state.on) state.alarm.clear();
-  if (state.on && state.alarm.empty()) {
-    if (now - last_round_ > 2s) state.alarm = "the disk is slow: a write has taken over 2 s";
-    if (last_overflow_ && now - *last_overflow_ < 2s)
-      state.alarm = "the disk is too slow: record.buffer_mb is full, and messages go unrecorded";
+  RecordingState state{.on = is_on(), .queued_bytes = queue_.unwritten_bytes()};
+  if (writer_) writer_->describe(state);
+  if (!state.on) {
+    state.alarm.clear();
+  } else if (state.alarm.empty() && last_overflow_ && Clock::now() - *last_overflow_ < 2s) {
+    state.alarm = "the disk is too slow: record.buffer_mb is full, and messages go unrecorded";
   }
   return state;
-}
-
-void Recorder::report(std::string RecordingState::* field, std::string text) {
-  const std::scoped_lock lock(mutex_);
-  state_.*field = std::move(text);
-}
-
-void Recorder::guard(const std::function<void()>& action) {
-  try {
-    action();
-  } catch (const std::exception& error) {
-    file_.reset();
-    finished_.reset();
-    report(&RecordingState::file, "");
-    report(&RecordingState::alarm, error.what());
-    failed_ = true;
-  }
-}
-
-void Recorder::write(const Entry& entry) {
-  if (const auto* received = std::get_if<Received>(&entry)) {
-    if (file_) return file_->add(*received);
-    ++lost_;
-    return;
-  }
-  const auto* mark = std::get_if<Mark>(&entry);
-  if (file_ && (mark == nullptr || mark->new_file_in)) {
-    file_->finish();
-    if (const auto before = std::exchange(finished_, std::move(file_))) before->wait_for_sync();
-    if (mark == nullptr) std::exchange(finished_, nullptr)->wait_for_sync();
-    report(&RecordingState::file, "");
-  }
-  if (mark == nullptr) return;
-  if (mark->new_file_in) {
-    const std::filesystem::path path =
-        mark->new_file_in->next_file(mark->time_ns, mark->keep_bytes);
-    file_ = std::make_shared<File>(path, *this);
-    report(&RecordingState::file, path.string());
-  }
-  if (file_) file_->add(Checkpoint{mark->time_ns, mark->snapshot.settings, mark->snapshot.state});
-}
-
-void Recorder::run() {
-  std::vector<Entry> batch;
-  Clock::time_point synced = Clock::now();
-  Clock::time_point trimmed = synced;
-  std::size_t previous_bytes = 0;
-  for (bool last_round = false; !last_round;) {
-    std::size_t bytes = 0;
-    {
-      std::unique_lock lock(mutex_);
-      last_round_ = Clock::now();
-      wake_.wait_until(lock, synced + round_period, [this] { return finishing_ || hurried_; });
-      batch.swap(queue_);
-      bytes = std::exchange(queue_bytes_, 0);
-      hurried_ = false;
-      last_round = finishing_;
-    }
-    const auto sync_if_due = [&] {
-      if (Clock::now() < synced + round_period) return;
-      synced = Clock::now();
-      guard([this] {
-        const bool closed = finished_ && finished_->is_synced();
-        if (closed) finished_.reset();
-        if ((file_ && file_->sync()) || closed) report(&RecordingState::alarm, "");
-      });
-    };
-    for (const Entry& entry : batch) {
-      guard([&] { write(entry); });
-      sync_if_due();
-    }
-    sync_if_due();
-    batch.clear();
-    unwritten_bytes_ -= bytes;
-    // A stall of the disk shows as one batch far larger than those around it.
-    if (bytes > 3 * chunk_bytes) batch.shrink_to_fit();
-    if (previous_bytes > 3 * chunk_bytes && previous_bytes > 2 * bytes &&
-        Clock::now() > trimmed + 1s) {
-      release_free_memory();
-      trimmed = Clock::now();
-    }
-    previous_bytes = bytes;
-  }
 }
 
 }  // namespace abeld

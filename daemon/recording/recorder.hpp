@@ -1,28 +1,21 @@
 #pragma once
 
-#include <condition_variable>
-#include <thread>
-#include <variant>
+#include <deque>
 
-#include "daemon/recording/recording_folder.hpp"
-#include "daemon/service/configuration.hpp"
-#include "daemon/service/received.hpp"
-#include "daemon/service/telemetry.hpp"
+#include "daemon/recording/disk_writer.hpp"
 
 namespace abeld {
 
-/// Records the input without ever holding up the frame path.
+/// Decides what goes into which file and where checkpoints belong, on the service's thread. It
+/// never waits: a DiskWriter does the work, behind a bounded queue.
 ///
-/// The service's thread calls everything public. It decides where files begin, because only it can
-/// take the pipeline's state between two messages, and it fills a bounded queue. The recorder's own
-/// thread takes the whole queue at a time and does all the writing. After any loss the next message
-/// gets a checkpoint, so replay is exact on both sides of the hole.
+/// A message is recorded when its turn comes or, if it has to wait for that, ahead of it. A
+/// checkpoint holds the state before some message is processed, so it can only be taken at that
+/// message's turn, and so can the choice between processing and shedding it. For a message that was
+/// recorded ahead, both are added later to the same file, which stays open until then.
 class Recorder {
  public:
-  struct Snapshot {
-    std::string settings;
-    std::vector<std::byte> state;
-  };
+  using Message = std::shared_ptr<const Received>;
   struct Totals {
     std::uint64_t recorded = 0;
     std::uint64_t lost = 0;
@@ -31,72 +24,71 @@ class Recorder {
   explicit Recorder(std::function<Snapshot()> take_snapshot);
   ~Recorder() { finish(); }
 
-  /// Also to move to another folder. Throws SettingsError.
+  /// Also to move to another folder. Throws if the folder cannot be used.
   void start(const RecordSettings& settings);
   void set_limits(const RecordSettings& settings) { settings_ = settings; }
   void stop();
-  /// Writes out all that is queued, and ends the thread.
+  /// Writes out all that is queued, and ends the writer's thread.
   void finish();
   [[nodiscard]] bool is_on() const { return folder_ != nullptr; }
 
-  /// Before the pipeline sees the message.
-  void record(Received& received);
+  /// How many of the messages that wait, from the oldest on, have been through `record_ahead`.
+  [[nodiscard]] std::size_t ahead() const { return ahead_.size(); }
+  /// For the next of them. Only while the recorder is on.
+  void record_ahead(const Message& message);
+  /// For every message in order, before the pipeline sees it.
+  void record_turn(const Message& message, bool shed);
+  /// Before the pipeline is flushed, with no message waiting.
+  void record_flush();
   /// The settings or the state changed other than by a message.
-  void note_change() { needs_checkpoint_ = true; }
+  void note_change() { state_changed_ = true; }
 
   [[nodiscard]] RecordingState state();
   /// Messages since the last call.
-  Totals take_totals() { return {recorded_.exchange(0), lost_.exchange(0)}; }
+  Totals take_totals() { return {counts_.recorded.exchange(0), counts_.lost.exchange(0)}; }
 
  private:
-  struct Mark {
-    Snapshot snapshot;
-    std::uint64_t time_ns;
-    std::shared_ptr<const RecordingFolder> new_file_in;  ///< Null to go on in the same file.
-    std::optional<std::uint64_t> keep_bytes;
+  /// Where a message went.
+  struct Place {
+    std::uint64_t file = 0;  ///< 0 if it was lost, or its file has been closed.
+    bool needs_checkpoint = false;
   };
-  struct Close {};
-  using Entry = std::variant<Received, Mark, Close>;
-  class File;
+  struct OpenFile {
+    std::uint64_t number;
+    Clock::time_point started;
+    std::size_t bytes = 0;
+    std::size_t first_checkpoint_bytes = 0;
+    bool has_checkpoint = false;
+    std::size_t waiting = 0;  ///< Its messages whose turn has not come.
+  };
 
-  bool has_room(const Received& received);
-  void push(Entry entry, std::size_t bytes);
-  void run();
-  void write(const Entry& entry);
-  void guard(const std::function<void()>& action);
-  void report(std::string RecordingState::* field, std::string text);
+  Place admit(const Message& message, RecordEntry::Input::Turn turn);
+  bool has_room(const Received& received, bool with_checkpoint);
+  [[nodiscard]] bool is_full(const OpenFile& file, const Received& next, std::size_t extra) const;
+  void open_file(const Received& first, const Snapshot& now);
+  void add_checkpoint(OpenFile& file, Snapshot snapshot, std::uint64_t time_ns);
+  /// Returns false if one is due but has no room.
+  bool checkpoint_if_due(OpenFile& file, bool due, std::uint32_t sequence, std::uint64_t time_ns);
+  void close_done_files();
+  void close_all_files();
+  void push(RecordEntry entry);
 
-  // The service's thread alone.
   std::function<Snapshot()> take_snapshot_;
   RecordSettings settings_;
   std::shared_ptr<const RecordingFolder> folder_;
   std::weak_ptr<const RecordingFolder> last_folder_;
-  bool needs_file_ = true;
-  bool needs_checkpoint_ = false;
-  bool overflowing_ = false;
-  std::uint64_t file_bytes_ = 0;
-  Clock::time_point file_started_;
+  std::deque<OpenFile> files_;  ///< New messages go into the last.
+  std::deque<Place> ahead_;
+  std::uint64_t files_opened_ = 0;
+  bool state_changed_ = false;
+  bool after_hole_ = false;
+  bool warned_of_size_ = false;
   Clock::time_point retry_at_;
   std::optional<Clock::time_point> last_overflow_;
 
-  // Shared.
-  std::mutex mutex_;
-  std::condition_variable wake_;
-  std::vector<Entry> queue_;
-  std::size_t queue_bytes_ = 0;
-  bool hurried_ = false;
-  bool finishing_ = false;
-  RecordingState state_;
-  Clock::time_point last_round_ = Clock::now();
-  std::atomic<std::size_t> unwritten_bytes_ = 0;
-  std::atomic<bool> failed_ = false;
-  std::atomic<std::uint64_t> recorded_ = 0;
-  std::atomic<std::uint64_t> lost_ = 0;
-
-  // The recorder's thread alone.
-  std::shared_ptr<File> file_;
-  std::shared_ptr<File> finished_;  ///< The file before, until it is synced.
-  std::thread thread_;
+  RecordQueue queue_;
+  RecordCounts counts_;
+  std::optional<DiskWriter> writer_;
 };
 
 }  // namespace abeld

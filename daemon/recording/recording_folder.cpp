@@ -8,7 +8,6 @@
 #include <map>
 
 #include "daemon/base/log.hpp"
-#include "pipeline/error.hpp"
 
 namespace abeld {
 namespace fs = std::filesystem;
@@ -33,17 +32,16 @@ RecordingFolder::RecordingFolder(const fs::path& path) : path_(fs::absolute(path
   if (!error && (lock_.get() < 0 || ::access(path_.c_str(), W_OK) != 0))
     error.assign(errno, std::generic_category());
   if (error)
-    throw SettingsError("record.directory",
-                        fmt::format("{} cannot be written: {}", path_.string(), error.message()));
+    throw std::runtime_error(
+        fmt::format("record.directory {} cannot be written: {}", path_.string(), error.message()));
   if (::flock(lock_.get(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
-    throw SettingsError(
-        "record.directory",
-        fmt::format("{} is in use by another abeld; give each its own", path_.string()));
+    throw std::runtime_error(fmt::format(
+        "record.directory {} is in use by another abeld; give each its own", path_.string()));
   }
 }
 
-fs::path RecordingFolder::next_file(std::uint64_t time_ns,
-                                    std::optional<std::uint64_t> keep_bytes) const {
+fs::path RecordingFolder::next_file(std::uint64_t time_ns, std::optional<std::uint64_t> keep_bytes,
+                                    std::size_t open_files) const {
   fs::create_directories(path_);
   std::map<std::uint64_t, fs::directory_entry, std::greater<>> newest_first;
   for (const fs::directory_entry& entry : fs::directory_iterator(path_)) {
@@ -52,9 +50,10 @@ fs::path RecordingFolder::next_file(std::uint64_t time_ns,
   }
   if (keep_bytes) {
     std::uint64_t total = 0;
+    std::size_t count = 0;
     for (const auto& [number, entry] : newest_first) {
       total += entry.file_size();
-      if (total <= *keep_bytes || number == newest_first.begin()->first) continue;
+      if (++count <= std::max<std::size_t>(open_files, 1) || total <= *keep_bytes) continue;
       fs::remove(entry);
       log(LogLevel::info,
           fmt::format("deleted {} to keep within record.keep_mb", entry.path().string()));

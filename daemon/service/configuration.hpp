@@ -4,8 +4,10 @@
 #include <optional>
 #include <string>
 
+#include "daemon/base/megabytes.hpp"
 #include "daemon/net/endpoint.hpp"
 #include "daemon/net/keys.hpp"
+#include "daemon/recording/settings.hpp"
 #include "pipeline/base/names.hpp"
 #include "pipeline/engine/engine.hpp"
 #include "pipeline/formats/images/image.hpp"
@@ -19,8 +21,6 @@ enum class Overload : std::uint8_t { shed, wait };
 constexpr auto names(InputSocket /*tag*/) { return words("sub", "pull"); }
 constexpr auto names(OutputSocket /*tag*/) { return words("pub", "push"); }
 constexpr auto names(Overload /*tag*/) { return words("shed", "wait"); }
-
-inline std::size_t megabytes(double count) { return static_cast<std::size_t>(count * (1U << 20U)); }
 
 struct IntakeSettings {
   net::Endpoint endpoint{"tcp://127.0.0.1:5555"};
@@ -43,14 +43,8 @@ struct OutputSettings {
   net::Endpoint endpoint{"tcp://127.0.0.1:5556"};
   OutputSocket socket = OutputSocket::pub;
   double buffer_mb = 128;
-};
-
-struct RecordSettings {
-  std::string directory;
-  double file_mb = 1024;
-  double file_s = 3600;
-  double buffer_mb = 256;
-  std::optional<double> keep_mb;
+  bool latest_only = false;
+  double drain_s = 5;
 };
 
 struct RuntimeSettings {
@@ -101,7 +95,8 @@ struct Configuration {
   std::string toml;  ///< All of the settings, for recordings.
 };
 
-/// Reads the settings again; it is called off the frame path. Throws InputError.
+/// Reads the settings again; it is called in an Errand, so it must own what it uses. Throws
+/// InputError.
 using Reloader = std::function<Configuration()>;
 
 }  // namespace abeld

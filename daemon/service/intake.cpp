@@ -1,13 +1,20 @@
 #include "daemon/service/intake.hpp"
 
+#include <utility>
+
+#include "daemon/service/decoding.hpp"
+
 namespace abeld {
 
+/// Reading is bounded, so that a flood leaves time for turns and commands.
+constexpr int most_rounds = 4096;
+
 Intake::Intake(net::Context& context, net::EventLoop& loop, const IntakeSettings& settings,
-               Telemetry& telemetry, const net::Link::Listener& listener)
-    : settings_(settings),
-      sheds_(settings.overload ? settings.overload == Overload::shed
-                               : settings.socket == InputSocket::sub),
-      telemetry_(telemetry) {
+               RegimeLabels labels, Telemetry& telemetry, const net::Link::Listener& listener)
+    : telemetry_(telemetry),
+      backlog_(settings),
+      reader_(std::move(labels)),
+      numbers_{FrameNumbers(!settings.passive_endpoint.empty()), FrameNumbers(true)} {
   // ZeroMQ's own queue counts messages, so it is kept short: the budget's worth of large frames.
   const int socket_queue =
       std::max(16, net::queue_length(megabytes(settings.buffer_mb), megabytes(2)));
@@ -25,53 +32,75 @@ Intake::Intake(net::Context& context, net::EventLoop& loop, const IntakeSettings
   address_ = links_.front()->address();
 }
 
-int Intake::peers() const {
-  int count = 0;
-  for (const auto& link : links_) count += link->peers();
-  return count;
+void Intake::read() {
+  // The first message after a pause goes straight through: looking for more would delay it.
+  if (backlog_.sheds() && in_burst_ && !backlog_.is_shedding()) {
+    read_ahead();
+  } else if (backlog_.items().empty()) {
+    receive_round();
+  }
+  in_burst_ = !backlog_.items().empty();
+}
+
+void Intake::read_ahead() {
+  for (int round = 0; round < most_rounds && !backlog_.is_full(); ++round) {
+    if (!receive_round()) break;
+  }
 }
 
 /// One message from each socket, so that neither runs ahead of the other.
 bool Intake::receive_round() {
   bool any = false;
   for (std::size_t i = 0; i < links_.size(); ++i) {
-    auto received =
-        std::allocate_shared<Received>(std::pmr::polymorphic_allocator<Received>(&pool_));
-    if (!links_[i]->receive(received->message)) continue;
-    received->at = Clock::now();
-    received->info = {
+    if (!spare_) spare_ = std::make_shared<Inbound>();
+    if (!links_[i]->receive(spare_->message)) continue;
+    last_message_ = spare_->at = Clock::now();
+    spare_->info = {
         .sequence = sequence_++, .arrival_ns = unix_time_ns(), .from_passive_endpoint = i == 1};
+    decode(*spare_);
+    telemetry_.stages(Stage::decode).add(Clock::now() - spare_->at);
     telemetry_.tallies(Tally::received).add();
-    queued_bytes_ += received->weight();
-    queue_.push_back(std::move(received));
+    count_number(*spare_);
+    backlog_.push(std::exchange(spare_, nullptr));
     any = true;
   }
+  if (!any) backlog_.note_caught_up();
   return any;
 }
 
-bool Intake::is_over(double share) const {
-  if (queue_.size() < 4) return false;  // A pair must get through, however large its frames.
-  const double lag_s = seconds(Clock::now() - std::max(queue_.front()->at, forgiven_));
-  return static_cast<double>(queued_bytes_) >
-             share * static_cast<double>(megabytes(settings_.buffer_mb)) ||
-         lag_s > share * settings_.max_lag_s;
+void Intake::decode(Inbound& inbound) {
+  RecordedInput input = inbound.info;
+  input.parts = inbound.message.parts(views_);
+  inbound.frame = {};
+  inbound.problem = abeld::decode(reader_, input, inbound.frame);
 }
 
-std::shared_ptr<Received> Intake::next() {
-  // The first message after a pause goes straight through: looking for more would delay it.
-  const int rounds = sheds_ && in_burst_ && !shedding_ ? 4096 : queue_.empty() ? 1 : 0;
-  for (int round = 0; round < rounds && !is_over(1); ++round) {
-    if (!receive_round()) break;
-  }
-  in_burst_ = !queue_.empty();
-  if (queue_.empty()) return nullptr;
+void Intake::set_labels(RegimeLabels labels) {
+  reader_ = WireReader(std::move(labels));
+  for (const Backlog::Item& item : backlog_.items()) decode(*item);
+}
 
-  shedding_ = sheds_ && is_over(shedding_ ? 0.5 : 1);
-  std::shared_ptr<Received> oldest = std::move(queue_.front());
-  queue_.pop_front();
-  queued_bytes_ -= oldest->weight();
-  oldest->info.shed = shedding_;
-  return oldest;
+void Intake::count_number(const Inbound& inbound) {
+  FrameNumbers& numbers = numbers_.at(inbound.info.from_passive_endpoint ? 1 : 0);
+  if (!inbound.frame.number) {
+    if (!inbound.problem.empty()) numbers.observe_unreadable();
+    return;
+  }
+  const FrameNumbers::Step step = numbers.observe(*inbound.frame.number);
+  telemetry_.tallies(Tally::frames_missing).add(step.missing);
+  if (step.kind == FrameNumbers::Kind::late) telemetry_.tallies(Tally::frames_late).add();
+  if (step.kind == FrameNumbers::Kind::repeated) telemetry_.tallies(Tally::frames_repeated).add();
+  if (step.kind == FrameNumbers::Kind::restart) telemetry_.tallies(Tally::camera_restarts).add();
+}
+
+void Intake::describe(Condition& condition) const {
+  condition.waiting += backlog_.items().size();
+  condition.input_endpoint = address_;
+  if (last_message_) condition.silent_s = seconds(Clock::now() - *last_message_);
+  for (const auto& link : links_) {
+    condition.cameras += link->peers();
+    if (!link->problem().empty()) condition.socket_problem = "input: " + link->problem();
+  }
 }
 
 }  // namespace abeld

@@ -1,52 +1,49 @@
 #pragma once
 
-#include <deque>
-#include <memory_resource>
-
 #include "daemon/net/link.hpp"
-#include "daemon/service/configuration.hpp"
-#include "daemon/service/received.hpp"
+#include "daemon/service/backlog.hpp"
+#include "daemon/service/frame_numbers.hpp"
 #include "daemon/service/telemetry.hpp"
 
 namespace abeld {
 
-/// The input sockets and the queue behind them, where overload is decided.
+/// The input sockets. It decodes and counts what arrives, and puts it into the backlog.
 ///
-/// To shed, it empties the sockets eagerly, so that any backlog is here, where it can be counted.
-/// Once the backlog is over its byte budget or too old, the oldest messages are marked as shed
-/// until it is down to half. Shedding in runs keeps the pairs that remain together; shedding every
-/// other message could lock onto the chopper. To wait, it takes messages only as they are needed.
+/// To shed, it empties the sockets eagerly, so that what is late is in the backlog, where it can be
+/// recorded and counted. To wait, it takes messages only as they are needed.
 class Intake {
  public:
-  /// It must outlive every message that it hands out.
   Intake(net::Context& context, net::EventLoop& loop, const IntakeSettings& settings,
-         Telemetry& telemetry, const net::Link::Listener& listener);
+         RegimeLabels labels, Telemetry& telemetry, const net::Link::Listener& listener);
 
-  /// The oldest message. Null only when the sockets are empty too, and will signal again.
-  std::shared_ptr<Received> next();
+  /// Before each turn. If the backlog is empty afterwards, so are the sockets, and they will
+  /// signal.
+  void read();
+  /// When no turn can be taken: reads what there is, up to the backlog's budget.
+  void read_ahead();
   /// Leaves the sockets alone from now on.
-  void stop_receiving() { links_.clear(); }
-  /// The wait for a set-up is no overload.
-  void forgive_lag() { forgiven_ = Clock::now(); }
+  void close() { links_.clear(); }
+  /// Also for the messages that wait, as a replay would read them.
+  void set_labels(RegimeLabels labels);
 
-  [[nodiscard]] std::size_t queued() const { return queue_.size(); }
-  [[nodiscard]] int peers() const;
+  Backlog& backlog() { return backlog_; }
+  void describe(Condition& condition) const;
   [[nodiscard]] const std::string& address() const { return address_; }
 
  private:
   bool receive_round();
-  [[nodiscard]] bool is_over(double share) const;
+  void decode(Inbound& inbound);
+  void count_number(const Inbound& inbound);
 
-  IntakeSettings settings_;
-  bool sheds_;
   Telemetry& telemetry_;
-  std::pmr::unsynchronized_pool_resource pool_;
-  std::pmr::deque<std::shared_ptr<Received>> queue_{&pool_};
-  std::size_t queued_bytes_ = 0;
+  Backlog backlog_;
+  WireReader reader_;
+  net::Message::Views views_;
+  std::array<FrameNumbers, 2> numbers_;
+  Backlog::Item spare_;  ///< For the next message, kept while the sockets are empty.
   std::uint32_t sequence_ = 0;
   bool in_burst_ = false;
-  bool shedding_ = false;
-  Clock::time_point forgiven_;
+  std::optional<Clock::time_point> last_message_;
   std::vector<std::unique_ptr<net::Link>> links_;
   std::string address_;
 };

@@ -9,7 +9,7 @@ namespace abeld {
 void Monitor::on_link_event(std::string_view socket, net::Link::Event event) {
   using Event = net::Link::Event;
   const bool is_input = socket == "input";
-  if (event == Event::abandoned) telemetry_.tallies(Tally::input_resets).add();
+  if (event == Event::abandoned && is_input) telemetry_.tallies(Tally::input_resets).add();
   switch (event) {
     case Event::connected:
     case Event::disconnected:
@@ -24,9 +24,11 @@ void Monitor::on_link_event(std::string_view socket, net::Link::Event event) {
                      "the wrong kind");
       break;
     case Event::abandoned:
-      warnings_.warn(socket,
-                     "the sender sent a message far over the limit of 64 MiB a frame, or broke the "
-                     "protocol; connecting anew");
+      warnings_.warn(
+          socket,
+          is_input ? "the sender sent a message far over the limit of 64 MiB a frame, or broke the "
+                     "protocol, so its connection is made anew"
+                   : "a peer sent too long a message, and was cut off");
       break;
     case Event::resized:
       warnings_.warn(socket,
@@ -53,12 +55,18 @@ void Monitor::note_changes(const Condition& condition, double silence_s) {
     log(LogLevel::error, "recording alarm: " + condition.recording.alarm + "; live results go on");
   if (alarmed_ && !alarmed && condition.recording.on) log(LogLevel::info, "recording has resumed");
   alarmed_ = alarmed;
+
+  const bool down = !condition.socket_problem.empty();
+  if (down && !down_)
+    log(LogLevel::error, condition.socket_problem + "; trying again until it works");
+  if (down_ && !down) log(LogLevel::info, "the socket is working again");
+  down_ = down;
 }
 
 Status Monitor::update(Condition condition, double silence_s, double status_s) {
   const Clock::time_point now = Clock::now();
   condition.uptime_s = seconds(now - started_);
-  if (last_message_) condition.silent_s = seconds(now - *last_message_);
+  if (!condition.socket_problem.empty()) condition.last_problem = condition.socket_problem;
   condition.flowing = condition.result_age_s && *condition.result_age_s <= silence_s;
   note_changes(condition, silence_s);
 

@@ -12,7 +12,6 @@ class Monitor {
  public:
   explicit Monitor(Telemetry& telemetry) : telemetry_(telemetry) {}
 
-  void heard(Clock::time_point when) { last_message_ = when; }
   /// `socket` is "input", "output" or "control".
   void on_link_event(std::string_view socket, net::Link::Event event);
 
@@ -25,12 +24,12 @@ class Monitor {
 
   Telemetry& telemetry_;
   Clock::time_point started_ = Clock::now();
-  std::optional<Clock::time_point> last_message_;
   Status second_ago_;
   Status last_logged_;
   Condition rates_;
   bool silent_ = false;
   bool alarmed_ = false;
+  bool down_ = false;
   WarningLimiter warnings_{std::chrono::seconds(30)};
 };
 

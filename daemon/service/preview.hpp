@@ -10,6 +10,19 @@ namespace abeld {
 
 /// A result that owns what it points to, with the rays behind one of its profiles.
 struct Glimpse {
+  /// `memory` points at the same bytes as the result's data, and keeps them.
+  void keep(const Result& given, std::shared_ptr<const void> memory) {
+    planes.assign(given.planes.begin(), given.planes.end());
+    r.assign(given.r.begin(), given.r.end());
+    unit = given.unit;
+    data = std::move(memory);
+    result = given;
+    result.data = {static_cast<const std::byte*>(data.get()), given.data.size()};
+    result.planes = planes;
+    result.r = r;
+    result.unit = unit;
+  }
+
   Result result;
   std::shared_ptr<const void> data;
   std::vector<Plane> planes;

@@ -4,11 +4,8 @@
 
 #include <utility>
 
-#include "daemon/service/decoding.hpp"
 #include "daemon/service/systemd.hpp"
 #include "pipeline/abel/kernels.hpp"
-
-#include "pipeline/stream/state_codec.hpp"
 
 namespace abeld {
 namespace {
@@ -33,30 +30,31 @@ void warn_if_open(const net::Endpoint& endpoint, const char* name) {
 Service::Service(net::EventLoop& loop, Configuration configuration, Reloader reloader)
     : loop_(loop),
       configuration_(std::move(configuration)),
-      reloader_(std::move(reloader)),
       monitor_(telemetry_),
       context_(configuration_.keys),
       threads_(configuration_.service.runtime.threads),
-      publisher_(context_, loop, configuration_.service.output, telemetry_, preview_,
-                 listener_for("output")),
-      intake_(context_, loop, configuration_.service.input, telemetry_, listener_for("input")),
-      reader_(configuration_.labels),
-      numbers_{FrameNumbers(!configuration_.service.input.passive_endpoint.empty()),
-               FrameNumbers(true)},
-      engine_(std::make_unique<Engine>(configuration_.pipeline,
-                                       threads_.threads() > 1 ? &threads_ : nullptr)),
-      store_(configuration_.service.state_directory, publisher_.address()),
-      recorder_([this] {
-        return Recorder::Snapshot{configuration_.toml, encode_state(engine_->state())};
-      }),
+      publisher_(context_, loop, configuration_.service.output, listener_for("output")),
+      intake_(context_, loop, configuration_.service.input, configuration_.labels, telemetry_,
+              listener_for("input")),
+      recorder_([this] { return Snapshot{configuration_.toml, path_.engine().state()}; }),
+      path_({loop, intake_, recorder_, publisher_, telemetry_, preview_},
+            std::make_unique<Engine>(configuration_.pipeline, executor()),
+            [this] { captures_.save(); }),
+      captures_(path_, recorder_, configuration_.calibration,
+                {configuration_.service.state_directory, publisher_.address()}),
+      reloads_(loop, std::move(reloader), path_, executor(), telemetry_,
+               [this](Configuration& next, std::unique_ptr<Engine> engine) {
+                 swap_in(next, std::move(engine));
+               }),
       control_(
           context_, loop, control_endpoint(configuration_.service.control, publisher_.address()),
           [this](const Command& command, const Reply& reply) { execute(command, reply); },
           listener_for("control")),
-      ticker_(loop.every(100ms, [this] { report(); })) {
+      ticker_(loop.every(50ms, [this] {
+        path_.pump();  // Messages that wait grow late, or due for recording, without any event.
+        report();
+      })) {
   const ServiceSettings& settings = configuration_.service;
-  configuration_.calibration.apply(*engine_, store_.load(*engine_));
-  configuration_.calibration.pages = {};
   if (!settings.record.directory.empty()) start_recording(settings.record.directory);
   warn_if_open(settings.output.endpoint, "output");
   if (settings.input.bind) warn_if_open(settings.input.endpoint, "input");
@@ -66,7 +64,7 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
 
 net::Link::Listener Service::listener_for(const char* socket) {
   return [this, socket](net::Link::Event event) {
-    if (event == net::Link::Event::readable) return pump();
+    if (event == net::Link::Event::readable) return path_.pump();
     monitor_.on_link_event(socket, event);
   };
 }
@@ -79,90 +77,129 @@ void Service::run() {
                   instruction_set(), intake_.address(), publisher_.address(), control_.address()));
   notify_systemd("READY=1");
   if (runtime.busy_poll) {
-    while (loop_.poll()) pump();
+    while (loop_.poll()) path_.pump();
   } else {
     loop_.run();
   }
-
-  notify_systemd("STOPPING=1");
-  intake_.stop_receiving();
-  while (const auto received = intake_.next()) handle(received);
+  const std::size_t undelivered = publisher_.close();
+  telemetry_.tallies(Tally::results_undelivered).add(undelivered);
+  if (undelivered > 0) {
+    log(LogLevel::warning, fmt::format("up to {} results were still queued for a slow receiver, "
+                                       "and are lost; see output.drain_s",
+                                       undelivered));
+  }
   recorder_.finish();
-  monitor_.log_status(report());
+  const Status status = report();
+  if (status.waiting > 0)
+    log(LogLevel::warning, fmt::format("{} frames were left waiting for a set-up", status.waiting));
+  monitor_.log_status(status);
   log(LogLevel::info, "stopped");
 }
 
-// Works until the sockets are empty, but lets timers and commands in every millisecond.
-void Service::pump() {
-  const Clock::time_point until = Clock::now() + 1ms;
-  while (const auto received = intake_.next()) {
-    handle(received);
-    if (Clock::now() < until) continue;
-    if (!std::exchange(pump_scheduled_, true)) {
-      loop_.post([this] {
-        pump_scheduled_ = false;
-        pump();
-      });
-    }
-    return;
-  }
+void Service::stop() {
+  loop_.post([this] { begin_stopping(); });
 }
 
-void Service::handle(const std::shared_ptr<Received>& received) {
-  const Clock::time_point begun = Clock::now();
-  RecordedInput input = received->info;
-  input.parts = received->message.parts(views_);
-  Frame frame;
-  const std::string_view problem = decode(reader_, input, frame);
-  // Calibration is sent once, so it is never shed.
-  received->info.shed &=
-      problem.empty() && frame.regime != Regime::reference && frame.regime != Regime::dark;
-  recorder_.record(*received);
-
-  if (!problem.empty()) {
-    publisher_.refuse(Refusal::malformed, problem);
-  } else if (received->info.shed) {
-    publisher_.refuse(Refusal::shed,
-                      "frames come faster than they can be inverted; see input.overload");
-  } else {
-    const Clock::time_point decoded = Clock::now();
-    const bool sets_up = engine_->set_ups().latest() != frame.shape;
-    latest_shape_ = frame.shape;
-    publisher_.begin(received->at, decoded);
-    frame.owner = received;
-    engine_->process(frame, publisher_);
-    telemetry_.stages(Stage::queue).add(begun - received->at);
-    telemetry_.stages(Stage::decode).add(decoded - begun);
-    if (sets_up && engine_->set_ups().latest() == frame.shape) intake_.forgive_lag();
-    if (capture_size_ > 0 && engine_->state().capture.left == 0) save_calibration();
-  }
-  monitor_.heard(received->at);
-  count_number(frame, input.from_passive_endpoint, !problem.empty());
+void Service::begin_stopping() {
+  if (stopping_since_) return;
+  stopping_since_ = Clock::now();
+  notify_systemd("STOPPING=1");
+  reloads_.abandon();
+  intake_.read_ahead();
+  intake_.close();
+  stopper_ = loop_.every(2ms, [this] { go_on_stopping(); });
 }
 
-void Service::count_number(const Frame& frame, bool from_passive_endpoint, bool malformed) {
-  FrameNumbers& numbers = numbers_.at(from_passive_endpoint ? 1 : 0);
-  if (!frame.number) {
-    if (malformed) numbers.observe_unreadable();
-    return;
+// The backlog is inverted, the engine flushed and the output drained, all within output.drain_s.
+void Service::go_on_stopping() {
+  const double elapsed_s = seconds(Clock::now() - *stopping_since_);
+  const bool out_of_time = elapsed_s >= configuration_.service.output.drain_s;
+  if (!flushed_) {
+    path_.pump();
+    constexpr double wait_for_set_up_s = 1;
+    const bool gives_up = out_of_time || (path_.is_setting_up() && elapsed_s > wait_for_set_up_s);
+    if (!intake_.backlog().items().empty() && !gives_up) return;
+    path_.finish();
+    recorder_.stop();
+    flushed_ = true;
   }
-  const FrameNumbers::Step step = numbers.observe(*frame.number);
-  telemetry_.tallies(Tally::frames_missing).add(step.missing);
-  if (step.kind == FrameNumbers::Kind::late) telemetry_.tallies(Tally::frames_late).add();
-  if (step.kind == FrameNumbers::Kind::repeated) telemetry_.tallies(Tally::frames_repeated).add();
-  if (step.kind == FrameNumbers::Kind::restart) telemetry_.tallies(Tally::camera_restarts).add();
+  if (publisher_.is_drained() || out_of_time) loop_.stop();
+}
+
+void Service::reload(Reply reply) {
+  if (stopping_since_) return reply(failure("the daemon is stopping"));
+  reloads_.request(std::move(reply));
+}
+
+void Service::execute(const Command& command, const Reply& reply) {
+  if (command.name == "status") return reply(status_json(report()));
+  if (command.name == "reload") return reload(reply);
+  const std::string done = carry_out(command);
+  log(LogLevel::info, done);
+  reply(success(done));
+}
+
+std::string Service::carry_out(const Command& command) {
+  const std::string& name = command.name;
+  if (name == "reference") return captures_.start(Regime::reference, command.frames);
+  if (name == "dark") return captures_.start(Regime::dark, command.frames);
+  if (name == "cancel") return captures_.cancel();
+  if (name == "forget") return captures_.forget();
+  if (name == "record-start") {
+    start_recording(command.directory.empty() ? configuration_.service.record.directory
+                                              : command.directory);
+    return "recording";
+  }
+  if (name == "record-stop") {
+    recorder_.stop();
+    return "recording stopped";
+  }
+  if (name == "reset") {
+    const std::uint64_t waiting = report().waiting;
+    telemetry_.reset();
+    telemetry_.tallies(Tally::received).set(waiting);  // So that the counters still add up.
+    return "counters reset";
+  }
+  if (name == "stop") {
+    stop();
+    return "stopping";
+  }
+  throw InputError(
+      fmt::format("there is no command {}; there are status, reload, record-start, record-stop, "
+                  "reference, dark, cancel, forget, reset and stop",
+                  printable(name)));
+}
+
+void Service::start_recording(const std::string& directory) {
+  if (directory.empty())
+    throw InputError("there is nowhere to record: name a folder, or set record.directory");
+  RecordSettings settings = configuration_.service.record;
+  settings.directory = directory;
+  recorder_.start(settings);
+  log(LogLevel::info, "recording into " + directory);
+}
+
+/// What can fail comes before anything is changed.
+void Service::swap_in(Configuration& next, std::unique_ptr<Engine> engine) {
+  engine->restore(path_.engine().state());
+  next.calibration.apply(*engine, configuration_.calibration.checksums);
+  next.calibration.pages = {};
+  const RecordSettings& record = next.service.record;
+  const bool moved = record.directory != configuration_.service.record.directory;
+  if (moved && record.directory.empty()) recorder_.stop();
+  if (moved && !record.directory.empty()) recorder_.start(record);
+  recorder_.set_limits(record);
+  configuration_ = std::move(next);
+  path_.replace(std::move(engine), configuration_.labels);
 }
 
 Status Service::report() {
   const Recorder::Totals totals = recorder_.take_totals();
   telemetry_.tallies(Tally::recorded).add(totals.recorded);
   telemetry_.tallies(Tally::unrecorded).add(totals.lost);
-  Condition condition{.waiting = intake_.queued() + engine_->waiting(),
-                      .left_to_capture = engine_->state().capture.left,
-                      .cameras = intake_.peers(),
-                      .recording = recorder_.state(),
-                      .input_endpoint = intake_.address(),
-                      .control_endpoint = control_.address()};
+  Condition condition{.recording = recorder_.state(), .control_endpoint = control_.address()};
+  intake_.describe(condition);
+  path_.describe(condition);
   publisher_.describe(condition);
   return monitor_.update(std::move(condition), configuration_.service.input.silence_s,
                          configuration_.service.status_s);

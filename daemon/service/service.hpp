@@ -1,29 +1,23 @@
 #pragma once
 
-#include "daemon/base/threads.hpp"
-#include "daemon/recording/recorder.hpp"
-#include "daemon/service/control.hpp"
-#include "daemon/service/frame_numbers.hpp"
-#include "daemon/service/instance.hpp"
-#include "daemon/service/intake.hpp"
+#include "daemon/service/captures.hpp"
 #include "daemon/service/monitor.hpp"
-#include "daemon/service/publisher.hpp"
+#include "daemon/service/reloads.hpp"
 
 namespace abeld {
 
-/// The running daemon.
+/// The running daemon: its parts, the commands that reach them, and the order in which they stop.
 ///
-/// One thread, the one in `run`, owns the sockets and the pipeline and handles control commands
-/// between frames. The recorder has its own thread, and a background thread builds the pipeline
-/// for a reload. Others may call `stop`, and use `telemetry` and `preview`.
+/// One thread, the one in `run`, owns the sockets and the engine, and handles commands between
+/// frames. Others may call `stop`, and use `telemetry` and `preview`.
 class Service {
  public:
   /// Binds its sockets. The loop must outlive it.
   Service(net::EventLoop& loop, Configuration configuration, Reloader reloader);
 
-  /// Until `stop`; then it finishes with the messages that it has already taken.
+  /// Returns after `stop`, once what was received has been dealt with or counted.
   void run();
-  void stop() { loop_.stop(); }
+  void stop();
   void reload(Reply reply);
 
   [[nodiscard]] const Telemetry& telemetry() const { return telemetry_; }
@@ -31,29 +25,18 @@ class Service {
   [[nodiscard]] const std::string& output_address() const { return publisher_.address(); }
 
  private:
-  struct Replacement {
-    Configuration configuration;
-    std::unique_ptr<Engine> engine;
-  };
-
-  // The frame path, in service.cpp.
   net::Link::Listener listener_for(const char* socket);
-  void pump();
-  void handle(const std::shared_ptr<Received>& received);
-  void count_number(const Frame& frame, bool from_passive_endpoint, bool malformed);
-  Status report();
-
-  // Commands, in service_commands.cpp.
+  Executor* executor() { return threads_.threads() > 1 ? &threads_ : nullptr; }
   void execute(const Command& command, const Reply& reply);
+  std::string carry_out(const Command& command);
   void start_recording(const std::string& directory);
-  void swap_in(Replacement& replacement);
-  void finish_reload(const std::shared_ptr<Replacement>& replacement, std::string error);
-  std::string cancel_capture();
-  void save_calibration();
+  void swap_in(Configuration& next, std::unique_ptr<Engine> engine);
+  Status report();
+  void begin_stopping();
+  void go_on_stopping();
 
   net::EventLoop& loop_;
   Configuration configuration_;
-  Reloader reloader_;
   Telemetry telemetry_;
   Preview preview_;
   Monitor monitor_;
@@ -61,20 +44,16 @@ class Service {
   ThreadPool threads_;
   Publisher publisher_;
   Intake intake_;
-  WireReader reader_;
-  net::Message::Views views_;
-  std::array<FrameNumbers, 2> numbers_;
-  std::unique_ptr<Engine> engine_;
-  CalibrationStore store_;
   Recorder recorder_;
+  FramePath path_;
+  Captures captures_;
+  Reloads reloads_;
   ControlServer control_;
-  bool pump_scheduled_ = false;
-  std::size_t capture_size_ = 0;  ///< Of the capture under way, in frames.
-  std::optional<Shape> latest_shape_;
-  std::vector<Reply> reloading_;    ///< Those who wait for the reload under way.
-  std::vector<Reply> reload_next_;  ///< Those who asked after it had read the file.
   net::EventLoop::Subscription ticker_;
-  Background background_;
+
+  std::optional<Clock::time_point> stopping_since_;
+  bool flushed_ = false;
+  net::EventLoop::Subscription stopper_;
 };
 
 }  // namespace abeld

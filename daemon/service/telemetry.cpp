@@ -76,6 +76,8 @@ std::string status_json(const Status& status) {
                    {"flowing", status.flowing},
                    {"silent_s", or_null(status.silent_s)},
                    {"result_age_s", or_null(status.result_age_s)},
+                   {"lag_s", or_null(status.lag_s)},
+                   {"setting_up", !status.setting_up.empty()},
                    {"input_rate_hz", status.input_rate_hz},
                    {"result_rate_hz", status.result_rate_hz},
                    {"cameras", status.cameras},
@@ -110,16 +112,18 @@ std::string status_line(const Status& status, const Status& before) {
   for (const Fate fate :
        {Fate::no_passive, Fate::no_source, Fate::no_regime, Fate::transition, Fate::unfit})
     add(name(fate), status.fates(fate));
-  for (const Tally tally : {Tally::frames_missing, Tally::results_dropped, Tally::unrecorded})
+  for (const Tally tally : {Tally::frames_missing, Tally::results_dropped,
+                            Tally::results_undelivered, Tally::unrecorded})
     add(name(tally), status.tallies(tally));
 
   const Distribution latency = status.stages(Stage::total).since(before.stages(Stage::total));
   return fmt::format(
       "{:.0f} frames/s in, {:.0f} results/s out ({} received, {} results); latency p50 {:.1f} us, "
-      "p99 {:.1f} us; losses: {}{}",
+      "p99 {:.1f} us; losses: {}{}{}",
       rate(Tally::received), rate(Tally::results), status.tallies(Tally::received),
       status.tallies(Tally::results), 1e6 * latency.quantile_s(0.5), 1e6 * latency.quantile_s(0.99),
-      losses.empty() ? "none" : losses, status.recording.alarm.empty() ? "" : "; RECORDING ALARM");
+      losses.empty() ? "none" : losses, status.recording.alarm.empty() ? "" : "; RECORDING ALARM",
+      status.setting_up.empty() ? "" : "; setting up for frames of " + status.setting_up);
 }
 
 }  // namespace abeld

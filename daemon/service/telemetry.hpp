@@ -3,6 +3,7 @@
 #include <mutex>
 #include <string>
 
+#include "daemon/recording/settings.hpp"
 #include "daemon/service/histogram.hpp"
 #include "pipeline/base/names.hpp"
 
@@ -25,12 +26,13 @@ enum class Tally : std::uint8_t {
   recorded,
   unrecorded,
   reloads,
-  reloads_refused
+  reloads_refused,
+  results_undelivered
 };
 constexpr auto names(Tally /*tag*/) {
   return words("received", "results", "results_dropped", "frames_missing", "frames_late",
                "frames_repeated", "camera_restarts", "input_resets", "handshakes_failed",
-               "recorded", "unrecorded", "reloads", "reloads_refused");
+               "recorded", "unrecorded", "reloads", "reloads_refused", "results_undelivered");
 }
 
 enum class Stage : std::uint8_t { queue, decode, invert, publish, total };
@@ -54,13 +56,6 @@ struct Counts {
   ByName<Stage, Times> stages{};
 };
 
-struct RecordingState {
-  bool on = false;
-  std::string file;  ///< Empty when none is open.
-  std::uint64_t queued_bytes = 0;
-  std::string alarm;  ///< Empty when all is well.
-};
-
 /// What cannot be told from counters.
 struct Condition {
   double uptime_s = 0;
@@ -72,6 +67,9 @@ struct Condition {
   bool flowing = false;                ///< Results have come lately.
   std::uint64_t waiting = 0;           ///< Messages that have yet to end in a counter.
   std::uint64_t left_to_capture = 0;
+  std::optional<double> lag_s;  ///< How late the last result was, by the frames' own stamps too.
+  std::string setting_up;       ///< The shape that is being set up, if any.
+  std::string socket_problem;   ///< Why a socket is down, if one is.
   int cameras = 0;
   int subscribers = 0;
   std::uint32_t last_flags = 0;

@@ -9,7 +9,7 @@
 #include "pipeline/error.hpp"
 #include "pipeline/formats/files.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 Value convert(const toml::node& node) {
@@ -123,4 +123,4 @@ bool SettingsDocument::has(const std::string& key) const {
          (entry->second.value.kind != Value::Kind::other || !entry->second.value.text.empty());
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

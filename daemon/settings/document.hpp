@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-namespace abeld::cli {
+namespace abeld {
 
 /// A TOML value.
 struct Value {
@@ -49,4 +49,4 @@ class SettingsDocument {
   std::map<std::string, Entry> entries_;
 };
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -7,7 +7,7 @@
 
 #include "daemon/settings/values.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 bool is_word(const Value& value, std::string_view word) {
@@ -123,7 +123,9 @@ void add_sockets(KeyList& list, Settings& s) {
   list.keys.pop_back();  // The output always binds, so it has no server.
   list.add("socket", s.service.output.socket);
   list.add("buffer_mb", s.service.output.buffer_mb, 0.01, most_mb);
+  list.add("latest_only", s.service.output.latest_only);
   list.needs_restart = false;
+  list.add("drain_s", s.service.output.drain_s, 0, year_s);
 }
 
 void add_optics(KeyList& list, Settings& s) {
@@ -315,4 +317,4 @@ std::vector<Key> keys_of(Settings& settings) {
   return std::move(list.keys);
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -4,7 +4,7 @@
 
 #include "daemon/settings/settings.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 /// A setting's name, tied to its place in one Settings object.
 struct Key {
@@ -18,4 +18,4 @@ struct Key {
 /// are not among them.
 std::vector<Key> keys_of(Settings& settings);
 
-}  // namespace abeld::cli
+}  // namespace abeld

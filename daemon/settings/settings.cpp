@@ -11,7 +11,7 @@
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/plan/validation.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 namespace {
 
 using std::size_t;
@@ -141,7 +141,9 @@ Settings load_settings(const SettingsDocument& document) {
   return settings;
 }
 
-std::string locate(const SettingsError& error, const SettingsDocument& document) {
+std::string locate(const SettingsError& error, const SettingsDocument& document,
+                   const KeyNames& renamed) {
+  if (renamed.contains(error.key())) return renamed.at(error.key()) + ' ' + error.complaint();
   return document.has(error.key()) ? document.entries().at(error.key()).origin + ": " + error.what()
                                    : error.what();
 }
@@ -229,4 +231,4 @@ Configuration make_configuration(const Settings& settings) {
           load_calibration(settings), load_keys(settings), to_toml(settings)};
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

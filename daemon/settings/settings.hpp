@@ -6,7 +6,7 @@
 #include "daemon/web/settings.hpp"
 #include "sim/settings.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 /// In the order of CalibrationImage.
 inline constexpr std::array calibration_keys{"calibration.reference", "calibration.dark",
@@ -40,16 +40,21 @@ void check_pipeline(const Settings& settings, const SettingsDocument& document);
 /// Parses, and checks everything. Errors say where the key was set.
 Settings load_settings(const SettingsDocument& document);
 
+/// What to call keys that the user did not set as such.
+using KeyNames = std::map<std::string, std::string>;
+
 /// Says where in the document an error's key was set, if it was.
-std::string locate(const SettingsError& error, const SettingsDocument& document);
+std::string locate(const SettingsError& error, const SettingsDocument& document,
+                   const KeyNames& renamed);
 
 /// Runs `action`, and adds that place to any SettingsError.
 template <class Action>
-auto with_origins(const SettingsDocument& document, const Action& action) {
+auto with_origins(const SettingsDocument& document, const Action& action,
+                  const KeyNames& renamed = {}) {
   try {
     return action();
   } catch (const SettingsError& error) {
-    throw InputError(locate(error, document));
+    throw InputError(locate(error, document, renamed));
   }
 }
 
@@ -66,4 +71,4 @@ std::optional<net::KeyPair> load_keys(const Settings& settings);
 CalibrationFiles load_calibration(const Settings& settings, std::optional<DecimalMark> mark = {});
 Configuration make_configuration(const Settings& settings);
 
-}  // namespace abeld::cli
+}  // namespace abeld

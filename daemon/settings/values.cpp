@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-namespace abeld::cli {
+namespace abeld {
 
 using Kind = Value::Kind;
 
@@ -94,4 +94,4 @@ std::string show(const std::string& value) {
   return text;
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

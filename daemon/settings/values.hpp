@@ -12,7 +12,7 @@
 #include "pipeline/formats/text.hpp"
 #include "pipeline/plan/plan.hpp"
 
-namespace abeld::cli {
+namespace abeld {
 
 [[noreturn]] void expected(const std::string& what, const Value& value);
 /// The elements of a list. Anything else is a list of one, but bare words may have commas.
@@ -68,4 +68,4 @@ std::string show(const std::optional<Item>& value) {
   return value ? show(*value) : "";
 }
 
-}  // namespace abeld::cli
+}  // namespace abeld

@@ -13,7 +13,8 @@ constexpr auto tally_help = words(
     "Frames with the number of the one before.", "Times the frame numbers jumped or started again.",
     "Times the input socket was made anew.", "Connections that failed their handshake.",
     "Messages written to a recording.", "Messages that could not be recorded.",
-    "Settings reloaded.", "Reloads refused.");
+    "Settings reloaded.", "Reloads refused.",
+    "Results that a stop left queued for a slow receiver, at most.");
 static_assert(tally_help.size() == names(Tally{}).size());
 
 void describe(std::string& text, std::string_view metric, std::string_view type,
@@ -74,6 +75,9 @@ std::string metrics_text(const Status& status) {
             static_cast<double>(status.waiting));
   add_gauge(text, "flowing", "Whether results have come within input.silence_s.",
             status.flowing ? 1 : 0);
+  add_gauge(text, "setting_up", "Whether frames wait for a set-up.",
+            status.setting_up.empty() ? 0 : 1);
+  add_gauge(text, "lag_seconds", "How late the last result was.", status.lag_s.value_or(0));
   add_gauge(text, "recording", "Whether recording is on.", status.recording.on ? 1 : 0);
   add_gauge(text, "recording_alarm", "Whether the recording's disk is full, failing or slow.",
             status.recording.alarm.empty() ? 0 : 1);

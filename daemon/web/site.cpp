@@ -43,6 +43,10 @@ Page Site::get(std::string_view target) const {
             .body = metrics_text(telemetry_.snapshot())};
   if (path == "/healthz") {
     const Status status = telemetry_.snapshot();
+    if (!status.socket_problem.empty())
+      return {.status = 503, .body = without_controls(status.socket_problem) + '\n'};
+    if (!status.setting_up.empty())
+      return {.status = 503, .body = "setting up for frames of " + status.setting_up + '\n'};
     if (status.flowing) return {.body = "ok\n"};
     const bool hears = status.input_rate_hz > 0;
     return {.status = 503,

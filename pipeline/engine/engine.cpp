@@ -81,17 +81,14 @@ void Engine::invert(const Exposure& exposure, ResultSink& sink) {
 
 std::optional<Shape> Engine::set_up_needed(const Frame* frame) {
   if (frame != nullptr && (is_calibration(frame->regime) || !is_whole(*frame))) return std::nullopt;
-  const auto lacks = [this](Shape shape) {
-    return !set_ups_.has(shape) && set_ups_.geometry(shape) != nullptr;
-  };
   const PairingState::Queue& held = state_.pairing.actives;
   for (std::size_t i = 0; i < held.size(); ++i) {
-    if (lacks(held[i].frame.shape)) return held[i].frame.shape;
+    if (set_ups_.lacks(held[i].frame.shape)) return held[i].frame.shape;
   }
   const bool may_be_active =
       frame != nullptr &&
       (frame->regime != Regime::passive || settings().pairing.regime_from == RegimeSource::level);
-  return may_be_active && lacks(frame->shape) ? std::optional(frame->shape) : std::nullopt;
+  return may_be_active && set_ups_.lacks(frame->shape) ? std::optional(frame->shape) : std::nullopt;
 }
 
 void Engine::restore(StreamState state) {

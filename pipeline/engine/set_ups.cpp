@@ -15,10 +15,14 @@ const RayGeometry* SetUps::geometry(Shape shape) {
     if (!fitting_ || fitting_->shape != shape) fitting_ = plan_->geometry_for(shape);
     return &*fitting_;
   } catch (const SettingsError& error) {
-    refused_ = shape;
-    refusal_ = error.what();
+    refuse(shape, error.what());
     return nullptr;
   }
+}
+
+void SetUps::refuse(Shape shape, std::string why) {
+  refused_ = shape;
+  refusal_ = std::move(why);
 }
 
 std::optional<Shape> SetUps::latest() const {

@@ -22,6 +22,8 @@ class SetUps {
   [[nodiscard]] const std::string& refusal() const { return refusal_; }
 
   [[nodiscard]] bool has(Shape shape) const { return find(shape) != ready_.end(); }
+  /// Whether the shape suits the settings but is not set up.
+  bool lacks(Shape shape) { return !has(shape) && geometry(shape) != nullptr; }
   /// The shape last set up for or inverted.
   [[nodiscard]] std::optional<Shape> latest() const;
 
@@ -29,6 +31,8 @@ class SetUps {
   [[nodiscard]] Job job(Shape shape) const;
   /// Takes what a job of this object's has made.
   void adopt(std::unique_ptr<FrameInverter> inverter);
+  /// For a shape whose job has failed.
+  void refuse(Shape shape, std::string why);
   /// Sets the shape up here and now, if need be. Throws like `job`.
   FrameInverter& get(Shape shape);
 

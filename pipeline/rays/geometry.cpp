@@ -168,7 +168,7 @@ SortedRays sort_rays(const std::vector<double>& positions, Side side) {
     own.back() = static_cast<std::ptrdiff_t>(order[i]);
   }
   if (radii.size() < 2 && side != Side::both) {
-    throw SettingsError("mesh.side", "leaves fewer than two of the rays in mesh.nodes");
+    throw SettingsError("mesh.side", "leaves fewer than two of the listed rays");
   }
   return {Mesh(std::move(radii)), std::move(left), std::move(right)};
 }

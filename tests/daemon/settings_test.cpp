@@ -3,7 +3,6 @@
 #include "tests/support/catch.hpp"
 
 using namespace abeld;
-using namespace abeld::cli;
 
 namespace {
 

@@ -91,7 +91,7 @@ def test_a_campaign_on_two_workers_one_of_them_killed_equals_one_replay(lab):
     for name in "joined.h5", "joined.parts":
         shutil.move(name, "moved")
     with package.open_results("moved/joined.h5") as results:
-        assert results["k"].is_virtual and len(results) == 283
+        assert results["k"].is_virtual and len(results) == 284
     assert contents("moved/joined.h5") == contents("single.h5")
 
     files[3].unlink()

@@ -17,6 +17,7 @@ import zmq
 from support import flames
 from support.processes import ABELD, ROOT, Daemon, Process, abeld, decode, free_endpoint
 from support.processes import open_socket, sets, until
+from support.recordings import as_pair, replay, summary
 
 pytestmark = pytest.mark.threads
 
@@ -35,26 +36,6 @@ STATEFUL = {
     "sim.faults.lost": 0.02,
     **flames.AUTO,
 }
-
-
-def replay(*words, output="out.h5", settings=None):
-    """Each result as (source frame, bytes of k), through all entries."""
-    abeld("replay", *words, "-o", output, settings=settings)
-    with h5py.File(output) as file:
-        entries = [file[name]["data"] for name in sorted(file, key=lambda name: (len(name), name))]
-        return [
-            (frame, k.tobytes())
-            for data in entries
-            for frame, k in zip(data["source_frame"][:], data["k"][:])
-        ]
-
-
-def as_pair(result):
-    return result[0]["ndattr"]["source_frame"], result[1].tobytes()
-
-
-def summary(*paths):
-    return json.loads(abeld("replay", *paths, "--summary", "--json").stdout)
 
 
 def record(lab, pairs=20, settings=None):
@@ -81,7 +62,7 @@ def test_the_mcap_library_finds_every_message_byte_for_byte(lab):
         assert bytes.fromhex(message["data"]) == framing + b"".join(parts)
     assert (found["streamed"], found["counted"], found["ended"]) == (4, 4, True)
     assert found["chunks"] == [""] * 4
-    assert found["metadata"]["abeld"]["format_version"] == "1"
+    assert found["metadata"]["abeld"]["format_version"] == "2"
     assert "intensity = 1000" in found["metadata"]["abeld"]["settings"]
 
 
@@ -98,8 +79,9 @@ def test_replay_gives_the_live_bits_across_files_reloads_and_captures(lab):
         daemon.ctl("dark", 2)
     simulator.stop()
     status = daemon.wait_for_messages(json.loads(simulator.output)["messages"], waiting=31)
-    live += [as_pair(daemon.receive()) for _ in range(status["counters"]["results"] - len(live))]
     daemon.stop()
+    results = status["counters"]["results"] + status["waiting"]
+    live += [as_pair(daemon.receive()) for _ in range(results - len(live))]
 
     files = sorted(Path("rec").iterdir())
     assert len(files) > 5

@@ -3,7 +3,6 @@
 #include <cstdlib>
 
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
-  using namespace abeld::cli;
   const std::string_view input(data, size);
   std::string printed;
   try {

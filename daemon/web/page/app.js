@@ -163,7 +163,8 @@ function show({ status, frame, pixels }) {
   showHealth(find("health", HTMLElement), status, latest);
   write("problem", status.last_problem && `Last problem: ${status.last_problem}`);
   write("alarm", status.recording.alarm && `Recording alarm: ${status.recording.alarm}`);
-  if (status.flowing) setState("live", "Live");
+  if (status.setting_up) setState("stale", "Setting up for these frames");
+  else if (status.flowing) setState("live", "Live");
   else if (status.result_age_s === null) setState("stale", "No results yet");
   else setState("stale", `Stale: no result for ${duration(status.result_age_s)}`);
 }

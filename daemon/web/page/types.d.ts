@@ -8,6 +8,7 @@ type Counts = Record<string, number>;
 interface Status {
   uptime_s: number;
   flowing: boolean;
+  setting_up: boolean;
   result_age_s: number | null;
   input_rate_hz: number;
   result_rate_hz: number;

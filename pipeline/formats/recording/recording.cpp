@@ -3,25 +3,60 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <deque>
 #include <set>
 #include <utility>
 
 #include "pipeline/error.hpp"
+#include "pipeline/formats/recording/layout.hpp"
 #include "pipeline/formats/recording/mcap_reader.hpp"
 
 namespace abeld {
 namespace {
 
-constexpr std::string_view encoding = "abeld-multipart";
-constexpr std::uint16_t checkpoint_channel = 1;
-constexpr std::uint16_t first_input_channel = 2;
-constexpr unsigned shed_bit = 1;
-constexpr unsigned passive_bit = 2;
-constexpr std::array<mcap::Channel, 5> channels{{{checkpoint_channel, "/checkpoint", encoding},
-                                                 {2, "/input", encoding},
-                                                 {3, "/input/shed", encoding},
-                                                 {4, "/passive_input", encoding},
-                                                 {5, "/passive_input/shed", encoding}}};
+/// Inputs that were stored before their turn, until the event that says what became of them.
+class WaitingInputs {
+ public:
+  void add(const RecordedInput& input) {
+    Held& held = held_.emplace_back(Held{input, {}});
+    for (const Bytes part : input.parts) held.parts.emplace_back(as_text(part));
+    bytes_ += held.bytes();
+  }
+
+  /// Empty if none is waiting. Its parts last until the next call.
+  std::optional<RecordedInput> take() {
+    if (held_.empty()) return std::nullopt;
+    taken_ = std::move(held_.front());
+    held_.pop_front();
+    bytes_ -= taken_.bytes();
+    views_.clear();
+    for (const std::string& part : taken_.parts) views_.push_back(as_bytes(part));
+    taken_.input.parts = views_;
+    return taken_.input;
+  }
+
+  [[nodiscard]] bool reaches_back_to(std::uint32_t sequence) const {
+    return !held_.empty() &&
+           static_cast<std::int32_t>(sequence - held_.front().input.sequence) >= 0;
+  }
+  [[nodiscard]] bool is_full() const { return bytes_ > std::size_t{4} << 30U; }
+
+ private:
+  struct Held {
+    [[nodiscard]] std::size_t bytes() const {
+      std::size_t sum = sizeof(Held);
+      for (const std::string& part : parts) sum += sizeof(std::string) + part.size();
+      return sum;
+    }
+    RecordedInput input;
+    std::vector<std::string> parts;
+  };
+
+  std::deque<Held> held_;
+  std::size_t bytes_ = 0;
+  Held taken_;
+  std::vector<Bytes> views_;
+};
 
 class Translator final : public mcap::Visitor {
  public:
@@ -35,7 +70,10 @@ class Translator final : public mcap::Visitor {
     int version = 0;
     const std::string& digits = metadata.at("format_version");
     std::from_chars(digits.data(), digits.data() + digits.size(), version);
-    if (version > recording_format_version) {
+    // Metadata has no checksum. If this very program wrote it, a later version is only damage.
+    const auto program = metadata.find("program_version");
+    const bool is_ours = program != metadata.end() && program->second == ABELD_VERSION;
+    if (version > recording_format_version && !is_ours) {
       throw NotARecording(fmt::format("its format version is {}, but this abeld reads up to {}",
                                       version, recording_format_version));
     }
@@ -45,39 +83,29 @@ class Translator final : public mcap::Visitor {
   bool on_message(const mcap::MessageInfo& info, std::string_view data,
                   std::uint64_t position) override {
     check_origin();
-    if (!split(data) || info.channel < checkpoint_channel || info.channel > channels.size()) {
+    position_ = position;
+    if (!split(data) || info.channel == 0 || info.channel > layout::channels.size()) {
       visitor_.on_damage("a message is not in abeld's layout");
-      return true;
+    } else if (info.channel == layout::checkpoint_channel) {
+      take_checkpoint(info);
+    } else if (info.channel == layout::event_channel) {
+      take_event(info);
+    } else {
+      take_input(info);
     }
-    if (info.channel == checkpoint_channel) {
-      if (parts_.size() != 2) return true;
-      visitor_.on_checkpoint({info.time_ns, as_text(parts_[0]), parts_[1]});
-      has_checkpoint_ = true;
-      after_damage_ = false;
-      return true;
-    }
-    if (std::exchange(after_damage_, false) && has_checkpoint_) {
-      visitor_.on_damage(
-          "a change of settings or calibration may be lost there, so results may differ from the "
-          "live ones until the next checkpoint");
-    }
-    if (!has_checkpoint_) {
-      visitor_.on_damage(
-          "the calibration and pairing state at its start is lost, so results may differ from the "
-          "live ones");
-      if (!settings_.empty()) visitor_.on_checkpoint({info.time_ns, settings_, {}});
-      has_checkpoint_ = true;
-    }
-    const unsigned bits = info.channel - first_input_channel;
-    return visitor_.on_input(
-        {info.sequence, info.time_ns, (bits & passive_bit) != 0, (bits & shed_bit) != 0, parts_},
-        position);
+    return goes_on_;
   }
 
   void on_damage(const std::string& what) override {
     check_origin();
     after_damage_ = true;
+    in_waiting_run_ = false;
     visitor_.on_damage(what);
+  }
+
+  /// Gives out inputs whose turn the daemon did not live to see, or whose event is lost.
+  void release_waiting() {
+    while (const auto input = goes_on_ ? waiting_.take() : std::nullopt) deliver(*input);
   }
 
   void check_origin() const {
@@ -87,6 +115,63 @@ class Translator final : public mcap::Visitor {
   }
 
  private:
+  void take_checkpoint(const mcap::MessageInfo& info) {
+    if (parts_.size() != 2) return;
+    visitor_.on_checkpoint({info.time_ns, as_text(parts_[0]), parts_[1]});
+    has_checkpoint_ = true;
+    after_damage_ = in_waiting_run_ = false;
+  }
+
+  void take_event(const mcap::MessageInfo& info) {
+    const auto event = from_name<RecordedEvent>(parts_.size() == 1 ? as_text(parts_[0]) : "");
+    in_waiting_run_ = event == RecordedEvent::waiting;
+    if (event == RecordedEvent::taken || event == RecordedEvent::shed) {
+      while (goes_on_ && waiting_.reaches_back_to(info.sequence)) {
+        RecordedInput input = *waiting_.take();
+        input.shed = event == RecordedEvent::shed;
+        deliver(input);
+      }
+    } else if (event == RecordedEvent::flushed) {
+      release_waiting();
+      if (goes_on_) visitor_.on_flush();
+    } else if (event == RecordedEvent::unsaved) {
+      after_damage_ = true;
+    } else if (!event) {
+      visitor_.on_damage("an event is not in abeld's layout");
+    }
+  }
+
+  void take_input(const mcap::MessageInfo& info) {
+    const unsigned bits = info.channel - layout::first_input_channel;
+    const RecordedInput input{info.sequence, info.time_ns, (bits & layout::passive_bit) != 0,
+                              (bits & layout::shed_bit) != 0, parts_};
+    if (!in_waiting_run_) {
+      release_waiting();
+      return deliver(input);
+    }
+    waiting_.add(input);
+    if (!waiting_.is_full()) return;
+    visitor_.on_damage(
+        "over 4 GiB of messages wait at once; they are replayed even if they were shed");
+    release_waiting();
+  }
+
+  void deliver(const RecordedInput& input) {
+    if (!goes_on_) return;
+    if (std::exchange(after_damage_, false) && has_checkpoint_) {
+      visitor_.on_damage(
+          "a change of settings or calibration may be lost there, so results may differ from the "
+          "live ones until the next checkpoint");
+    }
+    if (!std::exchange(has_checkpoint_, true)) {
+      visitor_.on_damage(
+          "the calibration and pairing state at its start is lost, so results may differ from the "
+          "live ones");
+      if (!settings_.empty()) visitor_.on_checkpoint({input.arrival_ns, settings_, {}});
+    }
+    goes_on_ = visitor_.on_input(input, position_);
+  }
+
   bool split(std::string_view data) {
     mcap::Cursor cursor(data);
     mcap::Cursor sizes(cursor.bytes(cursor.number<std::uint32_t>() * sizeof(std::uint64_t)));
@@ -102,46 +187,20 @@ class Translator final : public mcap::Visitor {
   bool identified_ = false;
   bool has_checkpoint_ = false;
   bool after_damage_ = false;
+  bool in_waiting_run_ = false;
+  bool goes_on_ = true;
+  std::uint64_t position_ = 0;
   std::vector<Bytes> parts_;
+  WaitingInputs waiting_;
 };
 
 }  // namespace
-
-RecordingWriter::RecordingWriter(ByteSink& sink, const Checkpoint& first)
-    : mcap_(sink, "abeld " ABELD_VERSION, channels, "abeld",
-            {{"format_version", std::to_string(recording_format_version)},
-             {"program_version", ABELD_VERSION},
-             {"settings", std::string(first.settings)}}) {
-  add(first);
-}
-
-void RecordingWriter::add_parts(const mcap::MessageInfo& info, std::span<const Bytes> parts) {
-  prefix_.clear();
-  mcap::put(prefix_, static_cast<std::uint32_t>(parts.size()));
-  for (const Bytes part : parts) mcap::put(prefix_, std::uint64_t{part.size()});
-  mcap_.add(info, prefix_, parts);
-}
-
-void RecordingWriter::add(const Checkpoint& checkpoint) {
-  // In a chunk of its own, so that damage to frames does not take the calibration with it.
-  flush();
-  add_parts({checkpoint_channel, 0, checkpoint.time_ns},
-            std::array{as_bytes(checkpoint.settings), checkpoint.state});
-  flush();
-}
-
-void RecordingWriter::add(const RecordedInput& input) {
-  const unsigned bits =
-      (input.shed ? shed_bit : 0) | (input.from_passive_endpoint ? passive_bit : 0);
-  add_parts(
-      {static_cast<std::uint16_t>(first_input_channel + bits), input.sequence, input.arrival_ns},
-      input.parts);
-}
 
 void read_recording(const ByteSource& source, RecordingVisitor& visitor) {
   Translator translator(visitor);
   if (!mcap::read(source, translator)) throw NotARecording("this is not an MCAP recording");
   translator.check_origin();
+  translator.release_waiting();
 }
 
 std::vector<std::filesystem::path> recording_files(

@@ -23,7 +23,8 @@ std::vector<std::string> parts_of(std::uint32_t sequence) {
 struct Sample {
   Sample() {
     StringSink sink;
-    RecordingWriter writer(sink, {1, "settings", as_bytes("state")});
+    RecordingWriter writer(sink, "settings");
+    writer.add(Checkpoint{1, "settings", as_bytes("state")});
     for (std::uint32_t i = 0; i < 20; ++i) {
       const std::vector<std::string> parts = parts_of(i);
       std::vector<Bytes> views(parts.size());
@@ -107,6 +108,40 @@ TEST_CASE("a changed byte costs at most its own chunk, and never goes unmentione
   }
 }
 
+TEST_CASE("inputs that were stored ahead of their turn are given in the order of the turns") {
+  StringSink sink;
+  RecordingWriter writer(sink, "settings");
+  const auto input = [](std::uint32_t sequence) { return RecordedInput{.sequence = sequence}; };
+  for (const std::uint32_t sequence : {0, 1, 2}) writer.add_waiting(input(sequence));
+  writer.add(Checkpoint{0, "A"});
+  writer.add(RecordedEvent::shed, 0, 0);
+  writer.add(RecordedEvent::shed, 1, 0);
+  writer.add_waiting(input(3));
+  writer.flush();
+  writer.add_waiting(input(4));
+  writer.add(RecordedEvent::taken, 2, 0);
+  writer.add(Checkpoint{0, "B"});
+  writer.add(RecordedEvent::taken, 3, 0);
+  writer.add(RecordedEvent::shed, 4, 0);
+  writer.add(input(5));
+  writer.add(RecordedEvent::flushed, 0, 0);
+  writer.add_waiting(input(6));
+  writer.finish();
+
+  struct Story final : RecordingVisitor {
+    void on_checkpoint(const Checkpoint& checkpoint) override { text += checkpoint.settings; }
+    bool on_input(const RecordedInput& given, std::uint64_t /*position*/) override {
+      text += std::to_string(given.sequence) + (given.shed ? "s" : "");
+      return true;
+    }
+    void on_flush() override { text += 'F'; }
+    void on_damage(const std::string& what) override { text += what; }
+    std::string text;
+  } story;
+  read_recording(MemorySource(as_bytes(sink.text)), story);
+  CHECK(story.text == "A0s1s2B34s5F6");
+}
+
 TEST_CASE("other files, and later formats, are refused by name") {
   CHECK_THROWS_WITH(Contents("x,q\n0,1\n1,2\n"), Contains("not an MCAP"));
   const auto written = [](std::string_view library, std::string_view name,
@@ -116,6 +151,6 @@ TEST_CASE("other files, and later formats, are refused by name") {
     return sink.text;
   };
   CHECK_THROWS_WITH(Contents(written("rosbag2", "other", {})), Contains("rosbag2"));
-  CHECK_THROWS_WITH(Contents(written("abeld 9", "abeld", {{"format_version", "2"}})),
-                    Contains("format version is 2"));
+  CHECK_THROWS_WITH(Contents(written("abeld 9", "abeld", {{"format_version", "3"}})),
+                    Contains("format version is 3"));
 }

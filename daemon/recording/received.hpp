@@ -6,9 +6,10 @@
 
 namespace abeld {
 
+/// A message as it arrived. These members never change afterwards, so any thread may read them.
 struct Received {
   net::Message message;
-  RecordedInput info;  ///< Its `parts` are left empty.
+  RecordedInput info;  ///< Its `parts` are left empty, and `shed` is not set.
   Clock::time_point at;
 
   /// What holding it costs, so that a flood of empty messages is bounded too.

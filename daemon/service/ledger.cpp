@@ -1,0 +1,62 @@
+#include "daemon/service/ledger.hpp"
+
+#include <fmt/core.h>
+
+namespace abeld {
+
+void Ledger::begin_turn(Clock::time_point origin, Clock::time_point now) {
+  origin_ = origin;
+  started_ = now;
+  telemetry_.stages(Stage::queue).add(now - origin);
+}
+
+void Ledger::count_result(std::uint32_t flags, bool sent, Clock::time_point inverted) {
+  const Clock::time_point published = Clock::now();
+  telemetry_.stages(Stage::invert).add(inverted - started_);
+  telemetry_.stages(Stage::publish).add(published - inverted);
+  telemetry_.stages(Stage::total).add(published - origin_);
+  telemetry_.tallies(sent ? Tally::results : Tally::results_dropped).add();
+  last_result_ = started_ = published;
+  lag_s_ = seconds(published - origin_);
+  if (!sent)
+    note_problem("dropped a result", "no receiver is connected to the output, or none has room");
+  count_flags(flags);
+}
+
+void Ledger::count_flags(std::uint32_t flags) {
+  last_flags_ = flags;
+  for (std::size_t bit = 0; flags >> bit != 0; ++bit) {
+    if (((flags >> bit) & 1U) == 0) continue;
+    telemetry_.flags.at(bit).add();
+    // A flag tends to stay, and its counter tells how often.
+    if (started_ < flag_quiet_until_.at(bit)) continue;
+    flag_quiet_until_.at(bit) = started_ + std::chrono::hours(1);
+    log(LogLevel::warning, fmt::format("results are flagged {}: {}", flag_info.at(bit).name,
+                                       flag_info.at(bit).advice));
+  }
+}
+
+void Ledger::settle(Fate fate, std::string_view why) {
+  telemetry_.fates(fate).add();
+  if (!why.empty()) note_problem("a frame was not inverted", why);
+}
+
+void Ledger::refuse(Refusal refusal, std::string_view why) {
+  telemetry_.refusals(refusal).add();
+  note_problem(refusal == Refusal::malformed ? "skipped a malformed message" : "shed a message",
+               why);
+}
+
+void Ledger::note_problem(std::string_view subject, std::string_view why) {
+  last_problem_.assign(subject).append(": ").append(why);
+  problems_.warn(subject, why);
+}
+
+void Ledger::describe(Condition& condition) const {
+  if (last_result_) condition.result_age_s = seconds(Clock::now() - *last_result_);
+  condition.lag_s = lag_s_;
+  condition.last_flags = last_flags_;
+  condition.last_problem = last_problem_;
+}
+
+}  // namespace abeld

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "daemon/base/log.hpp"
+#include "daemon/service/telemetry.hpp"
+
+namespace abeld {
+
+/// Counts what becomes of each message and each result, and logs what went wrong.
+class Ledger {
+ public:
+  explicit Ledger(Telemetry& telemetry) : telemetry_(telemetry) {}
+
+  /// A message's turn begins. Its results' latency counts from `origin`.
+  void begin_turn(Clock::time_point origin, Clock::time_point now);
+  void refuse(Refusal refusal, std::string_view why);
+  void settle(Fate fate, std::string_view why);
+  /// `inverted` is when the result was ready to be sent.
+  void count_result(std::uint32_t flags, bool sent, Clock::time_point inverted);
+
+  void describe(Condition& condition) const;
+
+ private:
+  void note_problem(std::string_view subject, std::string_view why);
+  void count_flags(std::uint32_t flags);
+
+  Telemetry& telemetry_;
+  Clock::time_point origin_;
+  Clock::time_point started_;
+  std::optional<Clock::time_point> last_result_;
+  std::optional<double> lag_s_;
+  std::uint32_t last_flags_ = 0;
+  std::string last_problem_;
+  WarningLimiter problems_{std::chrono::seconds(30)};
+  std::array<Clock::time_point, flag_info.size()> flag_quiet_until_{};
+};
+
+}  // namespace abeld
