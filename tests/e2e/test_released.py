@@ -1,6 +1,7 @@
-"""What users wrote or stored with a release keeps working. The files under released/ never change."""
+"""What users wrote or stored with a release keeps working. Files in released/ never change."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -62,7 +63,8 @@ def test_captured_calibration_is_taken_up(lab):
 
 def flat(table, prefix=""):
     for key, value in table.items():
-        yield from flat(value, f"{prefix}{key}.") if type(value) is dict else [(prefix + key, value)]
+        name = prefix + key
+        yield from flat(value, f"{name}.") if isinstance(value, dict) else [(name, value)]
 
 
 @pytest.mark.parametrize("name", ["every_key.toml", "other_keys.toml"])
@@ -101,9 +103,12 @@ def test_a_python_program_still_runs(lab):
 
 
 @pytest.mark.release_only
-def test_a_cpp_program_still_compiles_and_runs():
+def test_a_cpp_program_still_compiles_and_runs_and_no_more_is_exported():
     run("cmake", "--install", BIN.parent, "--prefix", "prefix")
     (library,) = Path("prefix").resolve().rglob("libabeld_pipeline.so")
     words = [RELEASE / "program.cpp", library, f"-Wl,-rpath,{library.parent}"]
     run("g++", "-std=c++20", "-Iprefix/include", *words, "-o", "program")
     assert run("./program") == "0 failures\n"
+    symbols = run("nm", "--dynamic", "--demangle", "--defined-only", library).splitlines()
+    documented = r"abeld::(Pipeline::[^:(]+\(|Result::at|\w+_transform|paper_error|\w+Error$)"
+    assert symbols and [line for line in symbols if not re.search(documented, line)] == []
