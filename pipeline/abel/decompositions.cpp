@@ -56,7 +56,7 @@ RightSingular right_singular(const Matrix& a) {
   return full_spectrum(Eigen::JacobiSVD<Matrix>(a, Eigen::ComputeFullV));
 }
 
-Matrix solve_square(const Matrix& a, const Matrix& b) {
+Matrix solve_least_squares(const Matrix& a, const Matrix& b) {
   return Eigen::HouseholderQR<Matrix>(a).solve(b);
 }
 

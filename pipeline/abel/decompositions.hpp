@@ -16,7 +16,7 @@ struct RightSingular {
 };
 RightSingular right_singular(const Matrix& a);
 
-/// Solves a x = b for square a.
-Matrix solve_square(const Matrix& a, const Matrix& b);
+/// The x that brings a x nearest to b. The columns of `a` must be independent.
+Matrix solve_least_squares(const Matrix& a, const Matrix& b);
 
 }  // namespace abeld

@@ -53,7 +53,8 @@ std::vector<double> forward_transform(std::span<const double> nodes, std::span<c
   std::vector<double> q(r.size());
   const auto m = static_cast<Index>(r.size() - 1);
   const Matrix inverse = method_map(r, method, OuterNode::extrapolate)->columns(0, m).topRows(m);
-  Eigen::Map<Vector>(q.data(), m) = solve_square(inverse, Eigen::Map<const Vector>(k.data(), m));
+  Eigen::Map<Vector>(q.data(), m) =
+      solve_least_squares(inverse, Eigen::Map<const Vector>(k.data(), m));
   return q;
 }
 

@@ -1,11 +1,12 @@
 // k is an even spline of degree 7 (less on meshes of under 12 nodes) whose transform matches q on
-// the first n - 1 rays.
+// the first n - 1 rays. Of those, it is the one that is smoothest towards the outer end.
 
 #include <Eigen/Jacobi>
 #include <algorithm>
 #include <array>
 #include <vector>
 
+#include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/methods/formula.hpp"
 #include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/weights.hpp"
@@ -19,8 +20,9 @@ using Piece = Eigen::Matrix<double, max_order, max_order>;
 using Powers = Eigen::Matrix<double, max_order, 1>;
 using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-/// B-splines on the mesh mirrored about the axis, each added to its mirror image. The outermost
-/// nodes are no knots, which leaves n - 1 functions: one for each ray that crosses the mesh.
+/// B-splines on the mesh mirrored about the axis, each added to its mirror image. At the full order
+/// every node is a knot, which gives four functions more than there are rays that cross the mesh.
+/// At lower orders the outermost nodes are no knots, which leaves one function for each ray.
 class EvenBasis {
  public:
   explicit EvenBasis(const Mesh& mesh)
@@ -30,13 +32,14 @@ class EvenBasis {
     for (Index i = inner - 1; i >= 0; --i) knots_.push_back(-r_[i]);
     for (Index i = 0; i < inner; ++i) knots_.push_back(r_[i]);
     knots_.insert(knots_.end(), order_, mesh.radius());
-    for (Index ring = 0; ring < size(); ++ring) {
+    for (Index ring = 0; ring < rings(); ++ring) {
       spans_.push_back(order_ + inner + std::min(ring, inner - 1));
       pieces_.push_back(polynomials(ring));
     }
   }
 
-  [[nodiscard]] Index size() const { return r_.size() - 1; }
+  [[nodiscard]] Index rings() const { return r_.size() - 1; }
+  [[nodiscard]] Index size() const { return rings() + (order_ == max_order ? order_ / 2 : 0); }
   [[nodiscard]] Index order() const { return order_; }
 
   /// Applies a linear functional to each basis function on one ring and calls add(function,
@@ -132,21 +135,77 @@ RowMajorMatrix invert_nearly_triangular(RowMajorMatrix a, Index band) {
   return x;
 }
 
-MapPointer make(const Mesh& mesh, OuterNode outer) {
-  const auto r = as_vector(mesh);
-  const EvenBasis basis(mesh);
-  const Index m = basis.size();
+/// What the derivative of this order, by u, gives for u^0, u^1, ...
+Powers derivative_at(Index order, double u) {
+  Powers powers = Powers::Zero();
+  for (Index p = order; p < max_order; ++p) {
+    powers[p] = std::pow(u, static_cast<double>(p - order));
+    for (Index factor = p; factor > p - order; --factor) powers[p] *= static_cast<double>(factor);
+  }
+  return powers;
+}
 
-  RowMajorMatrix transform = RowMajorMatrix::Zero(m, m);
+/// Rows whose squares sum to the integral, over the outer rings, of
+/// (k6 - k5(R) / R)^2 + (0.7 h k7)^2, with kN the Nth derivative and h the ring's width. The term
+/// k5(R) / R is the mean of k6 over the mesh; with it, an even polynomial of degree 6 costs
+/// nothing.
+RowMajorMatrix end_roughness(const EvenBasis& basis, const Vector& r) {
+  const Index m = basis.rings();
+  const Index rings = std::min<Index>(m, 24);
+  const double unit = (r[m] - r[m - rings]) / static_cast<double>(rings);
+  const auto width = [&](Index ring) { return (r[ring + 1] - r[ring]) / unit; };
+  RowMajorMatrix rows = RowMajorMatrix::Zero(2 * rings, basis.size());
+  for (Index i = 0; i < rings; ++i) {
+    const Index ring = m - 1 - i;
+    const double root = std::sqrt(width(ring));
+    const auto add_to = [&](Index row, double factor) {
+      return [&rows, row, factor](Index function, double value) {
+        rows(row, function) += factor * value;
+      };
+    };
+    // k6 is linear on a ring, so its square's integral has a term for its mean and one for its
+    // slope.
+    const double sixth = root / std::pow(width(ring), 6);
+    basis.evaluate(ring, derivative_at(6, 0.5), add_to(2 * i, sixth));
+    basis.evaluate(m - 1, derivative_at(5, 1),
+                   add_to(2 * i, -root / std::pow(width(m - 1), 5) * unit / r[m]));
+    basis.evaluate(ring, derivative_at(7, 0.5),
+                   add_to(2 * i + 1, std::sqrt(0.49 + 1.0 / 12) * sixth));
+  }
+  return rows;
+}
+
+/// The spline's coefficients from q.
+RowMajorMatrix coefficient_map(const EvenBasis& basis, const Vector& r) {
+  const Index m = basis.rings();
+  const Index spare = basis.size() - m;
+  RowMajorMatrix conditions = RowMajorMatrix::Zero(m + spare, m + spare);
+  const auto add_to = [&](Index row) {
+    return [&conditions, row](Index function, double value) { conditions(row, function) += value; };
+  };
   for (Index ray = 0; ray < m; ++ray) {
     AbandonOn::check();
-    for (Index ring = ray; ring < m; ++ring) {
-      basis.evaluate(ring, ray_moments(r[ray], r[ring], r[ring + 1]),
-                     [&](Index function, double value) { transform(ray, function) += value; });
-    }
+    for (Index ring = ray; ring < m; ++ring)
+      basis.evaluate(ring, ray_moments(r[ray], r[ring], r[ring + 1]), add_to(ray));
   }
-  const RowMajorMatrix coefficients = invert_nearly_triangular(std::move(transform), basis.order());
+  // Any conditions will do to make the system square. The inverse's columns for them are then the
+  // splines that no ray sees, and these are added in the amounts that leave the least roughness.
+  for (Index i = 0; i < spare; ++i) {
+    basis.evaluate(m - 1, derivative_at(spare + i, 1), add_to(m + i));
+    conditions.row(m + i) *= conditions.row(m - 1).norm() / conditions.row(m + i).norm();
+  }
+  RowMajorMatrix inverse = invert_nearly_triangular(std::move(conditions), basis.order());
+  if (spare == 0) return inverse;
+  const Matrix rough = end_roughness(basis, r) * inverse;
+  const Matrix amounts = solve_least_squares(rough.rightCols(spare), rough.leftCols(m));
+  return inverse.leftCols(m) - inverse.rightCols(spare) * amounts;
+}
 
+MapPointer make(const Mesh& mesh, OuterNode outer) {
+  const Vector r = as_vector(mesh);
+  const EvenBasis basis(mesh);
+  const Index m = basis.rings();
+  const RowMajorMatrix coefficients = coefficient_map(basis, r);
   RowMajorMatrix k = RowMajorMatrix::Zero(m + 1, m + 1);
   for (Index node = 0; node <= m; ++node) {
     const Powers at_node = node < m ? Powers(Powers::Unit(0)) : Powers(Powers::Ones());
