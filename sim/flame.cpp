@@ -28,6 +28,9 @@ double shape(FlameKind kind, bool at_tip, double r) {
                                 // up.
       return window *
              (at_tip ? 0.55 * bell(r, 0.6) : bell(r - 0.6, 0.2) + bell(r + 0.6, 0.2) + 0.1);
+    case FlameKind::sooting:  // Wings that end in a sharp edge, and a filled tip.
+      return (at_tip ? 0.5 : bell(r - 0.85, 0.18) + bell(r + 0.85, 0.18) + 0.04) *
+             (1 - std::tanh((r - 0.85) / 0.03)) / 2;
     case FlameKind::none: break;
   }
   return 0;

@@ -9,10 +9,10 @@
 
 namespace abeld::sim {
 
-enum class FlameKind : std::uint8_t { diffusion, dome, core, annulus, shoulder, none };
+enum class FlameKind : std::uint8_t { diffusion, dome, core, annulus, shoulder, none, sooting };
 constexpr auto names(FlameKind /*tag*/) {
   return std::to_array<std::string_view>(
-      {"diffusion", "dome", "core", "annulus", "shoulder", "none"});
+      {"diffusion", "dome", "core", "annulus", "shoulder", "none", "sooting"});
 }
 
 /// How a frame says whether the source is on.
