@@ -21,6 +21,24 @@ void Averager::load(const Frame& frame, size_t first, size_t count, double* out)
                 saturation_of(frame.type, saturation_), out);
 }
 
+// The variance of a mean is the sum of its frames' squared weights. A passive frame that serves
+// several exposures is one frame with the sum of their weights, so it does not average out.
+void Averager::add_variances(const Exposure& exposure, double share) {
+  const double kept = 1 - share;
+  state_.active_variance = kept * kept * state_.active_variance + share * share;
+  state_.passive_variance *= kept * kept;
+  std::array<PassiveShare, 2> used{{{exposure.passive_id, share * (1 - exposure.weight)},
+                                    {exposure.later_id, share * exposure.weight}}};
+  for (PassiveShare& passive : std::span(used).first(exposure.later != nullptr ? 2 : 1)) {
+    double before = 0;
+    for (const PassiveShare& last : state_.last_passives)
+      before += last.id == passive.id ? kept * last.weight : 0;
+    passive.weight += before;
+    state_.passive_variance += passive.weight * passive.weight - before * before;
+  }
+  state_.last_passives = used;
+}
+
 std::optional<Exposure> Averager::add(const Exposure& exposure) {
   if (settings_.count == 1) {
     state_.count = 0;  // A mean begun under other settings must not be taken up again later.
@@ -59,10 +77,7 @@ std::optional<Exposure> Averager::add(const Exposure& exposure) {
       blend(passive_mean[first + i], values[i] + exposure.weight * (later[i] - values[i]));
     }
   }
-  const double kept = (1 - share) * (1 - share);
-  state_.active_variance = kept * state_.active_variance + share * share * exposure.active_variance;
-  state_.passive_variance =
-      kept * state_.passive_variance + share * share * exposure.passive_variance;
+  add_variances(exposure, share);
   state_.stale = exposure.stale || (state_.stale && !running && state_.count > 1);
 
   if (!running) {

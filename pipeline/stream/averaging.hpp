@@ -7,6 +7,12 @@
 
 namespace abeld {
 
+/// A passive frame's weight in a mean.
+struct PassiveShare {
+  std::uint64_t id = 0;
+  double weight = 0;
+};
+
 /// The mean of the exposures so far.
 struct AveragingState {
   Shape shape;
@@ -17,6 +23,8 @@ struct AveragingState {
   double passive_variance = 0;
   SharedArray<double> active;
   SharedArray<double> passive;  ///< Empty without a chopper.
+  std::array<PassiveShare, 2>
+      last_passives;  ///< Those of the last exposure, which the next may use again.
 };
 
 /// Averages exposures before the logarithm, so that a ray too weak for one pair can still count.
@@ -29,6 +37,7 @@ class Averager {
   std::optional<Exposure> add(const Exposure& exposure);
 
  private:
+  void add_variances(const Exposure& exposure, double share);
   void load(const Frame& frame, std::size_t first, std::size_t count, double* out) const;
 
   AveragingSettings settings_;

@@ -14,6 +14,9 @@ struct Exposure {
   /// The variance of each, as a share of that of one readout.
   double active_variance = 1;
   double passive_variance = 1;
+  /// Tell whether exposures share a passive frame, and with it its noise.
+  std::uint64_t passive_id = 0;
+  std::uint64_t later_id = 0;
 };
 
 }  // namespace abeld

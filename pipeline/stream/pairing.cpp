@@ -18,6 +18,12 @@ void drop_oldest(Queue& queue) {
   queue.pop();
 }
 
+Exposure against(const Frame& active, const HeldFrame* passive, bool stale) {
+  if (passive == nullptr) return {.active = &active, .stale = stale};
+  return {
+      .active = &active, .passive = &passive->frame, .stale = stale, .passive_id = passive->order};
+}
+
 }  // namespace
 
 bool Pairer::too_old(const Frame& a, const Frame& b) const {
@@ -73,8 +79,8 @@ void Pairer::pop() {
 
 Exposure Pairer::pair_now(const Frame& active) const {
   if (state_.passives.empty() || settings_.mode == PairingMode::none) return {.active = &active};
-  const Frame& newest = state_.passives.back().frame;
-  return {.active = &active, .passive = &newest, .stale = too_old(newest, active)};
+  const HeldFrame& newest = state_.passives.back();
+  return against(active, &newest, too_old(newest.frame, active));
 }
 
 std::optional<Exposure> Pairer::next(bool force) const {
@@ -83,39 +89,39 @@ std::optional<Exposure> Pairer::next(bool force) const {
   const Frame& active = held.frame;
   if (!defers()) return pair_now(active);  // Left over from before a change of settings.
 
-  const Frame* before = nullptr;
-  const Frame* after = nullptr;
+  const HeldFrame* before = nullptr;
+  const HeldFrame* after = nullptr;
   for (std::size_t i = 0; i < state_.passives.size() && after == nullptr; ++i) {
-    const Frame& passive = state_.passives[i].frame;
+    const HeldFrame& passive = state_.passives[i];
     const bool is_later =
-        by_time() ? seconds_between(active, passive) >= 0 : state_.passives[i].order > held.order;
+        by_time() ? seconds_between(active, passive.frame) >= 0 : passive.order > held.order;
     (is_later ? after : before) = &passive;
   }
   const bool interpolate = settings_.mode == PairingMode::interpolate;
   if (after == nullptr) {
     const bool hopeless = before == nullptr && !by_time();
     if (!force && !hopeless && !state_.actives.full()) return std::nullopt;
-    return Exposure{.active = &active, .passive = before, .stale = true};
+    return against(active, before, true);
   }
   if (before == nullptr) {
     const bool partner_lost = state_.passives.full() || interpolate;
-    return Exposure{
-        .active = &active, .passive = after, .stale = partner_lost || too_old(active, *after)};
+    return against(active, after, partner_lost || too_old(active, after->frame));
   }
 
-  const double span = seconds_between(*before, *after);
+  const double span = seconds_between(before->frame, after->frame);
   const double weight =
-      span > 0 ? std::clamp(seconds_between(*before, active) / span, 0.0, 1.0) : 0.5;
+      span > 0 ? std::clamp(seconds_between(before->frame, active) / span, 0.0, 1.0) : 0.5;
   if (!interpolate) {
-    const Frame* nearest = weight <= 0.5 ? before : after;
-    return Exposure{.active = &active, .passive = nearest, .stale = too_old(active, *nearest)};
+    const HeldFrame* nearest = weight <= 0.5 ? before : after;
+    return against(active, nearest, too_old(active, nearest->frame));
   }
-  return Exposure{.active = &active,
-                  .passive = before,
-                  .later = after,
-                  .weight = weight,
-                  .stale = too_old(*before, active) || too_old(active, *after),
-                  .passive_variance = weight * weight + (1 - weight) * (1 - weight)};
+  Exposure exposure =
+      against(active, before, too_old(before->frame, active) || too_old(active, after->frame));
+  exposure.later = &after->frame;
+  exposure.later_id = after->order;
+  exposure.weight = weight;
+  exposure.passive_variance = weight * weight + (1 - weight) * (1 - weight);
+  return exposure;
 }
 
 }  // namespace abeld

@@ -14,7 +14,7 @@ using u64 = std::uint64_t;
 using i64 = std::int64_t;
 using f64 = double;
 
-constexpr u32 current_version = 1;
+constexpr u32 current_version = 2;
 
 // The layout. Each function serves the Writer and the Reader, and names the stored type of every
 // field, so the structs may change as they like. Stored files depend on the order here: add fields
@@ -108,6 +108,11 @@ void code_state(auto& coder, auto& state) {
   code_axis(coder, state.axis);
   field<i64>(coder, state.frames);
   code_capture(coder, state.capture);
+  if (version < 2) return;
+  for (auto& passive : state.averaging.last_passives) {
+    field<u64>(coder, passive.id);
+    field<f64>(coder, passive.weight);
+  }
 }
 
 /// Without an output it only counts.
