@@ -5,6 +5,8 @@ set_target_properties(abeld_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # Nothing reads errno or traps after arithmetic; saying so lets the compiler vectorise plain loops.
 target_compile_options(abeld_objects PRIVATE
   -fno-math-errno -fno-trapping-math -fno-semantic-interposition)
+# `#pragma omp simd` needs no OpenMP library. Under a sanitizer Clang cannot follow it, which is fine.
+target_compile_options(abeld_objects PRIVATE -fopenmp-simd $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
 # The kernels keep vectors in arrays, which scalable vectors do not allow.
 target_compile_definitions(abeld_objects PRIVATE EIGEN_DONT_PARALLELIZE
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")

@@ -7,6 +7,13 @@
 
 namespace abeld {
 
+double Correlations::density(double frequency) const {
+  double sum = 1;
+  for (std::size_t i = 0; i < size() && (*this)[i] != 0; ++i)
+    sum += 2 * (*this)[i] * std::cos(static_cast<double>(i + 1) * frequency);
+  return std::max(sum, 0.05);
+}
+
 NoiseGauge::NoiseGauge(const Mesh& mesh)
     : width_(std::min(max_width, mesh.size())), stencils_(mesh.size() + 1 - width_) {
   for (std::size_t start = 0; start < stencils_.size(); ++start) {
@@ -26,10 +33,11 @@ NoiseGauge::NoiseGauge(const Mesh& mesh)
 }
 
 template <class T>
-double NoiseGauge::scale(const T* q, const RowNoise<T>& noise, std::size_t first,
-                         double* scratch) const {
-  first = std::min(first, stencils_.size() - 1);
-  const std::size_t count = stencils_.size() - first;
+double NoiseGauge::scale(const T* q, const RowNoise<T>& noise, std::size_t first, double* scratch,
+                         std::size_t end) const {
+  const std::size_t stencils = std::min(stencils_.size(), end + 1 - width_);
+  first = std::min(first, stencils - 1);
+  const std::size_t count = stencils - first;
   for (std::size_t i = 0; i < count; ++i) {
     const Stencil& stencil = stencils_[first + i];
     double difference = 0;
@@ -58,8 +66,9 @@ double NoiseGauge::scale(const T* q, const RowNoise<T>& noise, std::size_t first
   return estimate;
 }
 
-template double NoiseGauge::scale(const float*, const RowNoise<float>&, std::size_t, double*) const;
-template double NoiseGauge::scale(const double*, const RowNoise<double>&, std::size_t,
-                                  double*) const;
+template double NoiseGauge::scale(const float*, const RowNoise<float>&, std::size_t, double*,
+                                  std::size_t) const;
+template double NoiseGauge::scale(const double*, const RowNoise<double>&, std::size_t, double*,
+                                  std::size_t) const;
 
 }  // namespace abeld

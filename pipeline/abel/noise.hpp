@@ -17,6 +17,23 @@ struct RowNoise {
   double mean_variance = 1;
   double mean_covariance = 0;
   std::optional<double> scale;  ///< Empty while it has yet to be found from the data.
+  const T* seen = nullptr;  ///< 1 for a node that has a good ray, and 0 for one that was bridged.
+};
+
+/// The correlation of noise at distances of 1, 2, ... Beyond these it is taken as 0.
+struct Correlations : std::array<double, 10> {
+  /// The spectrum at this many radians a step, relative to that of independent noise.
+  [[nodiscard]] double density(double frequency) const;
+};
+
+/// How the noise of a frame's rows hangs together.
+struct FrameNoise {
+  Correlations between_rows{};
+  /// The variance that changes from row to row, and the variance that is the same in every row,
+  /// each as a multiple of what RowNoise says.
+  double moving = 1;
+  double fixed = 0;
+  bool is_rough = false;  ///< RowNoise::scale rests on few samples, so a solver may improve on it.
 };
 
 /// Finds the scale of the noise from a profile's fourth differences, in which a smooth signal
@@ -25,9 +42,10 @@ class NoiseGauge {
  public:
   explicit NoiseGauge(const Mesh& mesh);
 
-  /// Reads the nodes from `first` on. `scratch` holds a number for each node.
+  /// Reads the nodes from `first` to `end`, or to the last. `scratch` holds a number for each node.
   template <class T>
-  double scale(const T* q, const RowNoise<T>& noise, std::size_t first, double* scratch) const;
+  double scale(const T* q, const RowNoise<T>& noise, std::size_t first, double* scratch,
+               std::size_t end = max_nodes) const;
 
  private:
   static constexpr std::size_t max_width = 5;

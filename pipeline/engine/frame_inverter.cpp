@@ -43,9 +43,10 @@ class TypedInverter final : public FrameInverter {
     for (const Plane plane : settings_.planes)
       planes_.push_back(kind_of(plane).make(PlaneContext<T>{context, settings_, *solver_}));
     for (size_t worker = 0; worker < workers; ++worker) {
-      projectors_.emplace_back(settings_, plan_->rays, geometry_, maps_, !solver_->finds_noise(),
+      projectors_.emplace_back(settings_, plan_->rays, geometry_, maps_, solver_->finds_noise(),
                                precomputed_);
     }
+    if (plan_->rays.surveys_noise) noise_surveyor_.emplace(geometry_, geometry_.profiles);
     const size_t rows = couples_rows_ ? geometry_.profiles : tile_rows;
     rooms_.resize(couples_rows_ ? 1 : workers,
                   {{rows, geometry_, plan_->rays}, {rows, nodes_}, std::vector<Fit>(rows)});
@@ -62,10 +63,11 @@ class TypedInverter final : public FrameInverter {
                 ResultSink& sink) override {
     const std::span<T> memory = reserve(sink);
     RayReader<T>& reader = projectors_[0].reader();
-    Job job{exposure, {}, memory.data()};
+    Job job{exposure, {}, {}, memory.data()};
     {
       const FlushDenormals flush;
       job.survey = surveyor_.survey(exposure, reader, axis);
+      job.noise = survey_noise(job);
       const Team team(executor);
       if (couples_rows_) {
         run(job, 0, geometry_.profiles, team);
@@ -88,6 +90,7 @@ class TypedInverter final : public FrameInverter {
   struct Job {
     const Exposure& exposure;
     Survey survey;
+    NoiseEstimate noise;
     T* planes;
   };
   /// The memory behind a Slab.
@@ -96,6 +99,15 @@ class TypedInverter final : public FrameInverter {
     RowBuffer<T> k;
     std::vector<Fit> fits;
   };
+
+  NoiseEstimate survey_noise(const Job& job) {
+    if (!noise_surveyor_) return {};
+    return noise_surveyor_->estimate(geometry_.profiles, [this, &job](size_t profile) {
+      RayReader<T>& reader = projectors_[0].reader();
+      reader.read(job.exposure, profile, job.survey.offsets);
+      return reader.q();
+    });
+  }
 
   /// rays -> fold -> solver -> planes, for `count` profiles from `first` on.
   void run(const Job& job, size_t first, size_t count, Team team) {
@@ -118,7 +130,7 @@ class TypedInverter final : public FrameInverter {
         // Claims the cache lines that the solver is about to write.
         for (size_t i = 0; i < nodes_; i += 64 / sizeof(T))
           __builtin_prefetch(slab.solution.k[row] + i, 1);
-        projectors_[worker].project(job.exposure, job.survey, first + row, rays, row,
+        projectors_[worker].project(job.exposure, job.survey, job.noise, first + row, rays, row,
                                     slab.measured.data != nullptr ? slab.measured[row] : nullptr,
                                     summary);
       }
@@ -159,6 +171,7 @@ class TypedInverter final : public FrameInverter {
   bool couples_rows_;
   PixelMaps<T> maps_;
   Surveyor<T> surveyor_;
+  std::optional<NoiseSurveyor<T>> noise_surveyor_;
   std::vector<Projector<T>> projectors_;
   std::unique_ptr<Solver<T>> solver_;
   std::vector<std::unique_ptr<PlaneMaker<T>>> planes_;

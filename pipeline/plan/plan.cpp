@@ -15,6 +15,7 @@ Plan::Plan(PipelineSettings given) : settings(std::move(given)) {
     rays.radiance |= kind.uses_radiance;
   }
   if (uses_noise) rays.noise = noise_source(settings);
+  rays.surveys_noise = rays.noise == NoiseSource::estimated;
 }
 
 RayGeometry Plan::geometry_for(Shape shape) const {

@@ -106,6 +106,12 @@ Folded RayFolding<T>::fold(T* rays, double axis, T* nodes) {
 }
 
 template <class T>
+std::span<const T> RayFolding<T>::half_difference() const {
+  const T* const values = half_difference_[0];
+  return {values, use_left_ && use_right_ ? kernels_.find_nan(values, geometry_.mesh.size()) : 0};
+}
+
+template <class T>
 SideSums RayFolding<T>::compare_sides(const T* nodes) {
   return use_left_ && use_right_
              ? kernels_.compare_sides(nodes, half_difference_[0], geometry_.mesh.size())
@@ -114,7 +120,7 @@ SideSums RayFolding<T>::compare_sides(const T* nodes) {
 
 template <class T>
 RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, double axis,
-                                      T* variance, T* covariance) const {
+                                      T* variance, T* covariance, T* seen) const {
   const size_t n = geometry_.mesh.size();
   const Position centre = locate(axis);
   const T f = centre.fraction;
@@ -149,6 +155,7 @@ RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, doub
     T shared = 0;
     if (f > 0 && has_right && outer_right > 0) shared += outer_right * ray_variance[right + 1];
     if (f > 0 && has_left && outer_left > 0) shared += outer_left * ray_variance[left];
+    seen[j] = has_left || has_right ? 1 : 0;
     variance[j] = borrowed;
     covariance[j] = share * f * (1 - f) * shared;
     variance_sum += variance[j];
@@ -157,8 +164,8 @@ RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, doub
     outer_right = has_right ? share : 0;
   }
   const auto count = static_cast<double>(n);
-  return {variance, covariance, std::max(variance_sum / count, 1e-100), covariance_sum / count,
-          std::nullopt};
+  return {variance,     covariance, std::max(variance_sum / count, 1e-100), covariance_sum / count,
+          std::nullopt, seen};
 }
 
 template class RayFolding<float>;

@@ -26,9 +26,13 @@ class RayFolding {
   /// Of the last `fold`, whose nodes these are.
   SideSums compare_sides(const T* nodes);
 
+  /// Half the difference of the sides in the last `fold`, and for how many nodes from the axis on
+  /// there are both. For a symmetric flame it is noise alone.
+  [[nodiscard]] std::span<const T> half_difference() const;
+
   /// The noise of what `fold` makes of `rays`, whose own is independent. Call it first.
   RowNoise<T> fold_noise(const T* rays, const T* ray_variance, double axis, T* variance,
-                         T* covariance) const;
+                         T* covariance, T* seen) const;
 
   /// Whether every ray that the mesh draws on is good.
   [[nodiscard]] bool all_good(const T* rays, double axis) const;

@@ -16,6 +16,20 @@ inline bool has_noise_model(const PipelineSettings& settings) {
   return settings.detector.electrons_per_count || settings.detector.read_noise;
 }
 
+/// The variance of one readout, in counts squared, is `shot` times the counts of light plus `read`.
+struct ReadoutNoise {
+  explicit ReadoutNoise(const DetectorSettings& detector)
+      : shot(detector.electrons_per_count ? 1 / *detector.electrons_per_count : 0),
+        read(detector.read_noise.value_or(0) * detector.read_noise.value_or(0)) {}
+
+  [[nodiscard]] double variance(double light) const {
+    return shot * (light > 0 ? light : 0) + read;
+  }
+
+  double shot;
+  double read;
+};
+
 /// Whether the settings say anything about the noise, if only that it is to be estimated.
 inline bool states_noise(const PipelineSettings& settings) {
   return !settings.noise.empty() || settings.find_noise || has_noise_model(settings);
@@ -31,7 +45,10 @@ inline NoiseSource noise_source(const PipelineSettings& settings) {
 struct RayOptions {
   RayModel model;
   NoiseSource noise = NoiseSource::unused;
-  bool radiance = false;  ///< The flame's own light is wanted as well as q.
+  bool radiance = false;       ///< The flame's own light is wanted as well as q.
+  bool surveys_noise = false;  ///< Its level or its correlation is estimated from each frame.
+
+  [[nodiscard]] bool needs_noise() const { return noise != NoiseSource::unused || radiance; }
 };
 
 }  // namespace abeld

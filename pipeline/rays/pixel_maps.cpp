@@ -82,8 +82,12 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
     inverse_source_ = RowBuffer<T>(rows, g.width, bad);
     dark_ = RowBuffer<T>(rows, g.width);
     if (options_.radiance) radiance_ = RowBuffer<T>(rows, g.width, bad);
+    if (options_.noise == NoiseSource::detector) reference_variance_ = RowBuffer<T>(rows, g.width);
     has_all_rows_ = rows > 1;
   }
+  has_reference_ = has_reference;
+  reference_share_ = variance_share(images.reference, images);
+  dark_share_ = variance_share(images.dark, images);
 
   std::optional<double> even_source;
   if (settings_.calibration.flat_source && has_reference && !has_gains)
@@ -127,6 +131,13 @@ void PixelMaps<T>::finish_row(const Images& images, size_t row, std::optional<do
   for (size_t i = 0; i < geometry_.width; ++i) {
     const bool good = source_row_[i] > 0;
     inverse_source_[row][i] = good ? static_cast<T>(1 / source_row_[i]) : bad;
+    if (!reference_variance_.empty()) {
+      const double light = source_row_[i];
+      reference_variance_[row][i] = static_cast<T>(
+          good ? reference_share_ * ReadoutNoise(settings_.detector).variance(light) /
+                     (light * light)
+               : 0);
+    }
     if (radiance_.empty()) continue;
     double gain = settings_.detector.gain.value_or(1);
     if (even_source) gain *= source_row_[i] / *even_source;
@@ -141,6 +152,29 @@ double PixelMaps<T>::mean_source(const Images& images) const {
   for (size_t i = 0; i < geometry_.shape.size(); ++i)
     mean.add((*images.reference)[i] - dark_at(images, i));
   return mean.value();
+}
+
+// A mean of n frames has 1 / n of their variance. But a file may hold a mean that was taken
+// elsewhere, or a model without noise, so an image that is much smoother than that is believed.
+template <class T>
+double PixelMaps<T>::variance_share(const MeanImage* image, const Images& images) {
+  if (image == nullptr) return 0;
+  const double share = 1 / static_cast<double>(image->count);
+  if (options_.noise != NoiseSource::detector) return share;
+  const ReadoutNoise noise(settings_.detector);
+  const size_t middle = geometry_.profiles * geometry_.bin_rows / 2;
+  size_t count = 0;
+  for (size_t i = 1; i + 1 < geometry_.width; ++i) {
+    const double value = (*image)[pixel(middle, i)];
+    const double bend = (*image)[pixel(middle, i - 1)] - 2 * value + (*image)[pixel(middle, i + 1)];
+    const double ratio =
+        bend * bend / 6 / noise.variance(value - dark_at(images, pixel(middle, i)));
+    if (std::isfinite(ratio)) scratch_row_[count++] = ratio;
+  }
+  constexpr double median_of_squared_normal = 0.455;
+  const double seen =
+      count >= 16 ? median({scratch_row_.data(), count}) / median_of_squared_normal : share;
+  return seen < share / 4 ? seen : share;
 }
 
 // A dead pixel answers the source with under half of what its neighbours do; one that answers with

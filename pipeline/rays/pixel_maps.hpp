@@ -22,6 +22,8 @@ class PixelMaps {
   /// Whether a reference or dark image was left out, as taken in another mode of the camera.
   [[nodiscard]] bool left_out_image() const { return left_out_image_; }
 
+  [[nodiscard]] bool has_reference() const { return has_reference_; }
+
   /// Rows count from the geometry's first row.
   [[nodiscard]] const T* inverse_source(std::size_t row) const {
     return inverse_source_[row * row_step_];
@@ -30,6 +32,14 @@ class PixelMaps {
   [[nodiscard]] const T* radiance_per_count(std::size_t row) const {
     return radiance_[row * row_step_];
   }
+
+  /// With NoiseSource::detector: the variance that the reference frames' noise gives q.
+  [[nodiscard]] const T* reference_variance(std::size_t row) const {
+    return reference_variance_[row * row_step_];
+  }
+  /// The variance of the reference and of the dark image, each as a share of that of one readout.
+  [[nodiscard]] double reference_share() const { return reference_share_; }
+  [[nodiscard]] double dark_share() const { return dark_share_; }
 
  private:
   /// The images that apply to the frames at hand; null for those that do not.
@@ -48,6 +58,7 @@ class PixelMaps {
   }
   [[nodiscard]] double dark_at(const Images& images, std::size_t pixel) const;
   [[nodiscard]] double mean_source(const Images& images) const;
+  [[nodiscard]] double variance_share(const MeanImage* image, const Images& images);
   void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
 
   const PipelineSettings& settings_;
@@ -60,7 +71,11 @@ class PixelMaps {
   RowBuffer<T> inverse_source_;
   RowBuffer<T> dark_;
   RowBuffer<T> radiance_;
+  RowBuffer<T> reference_variance_;
+  double reference_share_ = 0;
+  double dark_share_ = 0;
   bool has_all_rows_ = false;
+  bool has_reference_ = false;
   bool left_out_image_ = false;
   std::vector<double> source_row_;
   std::vector<double> excess_row_;

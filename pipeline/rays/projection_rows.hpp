@@ -1,8 +1,7 @@
 #pragma once
 
 #include "pipeline/abel/solvers/solver.hpp"
-#include "pipeline/rays/geometry.hpp"
-#include "pipeline/rays/options.hpp"
+#include "pipeline/rays/row_noise.hpp"
 
 namespace abeld {
 
@@ -27,16 +26,11 @@ struct RayRows {
   RayRows(std::size_t rows, const RayGeometry& geometry, const RayOptions& options)
       : q(rows, geometry.result_mesh.size()),
         radiance(options.radiance ? rows : 0, geometry.mesh.size()),
-        variance(rows, geometry.mesh.size()),
-        covariance(rows, geometry.mesh.size()),
-        noise_axis(rows) {}
+        noise(options.needs_noise() ? rows : 0, NoiseRow<T>(geometry.mesh.size())) {}
 
   ProjectionRows<T> q;
   ProjectionRows<T> radiance;
-  RowBuffer<T> variance;  ///< What the noise of `q` points to.
-  RowBuffer<T> covariance;
-  /// The axis for which a row's noise was last folded, if the next row in its place can reuse it.
-  std::vector<std::optional<double>> noise_axis;
+  std::vector<NoiseRow<T>> noise;
 };
 
 }  // namespace abeld

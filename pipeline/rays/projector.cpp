@@ -13,20 +13,15 @@ using std::size_t;
 
 template <class T>
 Projector<T>::Projector(const PipelineSettings& settings, const RayOptions& options,
-                        const RayGeometry& geometry, const PixelMaps<T>& maps, bool gauges_noise,
-                        Precomputed& precomputed)
+                        const RayGeometry& geometry, const PixelMaps<T>& maps,
+                        bool solver_finds_noise, Precomputed& precomputed)
     : geometry_(geometry),
       options_(options),
       kernels_(best_row_kernels<T>()),
       reader_(settings, options, geometry, maps),
       folding_(geometry),
+      noise_(settings, options, geometry.mesh, solver_finds_noise, precomputed),
       from_slopes_(kind_of(settings.inversion.method).reads_slopes) {
-  if (options.noise != NoiseSource::estimated) {
-    given_scale_ = settings.noise.size() == 1 ? std::pow(settings.noise[0], 2) : 1;
-  } else if (gauges_noise) {
-    gauge_ = &precomputed.get<NoiseGauge>(geometry.mesh);
-    gauge_scratch_.resize(geometry.mesh.size());
-  }
   if (!settings.smoothing.p) return;
   resampler_ = &precomputed.get<Resampler<T>>(geometry.mesh, geometry.result_mesh,
                                               *settings.smoothing.p, from_slopes_);
@@ -36,22 +31,23 @@ Projector<T>::Projector(const PipelineSettings& settings, const RayOptions& opti
 }
 
 template <class T>
-void Projector<T>::project(const Exposure& exposure, const Survey& survey, size_t profile,
-                           RayRows<T>& rows, size_t row, T* measured, RaySummary& summary) {
+void Projector<T>::project(const Exposure& exposure, const Survey& survey,
+                           const NoiseEstimate& noise, size_t profile, RayRows<T>& rows, size_t row,
+                           T* measured, RaySummary& summary) {
   const Mesh& mesh = geometry_.mesh;
   const double axis = survey.axis.column + survey.axis.slope * geometry_.height_of(profile);
   reader_.read(exposure, profile, survey.offsets);
-  if (options_.noise != NoiseSource::unused || options_.radiance) fold_noise(axis, rows, row);
+  if (options_.needs_noise()) noise_.fold(reader_, folding_, axis, rows.noise[row]);
 
   T* const q = resampler_ != nullptr ? unsmoothed_[0] : rows.q.values[row];
   const Folded folded = folding_.fold(reader_.q(), axis, q);
+  const std::span<const T> sides =
+      options_.needs_noise() && !noise.variance ? folding_.half_difference() : std::span<const T>();
   diagnose(q, folded, profile, summary);
   if (measured != nullptr && resampler_ == nullptr) std::copy_n(q, mesh.size(), measured);
   fill_core(mesh, folded.opaque, q);
-  if (gauge_ != nullptr) {
-    RowNoise<T>& noise = rows.q.noise[row];
-    noise.scale = gauge_->scale(q, noise, folded.opaque, gauge_scratch_.data());
-  }
+  if (options_.needs_noise())
+    rows.q.noise[row] = noise_.find(noise, q, folded.opaque, sides, rows.noise[row]);
   rows.q.opaque[row] =
       resampler_ != nullptr ? resample(folded.opaque, rows.q.values[row], measured) : folded.opaque;
   if (rows.q.opaque[row] > 0) summary.flags |= flag::opaque | flag::bad_rays;
@@ -60,17 +56,6 @@ void Projector<T>::project(const Exposure& exposure, const Survey& survey, size_
   T* const radiance = rows.radiance.values[row];
   rows.radiance.opaque[row] = folding_.fold(reader_.radiance(), axis, radiance).opaque;
   fill_core(mesh, rows.radiance.opaque[row], radiance);
-}
-
-template <class T>
-void Projector<T>::fold_noise(double axis, RayRows<T>& rows, size_t row) {
-  const bool ordinary = !reader_.variance_changes() && folding_.all_good(reader_.q(), axis);
-  if (!ordinary || rows.noise_axis[row] != axis) {
-    rows.q.noise[row] = folding_.fold_noise(reader_.q(), reader_.variance(), axis,
-                                            rows.variance[row], rows.covariance[row]);
-    rows.noise_axis[row] = ordinary ? std::optional(axis) : std::nullopt;
-  }
-  rows.q.noise[row].scale = given_scale_;
 }
 
 template <class T>

@@ -17,20 +17,19 @@ struct RaySummary {
 template <class T>
 class Projector {
  public:
-  /// Everything passed by reference must outlive this. `gauges_noise` is for a solver that cannot
-  /// estimate the noise itself.
+  /// Everything passed by reference must outlive this.
   Projector(const PipelineSettings& settings, const RayOptions& options,
-            const RayGeometry& geometry, const PixelMaps<T>& maps, bool gauges_noise,
+            const RayGeometry& geometry, const PixelMaps<T>& maps, bool solver_finds_noise,
             Precomputed& precomputed);
 
   /// Fills in one row of `rows`. `measured`, unless it is null, gets q with its wide gaps left NaN.
-  void project(const Exposure& exposure, const Survey& survey, std::size_t profile,
-               RayRows<T>& rows, std::size_t row, T* measured, RaySummary& summary);
+  void project(const Exposure& exposure, const Survey& survey, const NoiseEstimate& noise,
+               std::size_t profile, RayRows<T>& rows, std::size_t row, T* measured,
+               RaySummary& summary);
 
   RayReader<T>& reader() { return reader_; }
 
  private:
-  void fold_noise(double axis, RayRows<T>& rows, std::size_t row);
   void diagnose(const T* q, const Folded& folded, std::size_t profile, RaySummary& summary);
   /// From `unsmoothed_` to `out`. Returns how many nodes of the new mesh are opaque.
   std::size_t resample(std::size_t opaque, T* out, T* measured);
@@ -40,9 +39,7 @@ class Projector {
   RowKernels<T> kernels_;
   RayReader<T> reader_;
   RayFolding<T> folding_;
-  std::optional<double> given_scale_;
-  const NoiseGauge* gauge_ = nullptr;
-  std::vector<double> gauge_scratch_;
+  RowNoiseFinder<T> noise_;
   const Resampler<T>* resampler_ = nullptr;
   bool from_slopes_;
   RowBuffer<T> unsmoothed_;

@@ -112,17 +112,24 @@ void RayReader<T>::accumulate(const Exposure& exposure, size_t row, const T* flo
     add_where_good(radiance_sum, [&](size_t i) { return (p[i] - dark[i]) * scale[i]; });
   }
   if (with_variance_) {
-    const DetectorSettings& detector = settings_.detector;
-    const auto shot =
-        static_cast<T>(detector.electrons_per_count ? 1 / *detector.electrons_per_count : 0);
-    const auto read = static_cast<T>(std::pow(detector.read_noise.value_or(0), 2));
+    const ReadoutNoise noise(settings_.detector);
+    const auto shot = static_cast<T>(noise.shot);
+    const auto read = static_cast<T>(noise.read);
     const auto of_active = static_cast<T>(exposure.active_variance);
     const auto of_passive =
         static_cast<T>(exposure.passive != nullptr ? exposure.passive_variance : 0);
+    // The dark image is taken off the reference, and without a passive frame off the signal too.
+    const auto of_dark = static_cast<T>(maps_.dark_share() * noise.read);
+    const T in_signal = exposure.passive != nullptr ? 0 : 1;
+    const T in_source = maps_.has_reference() ? 1 : 0;
+    const T* const of_reference = maps_.reference_variance(row);
     add_where_good(variance_sum, [&](size_t i) {
+      const T dark_effect = in_source * t[i] - in_signal;
       return (of_active * (shot * std::max<T>(a[i] - dark[i], 0) + read) +
-              of_passive * (shot * std::max<T>(p[i] - dark[i], 0) + read)) *
-             inverse[i] * inverse[i];
+              of_passive * (shot * std::max<T>(p[i] - dark[i], 0) + read) +
+              of_dark * dark_effect * dark_effect) *
+                 inverse[i] * inverse[i] +
+             of_reference[i] * t[i] * t[i];
     });
   }
 }

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <functional>
+
+#include "pipeline/abel/noise.hpp"
+#include "pipeline/base/buffers.hpp"
+#include "pipeline/rays/geometry.hpp"
+
+namespace abeld {
+
+/// The variance of a ray as a function of its q, relative to the mean: straight between the knots,
+/// and level beyond them. Without knots it is 1.
+struct VarianceCurve {
+  static constexpr std::size_t most_knots = 6;
+
+  std::size_t knots = 0;
+  std::array<double, most_knots> q{};
+  std::array<double, most_knots> variance{};
+};
+
+struct NoiseEstimate {
+  FrameNoise frame;
+  Correlations between_columns{};
+  std::optional<double> variance;  ///< Of one ray. Empty if the frame is too small to tell.
+  VarianceCurve curve;
+};
+
+/// Estimates a frame's noise from a few bands of rows.
+///
+/// A flame changes slowly along its height, even where it is sharp across. So fourth differences
+/// along a row, less the same a few rows on, hold noise alone: a smooth flame is gone with the
+/// first step, and thin shells with the second. How their variance grows with the distance between
+/// the rows gives the correlation, and the same with rows and columns exchanged gives the other.
+template <class T>
+class NoiseSurveyor {
+ public:
+  /// Gives q at the geometry's columns for a row. It lasts until the next call.
+  using RowSource = std::function<const T*(std::size_t row)>;
+
+  NoiseSurveyor(const RayGeometry& geometry, std::size_t frame_rows);
+
+  NoiseEstimate estimate(std::size_t rows, const RowSource& source);
+
+ private:
+  struct Spread {
+    double variance = 0;
+    double samples = 0;
+  };
+
+  void read_bands(std::size_t rows, const RowSource& source);
+  /// Calls visit(row) for each row that has `reach` more after it in its band.
+  void for_each_row(std::size_t reach, const auto& visit) const;
+  /// Of (values[i + offset] - values[i]) / sqrt(2), over those rows.
+  Spread differences(const RowBuffer<T>& values, std::size_t reach, std::size_t offset);
+  Correlations correlations(const auto& spread_at);
+  /// Finds the correlation between columns, and returns the share of the noise's variance that
+  /// fourth differences along a row keep.
+  double survey_columns(NoiseEstimate& estimate);
+  void survey_levels(std::size_t lag, double kept, NoiseEstimate& estimate);
+
+  std::vector<std::size_t> order_;  ///< Listed rays' columns from left to right; otherwise empty.
+  std::size_t width_;
+  std::size_t stride_;
+  std::size_t bands_ = 0;
+  std::size_t band_rows_ = 0;
+  RowBuffer<T> q_;
+  RowBuffer<T> across_;  ///< Fourth differences along each row.
+  RowBuffer<T> down_;    ///< And down each column.
+  AlignedVector<T> samples_;
+  AlignedVector<T> levels_;
+};
+
+extern template class NoiseSurveyor<float>;
+extern template class NoiseSurveyor<double>;
+
+}  // namespace abeld
