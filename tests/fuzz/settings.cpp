@@ -2,6 +2,8 @@
 
 #include <cstdlib>
 
+using namespace abeld;
+
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   const std::string_view input(data, size);
   std::string printed;
@@ -13,7 +15,7 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
       document.add_text(input, "fuzz.toml");
     }
     printed = to_toml(load_settings(document));
-  } catch (const abeld::InputError&) {
+  } catch (const InputError&) {
     return 0;
   }
   // Recordings rely on accepted settings reading back as they were.
