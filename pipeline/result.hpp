@@ -21,6 +21,7 @@ inline constexpr std::uint32_t no_root = 1U << 4;            ///< No alpha meets
 inline constexpr std::uint32_t asymmetric = 1U << 5;         ///< The two sides disagree.
 inline constexpr std::uint32_t axis_held = 1U << 6;          ///< No flame to find the axis from.
 inline constexpr std::uint32_t unfit_calibration = 1U << 7;  ///< Reference or dark not usable.
+inline constexpr std::uint32_t misfit = 1U << 8;  ///< The residual is far above the noise.
 }  // namespace flag
 
 /// One inverted frame. The views last until ResultSink::deliver returns.
@@ -37,7 +38,7 @@ struct Result {
   std::int64_t source_frame = 0;
   double time_s = 0;
   std::uint32_t flags = 0;
-  std::optional<double> alpha;      ///< Geometric mean over the rows.
+  std::optional<double> alpha;      ///< Geometric mean over the rows, where they have one each.
   std::optional<double> noise;      ///< Of one ray's q, where it was estimated.
   std::optional<double> axis;       ///< The column at the frame's middle row, where it was found.
   std::optional<double> tilt_deg;   ///< Likewise.

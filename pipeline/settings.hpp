@@ -20,7 +20,10 @@ enum class Plane : std::uint8_t {
   quadrature_error,
   error_bound,
   temperature,
-  soot_fraction
+  soot_fraction,
+  uncertainty,
+  residual,
+  temperature_uncertainty
 };
 enum class Quantity : std::uint8_t { intensity, optical_depth };
 enum class PairingMode : std::uint8_t { latest, interpolate, none };

@@ -24,6 +24,11 @@ std::pair<CLI::App*, Options*> add_verb(CLI::App& app, const char* name, const c
   verb->add_option("--set", options->assignments, "Set one setting; KEY= restores its default")
       ->type_name("KEY=VALUE")
       ->allow_extra_args(false);
+  if (std::string_view(name) != "ctl") {
+    verb->add_option("--preset", options->preset,
+                     "Smooth with nothing to tune: quickly, or at its best")
+        ->check(CLI::IsMember({"live", "best"}));
+  }
   verb->callback([options, action] { action(*options); });
   return {verb, options.get()};
 }
@@ -60,7 +65,7 @@ void add_invert(CLI::App& app) {
       ->check(CLI::IsMember({"red", "green", "blue"}));
   verb->add_option("--decimal", options->decimal, "Decimal mark, where a text file leaves it open")
       ->check(CLI::IsMember({"point", "comma"}));
-  verb->add_option("--plot", options->plot, "Draw q and k with the sigma band")
+  verb->add_option("--plot", options->plot, "Draw q and k with its uncertainty")
       ->type_name("FILE.svg")
       ->needs(table);
 }

@@ -95,7 +95,8 @@ std::string draw(const Table& table, PipelineSettings settings) {
   const bool has_band = !(settings.smoothing.p && settings.inversion.adaptive());
   settings.find_noise = estimated;
   settings.planes = {Plane::q, Plane::k};
-  if (has_band) settings.planes.push_back(Plane::sigma);
+  // The bias of the smoothing spline is not known.
+  if (has_band) settings.planes.push_back(settings.smoothing.p ? Plane::sigma : Plane::uncertainty);
 
   std::string svg;
   BatchSink sink([&](const Result& result) {
@@ -104,9 +105,9 @@ std::string draw(const Table& table, PipelineSettings settings) {
       for (std::size_t node = 0; node < result.r.size(); ++node)
         planes.at(plane).push_back(result.at(plane, 0, node));
     }
-    const std::string band = !has_band   ? ""
-                             : estimated ? " \u00b1 \u03c3, noise estimated"
-                                         : " \u00b1 \u03c3";
+    std::string band = settings.smoothing.p ? " \u00b1 \u03c3" : " \u00b1 uncertainty";
+    if (estimated) band += ", noise estimated";
+    if (!has_band) band.clear();
     svg = svg_plot(fmt::format("x, r ({})", result.unit), {result.r.begin(), result.r.end()},
                    {{"optical depth q", planes[0], {}},
                     {fmt::format("k (1/{}){}", result.unit, band), planes[1], planes[2]}});

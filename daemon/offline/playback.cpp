@@ -120,6 +120,12 @@ bool Playback::in_range(std::optional<std::int64_t> number) const {
 SettingsDocument Playback::changed(std::string_view recorded) const {
   SettingsDocument document;
   document.add_text(recorded, "the recorded settings");
+  // A recording states every key, whether or not its user had set it, so these would overrule a
+  // preset.
+  if (changes.has("inversion.preset")) {
+    for (const std::string key : {"method", "regularization", "precision", "alpha", "delta"})
+      document.add_assignment("inversion." + key + '=');
+  }
   document.add(changes);
   return document;
 }

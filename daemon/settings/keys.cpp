@@ -185,9 +185,11 @@ void add_mesh(KeyList& list, MeshSettings& mesh) {
   list.add("unit", mesh.unit);
 }
 
-void add_inversion(KeyList& list, PipelineSettings& p) {
+void add_inversion(KeyList& list, Settings& s) {
+  PipelineSettings& p = s.pipeline;
   InversionSettings& inversion = p.inversion;
   list.section("inversion");
+  list.add("preset", s.preset);
   list.add("method", inversion.method);
   list.add("outer_node", inversion.outer_node);
   list.add("regularization", inversion.regularization);
@@ -202,7 +204,7 @@ void add_inversion(KeyList& list, PipelineSettings& p) {
       },
       [&inversion]() -> std::string {
         if (inversion.alpha_rule == AlphaRule::automatic)
-          return inversion.adaptive() ? "\"auto\"" : "";
+          return inversion.adaptive() && !couples_rows(inversion) ? "\"auto\"" : "";
         return inversion.alpha_rule == AlphaRule::fixed ? show(inversion.alpha) : "\"discrepancy\"";
       });
   list.add("delta", inversion.delta);
@@ -213,6 +215,7 @@ void add_inversion(KeyList& list, PipelineSettings& p) {
         if (!p.find_noise) read_or("a number, one for each column, or \"auto\"", value, p.noise);
       },
       [&p] { return p.find_noise ? "\"auto\"" : show_per_column(p.noise); });
+  list.add("non_negative", inversion.non_negative);
   list.add("precision", p.precision);
 
   list.section("smoothing");
@@ -311,7 +314,7 @@ std::vector<Key> keys_of(Settings& settings) {
   add_sockets(list, settings);
   add_optics(list, settings);
   add_mesh(list, settings.pipeline.mesh);
-  add_inversion(list, settings.pipeline);
+  add_inversion(list, settings);
   add_operations(list, settings);
   add_simulator(list, settings);
   return std::move(list.keys);

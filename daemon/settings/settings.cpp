@@ -96,12 +96,14 @@ void check_service(const Settings& s) {
 SettingsDocument SettingsOptions::read() const {
   SettingsDocument document;
   if (!file.empty()) document.add_file(file);
+  if (!preset.empty()) document.add_assignment("inversion.preset=" + preset);
   for (const std::string& assignment : assignments) document.add_assignment(assignment);
   return document;
 }
 
-Settings parse_settings(const SettingsDocument& document) {
-  Settings settings;
+namespace {
+
+Settings read_keys(const SettingsDocument& document, Settings settings) {
   const std::vector<Key> keys = keys_of(settings);
   for (const auto& [name, entry] : document.entries()) {
     const auto key = std::ranges::find(keys, name, &Key::name);
@@ -121,6 +123,15 @@ Settings parse_settings(const SettingsDocument& document) {
     }
   }
   return settings;
+}
+
+}  // namespace
+
+Settings parse_settings(const SettingsDocument& document) {
+  Settings defaults;
+  if (const auto preset = read_keys(document.only({"inversion.preset"}), {}).preset)
+    apply(*preset, defaults.pipeline);
+  return read_keys(document, defaults);
 }
 
 void check_pipeline(const Settings& settings, const SettingsDocument& document) {

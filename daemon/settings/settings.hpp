@@ -3,6 +3,7 @@
 #include "daemon/base/log.hpp"
 #include "daemon/service/configuration.hpp"
 #include "daemon/settings/document.hpp"
+#include "daemon/settings/presets.hpp"
 #include "daemon/web/settings.hpp"
 #include "sim/settings.hpp"
 
@@ -14,6 +15,7 @@ inline constexpr std::array calibration_keys{"calibration.reference", "calibrati
 
 struct Settings {
   PipelineSettings pipeline;
+  std::optional<Preset> preset;
   RegimeLabels labels;
   std::array<std::string, 4> calibration_files;  ///< In the order of CalibrationImage.
   std::optional<ColourChannel> channel;
@@ -29,6 +31,7 @@ struct Settings {
 struct SettingsOptions {
   std::string file;
   std::vector<std::string> assignments;
+  std::string preset;
 
   [[nodiscard]] SettingsDocument read() const;
 };

@@ -17,6 +17,7 @@ struct Fit {
   double alpha = 0;
   double noise_scale = 0;  ///< RowNoise::scale, as given or as found.
   bool no_root = false;    ///< No alpha meets the discrepancy: the profile is within the noise.
+  bool misfit = false;     ///< The projection of k is far from q, for the noise.
 };
 
 /// A regularised inversion that chooses alpha for each profile. It costs two dense products, into

@@ -6,7 +6,7 @@
 namespace abeld {
 
 enum class Method : std::uint8_t { quadrature, refined, derivative, spline };
-enum class Regularization : std::uint8_t { none, tikhonov, smooth };
+enum class Regularization : std::uint8_t { none, tikhonov, smooth, field, adaptive };
 
 /// How the strength of the regularisation is found.
 enum class AlphaRule : std::uint8_t { automatic, discrepancy, fixed };
@@ -22,8 +22,10 @@ struct InversionSettings {
   AlphaRule alpha_rule = AlphaRule::automatic;
   double alpha = 0;             ///< Used with AlphaRule::fixed.
   std::optional<double> delta;  ///< The wanted |A k - q/2|; without it, it follows from the noise.
+  bool non_negative = false;    ///< Constrains the fit to k >= 0.
 
-  /// True when alpha is chosen anew for each profile, which makes the map non-linear.
+  /// True when the smoothing is chosen anew for each profile or frame, which makes the map
+  /// non-linear.
   [[nodiscard]] bool adaptive() const {
     return regularization != Regularization::none && alpha_rule != AlphaRule::fixed;
   }

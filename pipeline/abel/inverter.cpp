@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "pipeline/abel/methods/table.hpp"
+#include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/abel/spectrum.hpp"
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
@@ -20,6 +21,19 @@ void validate(const InversionSettings& settings, size_t nodes) {
     throw SettingsError("inversion.alpha",
                         "has no effect while inversion.regularization is \"none\"; choose "
                         "\"tikhonov\" or \"smooth\"");
+  }
+  if (couples_rows(settings) && settings.alpha_rule != AlphaRule::automatic) {
+    throw SettingsError(
+        "inversion.alpha",
+        fmt::format(
+            R"(has no effect with "{}", which fits its smoothing to each frame; unset it, or choose "smooth")",
+            name(settings.regularization)));
+  }
+  if (couples_rows(settings) && kind_of(settings.method).reads_slopes) {
+    throw SettingsError(
+        "inversion.method",
+        fmt::format(R"("{}" has no forward transform, which "{}" needs; choose "spline")",
+                    name(settings.method), name(settings.regularization)));
   }
   if (settings.alpha_rule == AlphaRule::fixed &&
       !(settings.alpha >= 0 && std::isfinite(settings.alpha))) {
@@ -40,6 +54,7 @@ void validate(const InversionSettings& settings, size_t nodes) {
         key, fmt::format("{} is limited to {} nodes, but the mesh has {}", what, most, nodes));
   };
   if (regularized) limit("inversion.regularization", "other than \"none\"", max_regularized_nodes);
+  if (settings.non_negative) limit("inversion.non_negative", "= true", max_regularized_nodes);
   limit("inversion.method", fmt::format("\"{}\"", name(settings.method)),
         kind_of(settings.method).most_nodes);
 }
@@ -52,12 +67,16 @@ Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings,
       finds_noise_(settings.regularization == Regularization::smooth &&
                    settings.alpha_rule == AlphaRule::automatic) {
   validate(settings, nodes_);
+  std::shared_ptr<const Spectrum> spectrum;
+  if (settings.regularization != Regularization::none)
+    spectrum = std::make_shared<Spectrum>(mesh, settings);
+  if (extras.bias || settings.non_negative) spectrum_ = spectrum;
   if (settings.adaptive()) {
-    adaptive_.emplace(Spectrum(mesh, settings), settings.alpha_rule, extras.sigma);
+    adaptive_.emplace(*spectrum, settings.alpha_rule, extras.sigma);
     return;
   }
-
-  const MapPointer map = fixed_map(mesh, settings);
+  const MapPointer map = spectrum ? dense_map(spectrum->at(settings.alpha))
+                                  : method_map(mesh, settings.method, settings.outer_node);
   fixed_.emplace(*map, OperatorOptions{.on_differences = true});
   if (extras.sigma) {
     const MapPointer whole =

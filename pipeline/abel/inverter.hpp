@@ -16,6 +16,7 @@ void validate(const InversionSettings& settings, std::size_t nodes);
 /// What an Inverter is to give besides k. Each costs set-up time and memory.
 struct InverterExtras {
   bool sigma = false;
+  bool bias = false;  ///< Keeps the spectrum, as a constraint on k also does.
   /// The linear step, if any, between the nodes where the noise is known and the inversion.
   std::function<std::shared_ptr<const LinearMap>()> noise_path;
 };
@@ -35,6 +36,9 @@ class Inverter {
 
   [[nodiscard]] Workspace make_workspace() const;
 
+  /// Null unless there is regularisation, and something needs it.
+  [[nodiscard]] const Spectrum* spectrum() const { return spectrum_.get(); }
+
   /// Whether `invert` finds an empty RowNoise::scale by itself.
   [[nodiscard]] bool finds_noise() const { return finds_noise_; }
 
@@ -50,6 +54,7 @@ class Inverter {
   std::size_t nodes_;
   double fixed_alpha_;
   bool finds_noise_;
+  std::shared_ptr<const Spectrum> spectrum_;
   std::optional<Operator<T>> fixed_;
   std::optional<AdaptiveFilter<T>> adaptive_;
   std::optional<Operator<T>> from_variance_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <optional>
 #include <vector>
 
@@ -33,7 +34,8 @@ struct FrameNoise {
   /// each as a multiple of what RowNoise says.
   double moving = 1;
   double fixed = 0;
-  bool is_rough = false;  ///< RowNoise::scale rests on few samples, so a solver may improve on it.
+  /// Where RowNoise::scale is from, which says how far a solver may improve on it.
+  enum class Level : std::uint8_t { given, from_frame, from_rows } level = Level::given;
 };
 
 /// Finds the scale of the noise from a profile's fourth differences, in which a smooth signal

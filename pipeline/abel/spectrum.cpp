@@ -74,11 +74,4 @@ Matrix Spectrum::at(double alpha, double negligible) const {
   return damped * analysis.bottomRows(kept);
 }
 
-MapPointer fixed_map(const Mesh& mesh, const InversionSettings& settings) {
-  if (settings.regularization == Regularization::none) {
-    return method_map(mesh, settings.method, settings.outer_node);
-  }
-  return dense_map(Spectrum(mesh, settings).at(settings.alpha));
-}
-
 }  // namespace abeld

@@ -27,7 +27,4 @@ struct Spectrum {
   Index penalised;   ///< Modes after these are so smooth that the penalty says nothing about them.
 };
 
-/// The map from q to k for settings that are not adaptive.
-MapPointer fixed_map(const Mesh& mesh, const InversionSettings& settings);
-
 }  // namespace abeld

@@ -4,9 +4,9 @@
 
 #include <cmath>
 
-#include "pipeline/abel/decompositions.hpp"
-#include "pipeline/abel/inverter.hpp"
+#include "pipeline/abel/forward.hpp"
 #include "pipeline/abel/methods/table.hpp"
+#include "pipeline/abel/solvers/solver.hpp"
 #include "pipeline/abel/weights.hpp"
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
@@ -31,13 +31,19 @@ Mesh mesh_for(std::span<const double> nodes, std::span<const double> values) {
 std::vector<double> inverse_transform(std::span<const double> nodes, std::span<const double> q,
                                       const InversionSettings& settings) {
   const Mesh mesh = mesh_for(nodes, q);
-  const Inverter<double> inverter(mesh, settings);
-  auto work = inverter.make_workspace();
+  validate(settings, mesh.size());
+  Precomputed precomputed;
+  const auto solver = kind_of(settings.regularization)
+                          .make(SolverContext<double>{mesh, settings, {}, 1, 1, precomputed});
+  RowBuffer<double> rows(2, q.size(), 1);
+  std::ranges::copy(q, rows[0]);
   std::vector<double> k(q.size());
-  RowNoise<double> noise;
-  if (!inverter.finds_noise()) noise.scale = NoiseGauge(mesh).scale(q.data(), noise, 0, k.data());
+  RowNoise<double> noise{.variance = rows[1], .seen = rows[1]};
+  if (!solver->finds_noise()) noise.scale = NoiseGauge(mesh).scale(q.data(), noise, 0, k.data());
+  size_t opaque = 0;
   Fit fit;
-  inverter.invert({q.data(), 0}, {k.data(), 0}, 1, &noise, settings.delta, &fit, work);
+  solver->solve({1, rows.rows(), &noise, &opaque, {.level = FrameNoise::Level::from_rows}},
+                {{k.data(), 0}, &fit}, Team(nullptr));
   return k;
 }
 
@@ -50,12 +56,8 @@ std::vector<double> forward_transform(std::span<const double> nodes, std::span<c
   if (r.size() > max_dense_nodes) {
     throw InputError(fmt::format("this forward transform is limited to {} nodes", max_dense_nodes));
   }
-  std::vector<double> q(r.size());
-  const auto m = static_cast<Index>(r.size() - 1);
-  const Matrix inverse = method_map(r, method, OuterNode::extrapolate)->columns(0, m).topRows(m);
-  Eigen::Map<Vector>(q.data(), m) =
-      solve_least_squares(inverse, Eigen::Map<const Vector>(k.data(), m));
-  return q;
+  const Vector q = project(r, method, Eigen::Map<const Vector>(k.data(), std::ssize(k)));
+  return {q.begin(), q.end()};
 }
 
 std::vector<double> paper_error_estimate(std::span<const double> nodes, std::span<const double> q,

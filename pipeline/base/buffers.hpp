@@ -60,6 +60,7 @@ class RowBuffer {
   T* operator[](std::size_t row) { return values_.data() + row * stride_; }
   const T* operator[](std::size_t row) const { return values_.data() + row * stride_; }
   Rows<T> rows() { return {values_.data(), stride_}; }
+  [[nodiscard]] Rows<const T> rows() const { return {values_.data(), stride_}; }
   [[nodiscard]] bool empty() const { return values_.empty(); }
 
  private:

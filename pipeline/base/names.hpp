@@ -56,7 +56,7 @@ struct FlagInfo {
 };
 
 /// In the order of the bits.
-inline constexpr std::array<FlagInfo, 8> flag_info{{
+inline constexpr std::array<FlagInfo, 9> flag_info{{
     {"stale_passive",
      "the passive frame is older than pairing.max_age_s, or missing on one side; is the chopper "
      "running?"},
@@ -74,6 +74,9 @@ inline constexpr std::array<FlagInfo, 8> flag_info{{
     {"unfit_calibration",
      "the reference or dark frames have another size or pixel type, and were not used; take them "
      "again"},
+    {"misfit",
+     "q differs from the projection of k by far more than the noise: the smoothing or the "
+     "constraint removes real structure, or the noise is larger than given"},
 }};
 
 /// Appends the names of the flags that are set, separated by commas.

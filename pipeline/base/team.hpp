@@ -20,6 +20,7 @@ class Team {
     return team;
   }
 
+  [[nodiscard]] std::size_t size() const { return executor_ != nullptr ? executor_->threads() : 1; }
   /// The calling thread's number.
   [[nodiscard]] std::size_t worker() const { return worker_; }
 

@@ -1,5 +1,7 @@
 #include "pipeline/engine/frame_inverter.hpp"
 
+#include <numeric>
+
 #include "pipeline/engine/header.hpp"
 #include "pipeline/planes/plane.hpp"
 #include "pipeline/rays/trace.hpp"
@@ -11,8 +13,8 @@ using std::size_t;
 
 InverterExtras extras_for(const Plan& plan, const RayGeometry& geometry) {
   const PipelineSettings& settings = plan.settings;
-  if (!settings.smoothing.p) return {plan.uses_sigma};
-  return {plan.uses_sigma, [&settings, &geometry] {
+  if (!settings.smoothing.p) return {plan.uses_sigma, plan.uses_bias};
+  return {plan.uses_sigma, plan.uses_bias, [&settings, &geometry] {
             return Resampler<double>::linearised(geometry.mesh, geometry.result_mesh,
                                                  *settings.smoothing.p,
                                                  kind_of(settings.inversion.method).reads_slopes);
@@ -29,7 +31,7 @@ class TypedInverter final : public FrameInverter {
         geometry_(std::move(geometry)),
         precomputed_(std::move(precomputed)),
         nodes_(geometry_.result_mesh.size()),
-        couples_rows_(kind_of(settings_.inversion.regularization).couples_rows),
+        couples_rows_(couples_rows(settings_.inversion)),
         maps_(settings_, plan_->rays, geometry_),
         surveyor_(settings_, geometry_),
         summaries_(tiles_in(geometry_.profiles)) {
@@ -42,6 +44,9 @@ class TypedInverter final : public FrameInverter {
     solver_ = kind_of(settings_.inversion.regularization).make(context);
     for (const Plane plane : settings_.planes)
       planes_.push_back(kind_of(plane).make(PlaneContext<T>{context, settings_, *solver_}));
+    fill_order_.resize(planes_.size());
+    std::iota(fill_order_.begin(), fill_order_.end(), 0);
+    std::ranges::sort(fill_order_, {}, [this](size_t i) { return settings_.planes[i]; });
     for (size_t worker = 0; worker < workers; ++worker) {
       projectors_.emplace_back(settings_, plan_->rays, geometry_, maps_, solver_->finds_noise(),
                                precomputed_);
@@ -102,11 +107,14 @@ class TypedInverter final : public FrameInverter {
 
   NoiseEstimate survey_noise(const Job& job) {
     if (!noise_surveyor_) return {};
-    return noise_surveyor_->estimate(geometry_.profiles, [this, &job](size_t profile) {
-      RayReader<T>& reader = projectors_[0].reader();
-      reader.read(job.exposure, profile, job.survey.offsets);
-      return reader.q();
-    });
+    NoiseEstimate found =
+        noise_surveyor_->estimate(geometry_.profiles, [this, &job](size_t profile) {
+          RayReader<T>& reader = projectors_[0].reader();
+          reader.read(job.exposure, profile, job.survey.offsets);
+          return reader.q();
+        });
+    if (plan_->rays.noise == NoiseSource::estimated) return found;
+    return {{found.frame.between_rows}, found.between_columns};
   }
 
   /// rays -> fold -> solver -> planes, for `count` profiles from `first` on.
@@ -116,10 +124,10 @@ class TypedInverter final : public FrameInverter {
                  room.rays.radiance.first(count),
                  {room.k.rows(), room.fits.data()}};
     for (size_t i = 0; i < planes_.size(); ++i) planes_[i]->attach(slab, plane_rows(job, i, first));
+    slab.q.frame = job.noise.frame;
     project(job, first, slab, room.rays, team);
     solver_->solve(slab.q, slab.solution, team);
-    for (size_t i = 0; i < planes_.size(); ++i)
-      planes_[i]->fill(slab, plane_rows(job, i, first), team);
+    for (const size_t i : fill_order_) planes_[i]->fill(slab, plane_rows(job, i, first), team);
     finish(job, first, slab);
   }
 
@@ -175,6 +183,7 @@ class TypedInverter final : public FrameInverter {
   std::vector<Projector<T>> projectors_;
   std::unique_ptr<Solver<T>> solver_;
   std::vector<std::unique_ptr<PlaneMaker<T>>> planes_;
+  std::vector<size_t> fill_order_;
   std::vector<Room> rooms_;
   std::vector<TileSummary> summaries_;
   AlignedVector<T> own_memory_;

@@ -11,6 +11,7 @@ void TileSummary::add(const Fit& fit) {
   if (fit.alpha > 0) log_alpha += std::log(fit.alpha);
   noise_scale += fit.noise_scale;
   if (fit.no_root) flags |= flag::no_root;
+  if (fit.misfit) flags |= flag::misfit;
 }
 
 Result describe_result(const Plan& plan, const RayGeometry& geometry, const Survey& survey,
@@ -34,7 +35,8 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
       .row_step = geometry.bin_rows,
       .flags = total.flags};
   const auto profiles = static_cast<double>(geometry.profiles);
-  if (settings.inversion.regularization != Regularization::none) {
+  if (settings.inversion.regularization != Regularization::none &&
+      !couples_rows(settings.inversion)) {
     result.alpha = settings.inversion.adaptive() ? std::exp(total.log_alpha / profiles)
                                                  : settings.inversion.alpha;
   }

@@ -1,5 +1,9 @@
 #include "pipeline/plan/plan.hpp"
 
+#include <fmt/core.h>
+
+#include "pipeline/base/names.hpp"
+#include "pipeline/error.hpp"
 #include "pipeline/plan/validation.hpp"
 
 namespace abeld {
@@ -12,15 +16,23 @@ Plan::Plan(PipelineSettings given) : settings(std::move(given)) {
     const PlaneKind& kind = kind_of(plane);
     uses_noise |= kind.uses_noise;
     uses_sigma |= kind.uses_sigma;
+    uses_bias |= kind.uses_bias;
     rays.radiance |= kind.uses_radiance;
   }
   if (uses_noise) rays.noise = noise_source(settings);
-  rays.surveys_noise = rays.noise == NoiseSource::estimated;
+  rays.surveys_noise = rays.noise == NoiseSource::estimated || couples_rows(settings.inversion);
 }
 
 RayGeometry Plan::geometry_for(Shape shape) const {
   RayGeometry geometry(settings, shape);
   validate_node_count(settings, geometry.mesh.size());
+  if (couples_rows(settings.inversion) && geometry.profiles > max_coupled_rows) {
+    throw SettingsError(
+        "inversion.regularization",
+        fmt::format(
+            "\"{}\" is limited to {} rows, but the frame has {}; see input.rows and input.bin_rows",
+            name(settings.inversion.regularization), max_coupled_rows, geometry.profiles));
+  }
   return geometry;
 }
 

@@ -19,6 +19,7 @@ struct Plan {
   PipelineSettings settings;
   RayOptions rays;
   bool uses_sigma = false;
+  bool uses_bias = false;
 };
 
 }  // namespace abeld

@@ -108,6 +108,9 @@ void check_noise(const PipelineSettings& s) {
   }
   const InversionSettings& inversion = s.inversion;
   if (!inversion.adaptive()) return;
+  require(!s.smoothing.p || !couples_rows(inversion), "smoothing.p",
+          fmt::format("cannot be used with \"{}\", which does its own smoothing",
+                      name(inversion.regularization)));
   require(states_noise(s) || inversion.delta || inversion.alpha_rule == AlphaRule::automatic,
           "inversion.alpha",
           "\"discrepancy\" needs inversion.delta or the noise: set inversion.noise to a number or "

@@ -2,28 +2,23 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "pipeline/abel/weights.hpp"
-#include "pipeline/base/radiometry.hpp"
 
 namespace abeld {
 namespace {
 
 using std::size_t;
 
-enum Buffer : std::uint8_t { depth, unattenuated, corrected, previous, emission, buffers };
+enum Buffer : std::uint8_t { depth, unattenuated, previous, buffers };
 
 }  // namespace
 
 template <class T>
-TemperatureSolver<T>::TemperatureSolver(const Mesh& mesh, const Inverter<T>& inverter,
-                                        double wavelength_um, double min_k)
+EmissionSolver<T>::EmissionSolver(const Mesh& mesh, const Inverter<T>& inverter)
     : nodes_(mesh.size()),
       inverter_(inverter),
       gauge_(mesh),
-      wavelength_um_(wavelength_um),
-      min_k_(min_k),
       kernels_(best_row_kernels<T>()),
       inner_(nodes_, nodes_),
       outer_(nodes_, nodes_) {
@@ -39,22 +34,21 @@ TemperatureSolver<T>::TemperatureSolver(const Mesh& mesh, const Inverter<T>& inv
 }
 
 template <class T>
-typename TemperatureSolver<T>::Workspace TemperatureSolver<T>::make_workspace() const {
+typename EmissionSolver<T>::Workspace EmissionSolver<T>::make_workspace() const {
   return {RowBuffer<T>(nodes_, nodes_), RowBuffer<T>(buffers, nodes_), std::vector<double>(nodes_)};
 }
 
 template <class T>
-const T* TemperatureSolver<T>::find_emission(const Profile& profile, Workspace& work,
-                                             typename Inverter<T>::Workspace& inverter_work) const {
+bool EmissionSolver<T>::solve(const Profile& profile, T* j, T* projection, Workspace& work,
+                              typename Inverter<T>::Workspace& inverter_work) const {
   std::fill_n(work.rows[depth], padded(nodes_), 0);
   for (size_t ring = 0; ring + 1 < nodes_; ++ring) {
     kernels_.cross_ring(inner_[ring], outer_[ring], inner_[ring + 1], profile.k + ring,
                         work.rows[depth], work.absorption[ring], ring + 1);
   }
   T* const y = work.rows[unattenuated];
-  T* const rhs = work.rows[corrected];
+  T* const rhs = projection;
   T* const before = work.rows[previous];
-  T* const j = work.rows[emission];
   for (size_t i = 0; i < nodes_; ++i) y[i] = profile.radiance[i] * std::exp(profile.q[i] / 2);
   RowNoise<T> noise = profile.noise;
   noise.scale.reset();
@@ -75,33 +69,19 @@ const T* TemperatureSolver<T>::find_emission(const Profile& profile, Workspace& 
     change = kernels_.peak(before + profile.opaque, nodes_ - profile.opaque);
     if (change <= 1e-5 * size) break;
   }
-  return change <= 1e-3 * size ? j : nullptr;
+  return change <= 1e-3 * size;
 }
 
 template <class T>
-void TemperatureSolver<T>::solve(const Profile& profile, T* temperature_k, Workspace& work,
-                                 typename Inverter<T>::Workspace& inverter_work) const {
-  std::fill_n(temperature_k, nodes_, std::numeric_limits<T>::quiet_NaN());
+bool EmissionSolver<T>::sees_flame(const Profile& profile, Workspace& work) const {
   const size_t first = profile.opaque;
-  if (first + 1 >= nodes_) return;
   const double noise =
       std::sqrt(profile.noise.mean_variance *
                 gauge_.scale(profile.q, profile.noise, first, work.gauge_scratch.data()));
-  if (!(*std::max_element(profile.q + first, profile.q + nodes_) > std::max(6 * noise, 1e-6)))
-    return;
-  const T* const j = find_emission(profile, work, inverter_work);
-  if (j == nullptr) return;
-
-  const double least =
-      std::max(0.0, min_k_ * *std::max_element(profile.k + first, profile.k + nodes_ - 1));
-  for (size_t i = first; i < nodes_; ++i) {
-    if (profile.k[i] > least && j[i] > 0) {
-      temperature_k[i] = static_cast<T>(planck_temperature_k(wavelength_um_, j[i] / profile.k[i]));
-    }
-  }
+  return *std::max_element(profile.q + first, profile.q + nodes_) > std::max(6 * noise, 1e-6);
 }
 
-template class TemperatureSolver<float>;
-template class TemperatureSolver<double>;
+template class EmissionSolver<float>;
+template class EmissionSolver<double>;
 
 }  // namespace abeld

@@ -5,7 +5,7 @@
 
 namespace abeld {
 
-/// Finds T(r) from the flame's own light, once k(r) is known.
+/// Finds the emission from the flame's own light, once k(r) is known.
 ///
 /// With the emission j = k B(T) and the optical depth s from a ray's midpoint, the radiance is
 ///
@@ -14,7 +14,7 @@ namespace abeld {
 /// where C holds the part cosh(s) - 1. C is small and smooth, so j = Abel^-1 (I exp(q / 2) - C j)
 /// converges in a few rounds, and j gets the accuracy and regularisation of the chosen inversion.
 template <class T>
-class TemperatureSolver {
+class EmissionSolver {
  public:
   struct Workspace {
     RowBuffer<T> absorption;  ///< C, one row for each node but the first.
@@ -31,32 +31,29 @@ class TemperatureSolver {
   };
 
   /// The inverter must outlive this.
-  TemperatureSolver(const Mesh& mesh, const Inverter<T>& inverter, double wavelength_um,
-                    double min_k);
+  EmissionSolver(const Mesh& mesh, const Inverter<T>& inverter);
 
   [[nodiscard]] Workspace make_workspace() const;
 
-  /// In kelvin; NaN where k is under `min_k` of its peak, or there is no flame above the noise.
-  void solve(const Profile& profile, T* temperature_k, Workspace& work,
+  /// Whether the profile's q stands clear of its noise.
+  bool sees_flame(const Profile& profile, Workspace& work) const;
+
+  /// Writes j, and the projection that it would have if nothing absorbed. Returns false if the
+  /// rounds do not settle.
+  bool solve(const Profile& profile, T* j, T* projection, Workspace& work,
              typename Inverter<T>::Workspace& inverter_work) const;
 
  private:
-  /// Returns j, or null if the rounds do not settle.
-  const T* find_emission(const Profile& profile, Workspace& work,
-                         typename Inverter<T>::Workspace& inverter_work) const;
-
   std::size_t nodes_;
   const Inverter<T>& inverter_;
   NoiseGauge gauge_;
-  double wavelength_um_;
-  double min_k_;
   RowKernels<T> kernels_;
   /// For each ring, the weights of its two nodes in each ray's integral of a linear function.
   RowBuffer<T> inner_;
   RowBuffer<T> outer_;
 };
 
-extern template class TemperatureSolver<float>;
-extern template class TemperatureSolver<double>;
+extern template class EmissionSolver<float>;
+extern template class EmissionSolver<double>;
 
 }  // namespace abeld

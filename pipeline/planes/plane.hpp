@@ -12,6 +12,9 @@ struct Slab {
   Projections<T> radiance;
   Solution<T> solution;
   Rows<T> measured;  ///< Where the rays are to put q before its wide gaps are filled, if anywhere.
+  /// Planes that later ones build on, if they are wanted.
+  Rows<T> temperature;
+  Rows<T> uncertainty;
 };
 
 /// Makes one plane of the result. `out` is the plane's memory for the rows of the slab.
@@ -21,7 +24,8 @@ class PlaneMaker {
   virtual ~PlaneMaker() = default;
   /// Before the rays are read. A plane that a stage makes anyway has it written in place.
   virtual void attach(Slab<T>& /*slab*/, Rows<T> /*out*/) {}
-  /// After the solver, and like the solver perhaps for several slabs at once.
+  /// After the solver, and like the solver perhaps for several slabs at once. Planes are filled in
+  /// the order of their enumerators.
   virtual void fill(const Slab<T>& /*slab*/, Rows<T> /*out*/, Team /*team*/) {}
 };
 
@@ -30,6 +34,12 @@ struct PlaneContext : SolverContext<T> {
   const PipelineSettings& pipeline;
   Solver<T>& solver;
 };
+
+/// For PlaneKind::lacks.
+inline const char* lacks_measured_mesh(const PipelineSettings& settings) {
+  if (!settings.smoothing.p) return nullptr;
+  return "the measured mesh; use inversion.regularization in place of smoothing.p";
+}
 
 template <template <class> class Maker>
 inline constexpr auto plane_factory = Factory<PlaneMaker, PlaneContext>::of<Maker>();

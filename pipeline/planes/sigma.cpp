@@ -17,7 +17,7 @@ class Sigma final : public PlaneMaker<T> {
 };
 
 const char* lacks(const PipelineSettings& settings) {
-  if (!states_noise(settings)) {
+  if (!states_noise(settings) && !couples_rows(settings.inversion)) {
     return "the noise: set inversion.noise to a number or \"auto\", or give detector.read_noise "
            "and detector.electrons_per_count";
   }

@@ -10,6 +10,9 @@ constexpr auto planes = kind_table<PlaneKind>({
     {"error_bound", &error_bound_plane},
     {"temperature", &temperature_plane},
     {"soot_fraction", &soot_fraction_plane},
+    {"uncertainty", &uncertainty_plane},
+    {"residual", &residual_plane},
+    {"temperature_uncertainty", &temperature_uncertainty_plane},
 });
 
 const PlaneKind& kind_of(Plane plane) { return planes[plane]; }

@@ -25,12 +25,14 @@ struct PlaneKind {
   bool (*is_dense)(const PipelineSettings& settings) = nullptr;
   bool uses_noise = false;
   bool uses_sigma = false;  ///< It calls Solver::sigma, which costs set-up.
+  bool uses_bias = false;   ///< It calls Solver::uncertainty, likewise.
   bool uses_radiance = false;
   bool is_measured = false;  ///< It does not rest on k, so an opaque core does not blank it.
 };
 
 extern const PlaneKind k_plane, q_plane, sigma_plane, quadrature_error_plane, error_bound_plane,
-    temperature_plane, soot_fraction_plane;
+    temperature_plane, soot_fraction_plane, uncertainty_plane, residual_plane,
+    temperature_uncertainty_plane;
 
 const PlaneKind& kind_of(Plane plane);
 std::span<const std::string_view> names(Plane /*tag*/);

@@ -227,7 +227,8 @@ NoiseEstimate NoiseSurveyor<T>::estimate(size_t rows, const RowSource& source) {
     const size_t reach = std::ranges::find(between_rows, 0) - between_rows.begin();
     survey_levels(std::min(reach > 0 ? reach + 2 : 1, far_lag), kept, estimate);
   }
-  if (!estimate.variance) estimate = {.frame = {.is_rough = true}};
+  estimate.frame.level = FrameNoise::Level::from_frame;
+  if (!estimate.variance) estimate = {.frame = {.level = FrameNoise::Level::from_rows}};
   return estimate;
 }
 

@@ -9,7 +9,7 @@
 namespace abeld {
 
 /// The variance of a ray as a function of its q, relative to the mean: straight between the knots,
-/// and level beyond them. Without knots it is 1.
+/// and continued a little way above them if it rises there. Without knots it is 1.
 struct VarianceCurve {
   static constexpr std::size_t most_knots = 6;
 

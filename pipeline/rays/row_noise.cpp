@@ -83,6 +83,16 @@ RowNoise<T> RowNoiseFinder<T>::adjust(const NoiseEstimate& estimate, const T* q,
     length[i] = static_cast<T>(curve.q[i + 1] - curve.q[i]);
     slope[i] = static_cast<T>((curve.variance[i + 1] - curve.variance[i]) / length[i]);
   }
+  if (const size_t last = curve.knots - 2; curve.knots > 1 && slope[last] > 0) length[last] *= 4;
+
+  // A variance that followed the ray's own noise would bias any fit that it weighs.
+  T* const level_of = row.values[NoiseRow<T>::smoothed_q];
+  std::copy_n(q, nodes_, level_of);
+  vectorized([q, level_of, n = nodes_] {
+#pragma omp simd
+    for (size_t i = 4; i < n; ++i)
+      level_of[i - 2] = (q[i - 4] + q[i - 3] + q[i - 2] + q[i - 1] + q[i]) / 5;
+  });
   T* const variance = row.values[NoiseRow<T>::adjusted_variance];
   T* const covariance = row.values[NoiseRow<T>::adjusted_covariance];
   const T sum = vectorized([=, n = nodes_, shape = folded.variance,
@@ -95,7 +105,7 @@ RowNoise<T> RowNoiseFinder<T>::adjust(const NoiseEstimate& estimate, const T* q,
       T level = base;
 #pragma GCC unroll 8
       for (size_t j = 0; j < ramps; ++j) {
-        const T above = q[i] > start[j] ? q[i] - start[j] : 0;
+        const T above = level_of[i] > start[j] ? level_of[i] - start[j] : 0;
         level += slope[j] * (above < length[j] ? above : length[j]);
       }
       level *= shape[i];

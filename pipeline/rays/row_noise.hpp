@@ -15,6 +15,7 @@ struct NoiseRow {
     variance,
     covariance,
     seen,
+    smoothed_q,
     adjusted_variance,
     adjusted_covariance,
     parts

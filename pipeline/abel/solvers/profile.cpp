@@ -1,3 +1,4 @@
+#include "pipeline/abel/profile_modes.hpp"
 #include "pipeline/abel/solvers/solver.hpp"
 #include "pipeline/abel/solvers/table.hpp"
 
@@ -13,7 +14,13 @@ class ProfileSolver final : public Solver<T> {
   explicit ProfileSolver(const SolverContext<T>& context)
       : inverter_(context.inverter()),
         delta_(context.settings.delta),
-        work_(context.workers, inverter_.make_workspace()) {}
+        non_negative_(context.settings.non_negative),
+        work_(context.workers, inverter_.make_workspace()) {
+    if (!non_negative_ && !(context.extras.bias && inverter_.spectrum() != nullptr)) return;
+    modes_ = &context.precomputed.template get<ProfileModes>(context.mesh, context.settings,
+                                                             inverter_.spectrum());
+    modes_work_.assign(context.workers, modes_->make_workspace());
+  }
 
   [[nodiscard]] bool finds_noise() const override { return inverter_.finds_noise(); }
 
@@ -21,6 +28,8 @@ class ProfileSolver final : public Solver<T> {
     team.for_each_tile(q.count, [&](size_t worker, size_t first, size_t count) {
       inverter_.invert(q.values.from(first), solution.k.from(first), count, q.noise + first, delta_,
                        solution.fits + first, work_[worker]);
+      for (size_t row = first; row < first + count && non_negative_; ++row)
+        modes_->constrain(solution.fits[row].alpha, solution.k[row], modes_work_[worker]);
     });
   }
 
@@ -31,10 +40,22 @@ class ProfileSolver final : public Solver<T> {
     });
   }
 
+  void uncertainty(const Projections<T>& q, const Solution<T>& solution, Rows<T> out,
+                   Team team) override {
+    sigma(q, solution, out, team);
+    if (modes_ == nullptr) return;
+    team.for_each_row(q.count, [&](size_t worker, size_t row) {
+      modes_->add_bias(q.values[row], solution.fits[row].alpha, out[row], modes_work_[worker]);
+    });
+  }
+
  private:
   const Inverter<T>& inverter_;
   std::optional<double> delta_;
+  bool non_negative_;
   std::vector<typename Inverter<T>::Workspace> work_;
+  const ProfileModes* modes_ = nullptr;
+  std::vector<ProfileModes::Workspace> modes_work_;
 };
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include "pipeline/abel/inverter.hpp"
 #include "pipeline/abel/precomputed.hpp"
+#include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/base/table.hpp"
 #include "pipeline/base/team.hpp"
 
@@ -14,6 +15,7 @@ struct Projections {
   Rows<T> values;
   RowNoise<T>* noise = nullptr;
   std::size_t* opaque = nullptr;  ///< For each row, the nodes from the axis that are stand-ins.
+  FrameNoise frame;
 };
 
 /// What a solver makes of them, row for row.
@@ -38,13 +40,24 @@ class Solver {
   /// The standard deviation that the noise gives the solution just found.
   virtual void sigma(const Projections<T>& q, const Solution<T>& solution, Rows<T> out,
                      Team team) = 0;
+  /// The same with the bias of smoothing added.
+  virtual void uncertainty(const Projections<T>& q, const Solution<T>& solution, Rows<T> out,
+                           Team team) = 0;
+
+  /// For a solver that couples rows: inverts other projections with the very smoothing that the
+  /// last frame got. Returns the typical standard deviation of that frame's k at each node.
+  virtual const T* solve_alike(const Projections<T>& /*other*/, Rows<T> /*out*/, Team /*team*/) {
+    return nullptr;
+  }
 };
 
 template <class T>
 struct SolverContext {
-  /// The row-by-row inversion with these settings.
+  /// The row-by-row inversion with these settings, or with their method alone if they couple rows.
   [[nodiscard]] const Inverter<T>& inverter() const {
-    return precomputed.get<Inverter<T>>(mesh, settings, extras);
+    if (!couples_rows(settings)) return precomputed.get<Inverter<T>>(mesh, settings, extras);
+    return precomputed.get<Inverter<T>>(mesh,
+                                        InversionSettings{settings.method, settings.outer_node});
   }
 
   const Mesh& mesh;

@@ -193,6 +193,7 @@ void use_the_pipeline() {
   const std::vector<double> glow(rows * columns, 50);
   const std::vector<double> lamp(rows * columns, 1000);
   std::vector<double> flame;
+  flame.reserve(rows * columns);
   for (std::size_t i = 0; i < rows * columns; ++i)
     flame.push_back(50 + 1000 * std::exp(-depth(step * (static_cast<double>(i % columns) - 250))));
 

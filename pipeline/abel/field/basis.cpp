@@ -1,0 +1,63 @@
+#include "pipeline/abel/field/basis.hpp"
+
+#include <cmath>
+#include <numbers>
+
+namespace abeld {
+
+using std::size_t;
+
+Rows<const float> Cosines::get(size_t samples, size_t frequencies) {
+  const auto n = static_cast<double>(samples);
+  if (samples != samples_) {
+    samples_ = samples;
+    frequencies_ = 0;
+    for (size_t i = 0; i <= samples; ++i) {
+      const auto value = static_cast<float>(
+          std::sqrt(2 / n) * std::cos(std::numbers::pi * static_cast<double>(i) / (2 * n)));
+      wave_[2 * samples - i] = wave_[2 * samples + i] = -value;
+      wave_[i] = wave_[(4 * samples - i) % (4 * samples)] = value;
+    }
+  }
+  for (; frequencies_ < frequencies; ++frequencies_) {
+    const size_t f = frequencies_;
+    float* const row = values_[f];
+    for (size_t z = 0, phase = f; z < samples; ++z) {
+      row[z] = f == 0 ? static_cast<float>(1 / std::sqrt(n)) : wave_[phase];
+      phase += 2 * f;
+      if (phase >= 4 * samples) phase -= 4 * samples;
+    }
+  }
+  return values_.rows();
+}
+
+/// Whether the half-way product is to be rows by modes, not frequencies by columns.
+bool SeparableTransform::is_cheaper_by_modes() const {
+  return rows * band.modes * (band.frequencies + columns) <
+         band.frequencies * columns * (band.modes + rows);
+}
+
+void SeparableTransform::synthesise(Rows<const float> x, Rows<const float> radial, Rows<float> out,
+                                    Team team) const {
+  const LeftFactor down = LeftFactor(vertical).transposed();
+  if (is_cheaper_by_modes()) {
+    multiply(down, x, scratch, rows, band.frequencies, band.modes, team);
+    multiply(scratch, radial, out, rows, band.modes, columns, team);
+  } else {
+    multiply(x, radial, scratch, band.frequencies, band.modes, columns, team);
+    multiply(down, scratch, out, rows, band.frequencies, columns, team);
+  }
+}
+
+void SeparableTransform::analyse(Rows<const float> image, Rows<const float> radial, Rows<float> x,
+                                 Team team) const {
+  if (is_cheaper_by_modes()) {
+    multiply(image, radial, scratch, rows, columns, band.modes, team);
+    multiply(vertical, scratch, x, band.frequencies, rows, band.modes, team);
+  } else {
+    multiply(vertical, image, scratch, band.frequencies, rows, columns, team);
+    multiply(scratch, radial, x, band.frequencies, columns, band.modes, team);
+  }
+}
+
+}  // namespace abeld

@@ -1,0 +1,247 @@
+#include "pipeline/abel/field/filter.hpp"
+
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "pipeline/base/vectorized.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+/// Bins widen by this much, so that the prior changes little within one.
+size_t next_edge(size_t edge, size_t end) {
+  return std::min(end, std::max(edge + 1, edge * 13 / 10));
+}
+
+std::vector<size_t> bin_edges(size_t end) {
+  std::vector<size_t> edges{0};
+  while (edges.back() < end) edges.push_back(next_edge(edges.back(), end));
+  return edges;
+}
+
+float mean_of(const float* values, size_t first, size_t end) {
+  return std::accumulate(values + first, values + end, 0.0F) / static_cast<float>(end - first);
+}
+
+float gain_of(float signal) { return signal / (1 + signal); }
+
+/// A coefficient with less signal than this, over its noise, is not worth keeping.
+constexpr float negligible_signal = 0.1F;
+
+}  // namespace
+
+FieldFilter::FieldFilter(const RadialModes& modes, size_t most_rows)
+    : modes_(modes),
+      mode_edges_(bin_edges(modes.count)),
+      fit_(mode_edges_.size() * bin_edges(most_rows).size()),
+      cosines_(most_rows),
+      coefficients_(most_rows, modes.count),
+      signal_(most_rows, modes.count),
+      scratch_(most_rows, modes.nodes),
+      vertical_precision_(most_rows),
+      radial_precision_(padded(modes.count), 1),
+      log_gain_(padded(modes.count)),
+      line_(padded(modes.nodes)) {}
+
+void FieldFilter::set_noise(const EvenNoise& noise) {
+  level_ = noise.frame.level;
+  // Measured correlations are too rough to be believed where they say that next to no noise is
+  // left.
+  const FrameNoise& frame = noise.frame;
+  const double least = frame.between_rows.density(0) / 3;
+  for (size_t f = 0; f < rows_; ++f) {
+    const double frequency = std::numbers::pi * static_cast<double>(f) / static_cast<double>(rows_);
+    const double density = frame.moving * std::max(frame.between_rows.density(frequency), least) +
+                           (f == 0 ? frame.fixed * static_cast<double>(rows_) : 0);
+    vertical_precision_[f] = static_cast<float>(1 / density);
+  }
+  const double lowest = (noise.variance + 2 * noise.covariance) / 20;
+  for (size_t j = 0; j < modes_.count; ++j) {
+    const double variance = noise.variance + 2 * noise.covariance * modes_.correlation[j];
+    radial_precision_[j] = static_cast<float>(1 / std::max(variance, lowest));
+    log_gain_[j] = modes_.gain[j] * radial_precision_[j];
+  }
+  take_logarithms(log_gain_.data(), modes_.count);
+}
+
+void FieldFilter::transform(Rows<const float> q, size_t first, size_t end, Team team) {
+  multiply(cosines_.get(rows_, end).from(first), q, scratch_.rows(), end - first, rows_,
+           modes_.count, team);
+  multiply(scratch_.rows(), modes_.analysis.rows(), coefficients_.rows().from(first), end - first,
+           modes_.count, modes_.count, team);
+}
+
+void FieldFilter::fit_prior(size_t frequencies) {
+  fit_.clear();
+  for (size_t top = 0, end = 1; top < frequencies; top = end, end = next_edge(end, frequencies)) {
+    vectorized([top, end, x = coefficients(), vertical = vertical_precision(),
+                radial = radial_precision(), sums = line_.data(), n = modes_.count] {
+      std::fill_n(sums, n, 0.0F);
+      for (size_t f = top; f < end; ++f) {
+#pragma omp simd
+        for (size_t j = 0; j < n; ++j) sums[j] += x[f][j] * x[f][j] * vertical[f] * radial[j];
+      }
+    });
+    const auto height = static_cast<float>(end - top);
+    const float vertical = std::numbers::pi_v<float> * static_cast<float>(top + end - 1) /
+                           static_cast<float>(2 * rows_);
+    const float log_precision = std::log(mean_of(vertical_precision(), top, end));
+    for (size_t bin = 0; bin + 1 < mode_edges_.size(); ++bin) {
+      const size_t left = mode_edges_[bin];
+      const size_t right = mode_edges_[bin + 1];
+      const float radial = mean_of(modes_.frequency.data(), left, right);
+      fit_.add({height * static_cast<float>(right - left),
+                mean_of(line_.data(), left, right) / height,
+                mean_of(log_gain_.data(), left, right) + log_precision, radial * radial,
+                vertical * vertical});
+    }
+  }
+  // A frame's correlations are known only roughly at high frequencies, so a lower level seen there
+  // is not believed.
+  const auto [least, most] = level_ == FrameNoise::Level::given        ? std::pair(0.0, 0.1)
+                             : level_ == FrameNoise::Level::from_frame ? std::pair(-0.1, 0.7)
+                                                                       : std::pair(-2.0, 1.0);
+  const double so_far = std::log(noise_factor_);
+  prior_ = fit_.fit(modes_.nodes, std::min(least - so_far, 0.0), std::max(most - so_far, 0.0));
+  const auto change = static_cast<float>(std::exp(prior_.noise));
+  noise_factor_ *= change;
+  for (size_t j = 0; j < modes_.count; ++j) {
+    radial_precision_[j] /= change;
+    log_gain_[j] -= static_cast<float>(prior_.noise);
+  }
+}
+
+void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) const {
+  const double vertical =
+      std::numbers::pi * static_cast<double>(frequency) / static_cast<double>(rows_);
+  vectorized(
+      [out, modes, radial = modes_.frequency.data(), log_gain = log_gain_.data(),
+       base = static_cast<float>(std::exp(prior_.knee) +
+                                 std::exp(prior_.anisotropy) * vertical * vertical),
+       level = static_cast<float>(prior_.amplitude) + std::log(vertical_precision_[frequency]),
+       nu = static_cast<float>(prior_.smoothness)] {
+#pragma omp simd
+        for (size_t j = 0; j < modes; ++j) out[j] = base + radial[j] * radial[j];
+        take_logarithms(out, modes);
+#pragma omp simd
+        for (size_t j = 0; j < modes; ++j) out[j] = level + log_gain[j] - nu * out[j];
+        take_exponentials(out, modes);
+      });
+}
+
+// The band reaches well past where the gains fall off, since the edges of a flame hold finer detail
+// than a prior for the whole frame gives them credit for.
+void FieldFilter::choose_band() {
+  const auto reach = [](double passed, size_t last_kept, size_t most) {
+    return std::min(most, std::max(static_cast<size_t>(1.3 * passed) + 8, last_kept + 1));
+  };
+  float* const signal = line_.data();
+  signal_row(0, modes_.count, signal);
+  if (rows_ > 1) {  // Noise that is the same in every row hides the signal at frequency 0 alone.
+    signal_row(1, modes_.count, scratch_[0]);
+    for (size_t j = 0; j < modes_.count; ++j) signal[j] = std::max(signal[j], scratch_[0][j]);
+  }
+  passed_ = {};
+  size_t last = 0;
+  for (size_t j = 0; j < modes_.count; ++j) {
+    passed_.modes += gain_of(signal[j]);
+    if (signal[j] > negligible_signal) last = j;
+  }
+  band_.modes = reach(passed_.modes, last, modes_.count);
+
+  last = 0;
+  band_.frequencies = rows_;
+  for (size_t f = 0; f < band_.frequencies; ++f) {
+    signal_row(f, band_.modes, signal_[f]);
+    const auto [sum, most] = vectorized([s = signal_[f], n = band_.modes] {
+      float gains = 0;
+      float greatest = 0;
+#pragma omp simd reduction(+ : gains) reduction(max : greatest)
+      for (size_t j = 0; j < n; ++j) {
+        gains += gain_of(s[j]);
+        greatest = s[j] > greatest ? s[j] : greatest;
+      }
+      return std::pair(gains, greatest);
+    });
+    passed_.coefficients += sum;
+    passed_.frequencies += gain_of(most);
+    if (most > negligible_signal) last = f + 1;
+    band_.frequencies = reach(passed_.frequencies, last, rows_);
+  }
+  passed_ = {std::max(passed_.coefficients, 1.0), std::max(passed_.frequencies, 1.0),
+             std::max(passed_.modes, 1.0)};
+}
+
+void FieldFilter::fit(Rows<const float> q, size_t rows, const EvenNoise& noise, Team team) {
+  rows_ = rows;
+  noise_factor_ = 1;
+  set_noise(noise);
+  size_t known = std::min<size_t>(rows, 48);
+  transform(q, 0, known, team);
+  fit_prior(known);
+  // The prior is fitted again only if it has not seen its own fall into the noise.
+  for (choose_band(); band_.frequencies > known; choose_band()) {
+    const size_t wanted = std::min(band_.frequencies, 3 * known);
+    transform(q, known, wanted, team);
+    if (passed_.frequencies > 0.8 * static_cast<double>(known)) fit_prior(wanted);
+    known = wanted;
+  }
+}
+
+void FieldFilter::analyse(Rows<const float> q, Rows<float> x, Team team) {
+  SeparableTransform{cosines_.get(rows_, band_.frequencies), rows_, modes_.nodes, band_,
+                     scratch_.rows()}
+      .analyse(q, modes_.analysis.rows(), x, team);
+}
+
+void FieldFilter::synthesise(Rows<const float> x, const FloatRows& radial, Rows<float> out,
+                             Team team) {
+  SeparableTransform{cosines_.get(rows_, band_.frequencies), rows_, modes_.nodes, band_,
+                     scratch_.rows()}
+      .synthesise(x, radial.rows(), out, team);
+}
+
+void FieldFilter::apply(Rows<const float> x, Rows<float> out) const {
+  vectorized([x, out, s = signal(), band = band_] {
+    for (size_t f = 0; f < band.frequencies; ++f) {
+#pragma omp simd
+      for (size_t j = 0; j < band.modes; ++j) out[f][j] = gain_of(s[f][j]) * x[f][j];
+    }
+  });
+}
+
+void FieldFilter::noise_variance(float* profile, float* ends) {
+  vectorized([profile, ends, band = band_, rows = rows_, nodes = modes_.nodes, s = signal(),
+              vertical = vertical_precision(), radial = radial_precision(),
+              gain = modes_.gain.data(), shapes = modes_.shapes.rows(),
+              cosines = cosines_.get(rows_, band_.frequencies), of_mode = line_.data()] {
+    std::fill_n(of_mode, band.modes, 0.0F);
+    std::fill_n(ends, rows, 0.0F);
+    float total = 0;
+    for (size_t f = 0; f < band.frequencies; ++f) {
+      float of_frequency = 0;
+#pragma omp simd reduction(+ : of_frequency)
+      for (size_t j = 0; j < band.modes; ++j) {
+        // However little the frame shows, k is not known better than its smoothest mode.
+        const float kept = f + j == 0 ? 1 : gain_of(s[f][j]);
+        const float variance = kept * kept / (vertical[f] * radial[j]);
+        of_mode[j] += variance;
+        of_frequency += variance / gain[j];
+      }
+      total += of_frequency;
+#pragma omp simd
+      for (size_t z = 0; z < rows; ++z) ends[z] += of_frequency * cosines[f][z] * cosines[f][z];
+    }
+    for (size_t z = 0; z < rows; ++z) ends[z] /= total;
+    std::fill_n(profile, nodes, 0.0F);
+    for (size_t j = 0; j < band.modes; ++j) {
+#pragma omp simd
+      for (size_t i = 0; i < nodes; ++i) profile[i] += of_mode[j] * shapes[j][i] * shapes[j][i];
+    }
+  });
+}
+
+}  // namespace abeld

@@ -1,0 +1,83 @@
+#pragma once
+
+#include "pipeline/abel/field/basis.hpp"
+#include "pipeline/abel/field/matern.hpp"
+#include "pipeline/abel/noise.hpp"
+
+namespace abeld {
+
+/// The noise of a frame of q, taken as the same at every node.
+struct EvenNoise {
+  double variance = 1;
+  double covariance = 0;  ///< Of neighbouring nodes.
+  FrameNoise frame;
+};
+
+/// One prior for a whole frame, fitted to it, and the Wiener gain that it gives each coefficient.
+class FieldFilter {
+ public:
+  /// The modes must outlive this.
+  FieldFilter(const RadialModes& modes, std::size_t most_rows);
+
+  /// Transforms as much of the frame as holds more than noise, and fits the prior. The rest of this
+  /// class speaks of that frame.
+  void fit(Rows<const float> q, std::size_t rows, const EvenNoise& noise, Team team);
+
+  /// The coefficients of another frame of q, within the band.
+  void analyse(Rows<const float> q, Rows<float> x, Team team);
+  /// To k, or with RadialModes::projections to q.
+  void synthesise(Rows<const float> x, const FloatRows& radial, Rows<float> out, Team team);
+  /// out = gains x, element by element.
+  void apply(Rows<const float> x, Rows<float> out) const;
+
+  /// The variance that the noise gives k: `profile` at each node, times `ends` at each row, which
+  /// rises at the top and bottom of the frame.
+  void noise_variance(float* profile, float* ends);
+
+  [[nodiscard]] std::size_t rows() const { return rows_; }
+  [[nodiscard]] Band band() const { return band_; }
+  [[nodiscard]] Rows<const float> coefficients() const { return coefficients_.rows(); }
+  /// The prior's variance of each coefficient over its noise's.
+  [[nodiscard]] Rows<const float> signal() const { return signal_.rows(); }
+  /// One over the noise's variance is the product of these.
+  [[nodiscard]] const float* vertical_precision() const { return vertical_precision_.data(); }
+  [[nodiscard]] const float* radial_precision() const { return radial_precision_.data(); }
+  /// The factor by which the fit has changed the noise's variance.
+  [[nodiscard]] double noise_factor() const { return noise_factor_; }
+
+  /// How much passes the filter: the sum of all gains, and of the greatest at each frequency and
+  /// mode.
+  struct Passed {
+    double coefficients;
+    double frequencies;
+    double modes;
+  };
+  [[nodiscard]] Passed passed() const { return passed_; }
+
+ private:
+  void set_noise(const EvenNoise& noise);
+  void transform(Rows<const float> q, std::size_t first, std::size_t end, Team team);
+  void fit_prior(std::size_t frequencies);
+  void signal_row(std::size_t frequency, std::size_t modes, float* out) const;
+  void choose_band();
+
+  const RadialModes& modes_;
+  std::vector<std::size_t> mode_edges_;
+  MaternFit fit_;
+  MaternPrior prior_;
+  Cosines cosines_;
+  std::size_t rows_ = 0;
+  Band band_;
+  Passed passed_{};
+  FrameNoise::Level level_{};
+  double noise_factor_ = 1;
+  FloatRows coefficients_;
+  FloatRows signal_;
+  FloatRows scratch_;
+  AlignedVector<float> vertical_precision_;
+  AlignedVector<float> radial_precision_;
+  AlignedVector<float> log_gain_;  ///< Of each mode: its gain times its radial precision.
+  AlignedVector<float> line_;
+};
+
+}  // namespace abeld

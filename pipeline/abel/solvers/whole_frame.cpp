@@ -1,0 +1,141 @@
+// The solvers `field` and `adaptive`. This file brings a frame into the units and the precision
+// that FieldInversion works in, and the results back.
+
+#include <cmath>
+
+#include "pipeline/abel/field/frame.hpp"
+#include "pipeline/abel/solvers/solver.hpp"
+#include "pipeline/abel/solvers/table.hpp"
+#include "pipeline/base/row_kernels.hpp"
+#include "pipeline/base/vectorized.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+template <class T, bool FollowsEdges>
+class WholeFrameSolver final : public Solver<T> {
+ public:
+  explicit WholeFrameSolver(const SolverContext<T>& context)
+      : modes_(context.precomputed.template get<RadialModes>(context.mesh, context.settings)),
+        non_negative_(context.settings.non_negative),
+        inversion_(modes_, {FollowsEdges, non_negative_}, context.rows, context.workers),
+        floor_(modes_.nodes) {}
+
+  [[nodiscard]] bool finds_noise() const override { return false; }
+
+  void solve(const Projections<T>& q, const Solution<T>& solution, Team team) override {
+    mean_variance_ = 0;
+    double covariance = 0;
+    for (size_t row = 0; row < q.count; ++row) {
+      const RowNoise<T>& noise = q.noise[row];
+      mean_variance_ += *noise.scale * noise.mean_variance / static_cast<double>(q.count);
+      covariance += *noise.scale * noise.mean_covariance / static_cast<double>(q.count);
+    }
+    // The unit is the noise, which cannot be less than float32's rounding.
+    peak_ = peak_of(q);
+    unit_ = std::max({std::sqrt(mean_variance_), 3e-7 * peak_, 1e-30});
+    load(q, unit_, inversion_.q(), team);
+    const EvenNoise noise{1, covariance / (unit_ * unit_), q.frame};
+    const Rows<const float> k = inversion_.solve(q.count, noise, variances_of(q), team);
+    const T least = non_negative_ ? 0 : std::numeric_limits<T>::lowest();
+    store(k, q.count, solution.k, team, [least, factor = k_unit()](float value) {
+      return factor * value > least ? factor * value : least;
+    });
+    for (size_t row = 0; row < q.count; ++row)
+      solution.fits[row] = {.noise_scale = *q.noise[row].scale * inversion_.noise_factor()};
+  }
+
+  void sigma(const Projections<T>& q, const Solution<T>& /*solution*/, Rows<T> out,
+             Team team) override {
+    store_deviations(q, false, out, team);
+  }
+
+  void uncertainty(const Projections<T>& q, const Solution<T>& /*solution*/, Rows<T> out,
+                   Team team) override {
+    store_deviations(q, true, out, team);
+  }
+
+  const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
+    // Scaled to the size of q, so that the iterations stop at the same accuracy.
+    const double unit = std::max(peak_of(other), 1e-30) * unit_ / std::max(peak_, unit_);
+    load(other, unit, inversion_.other(), team);
+    store(inversion_.solve_other(team), other.count, out, team,
+          [factor = static_cast<T>(unit / modes_.step)](float value) { return factor * value; });
+    const float* const variance = inversion_.typical_variance();
+    for (size_t i = 0; i < modes_.nodes; ++i) floor_[i] = k_unit() * std::sqrt(variance[i]);
+    return floor_.data();
+  }
+
+ private:
+  [[nodiscard]] T k_unit() const { return static_cast<T>(unit_ / modes_.step); }
+
+  double peak_of(const Projections<T>& q) const {
+    T peak = 0;
+    for (size_t row = 0; row < q.count; ++row)
+      peak = std::max(peak, kernels_.peak(q.values[row], modes_.nodes));
+    return peak;
+  }
+
+  void load(const Projections<T>& q, double unit, Rows<float> out, Team team) const {
+    team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
+      vectorized([from = q.values[row], to = out[row], n = modes_.nodes,
+                  factor = static_cast<T>(1 / unit)] {
+#pragma omp simd
+        for (size_t i = 0; i < n; ++i) to[i] = static_cast<float>(factor * from[i]);
+      });
+    });
+  }
+
+  void store(Rows<const float> values, size_t rows, Rows<T> out, Team team,
+             const auto& convert) const {
+    team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
+      vectorized([from = values[row], to = out[row], n = modes_.nodes, convert] {
+#pragma omp simd
+        for (size_t i = 0; i < n; ++i) to[i] = convert(from[i]);
+      });
+    });
+  }
+
+  void store_deviations(const Projections<T>& q, bool with_bias, Rows<T> out, Team team) {
+    store(inversion_.variance(variances_of(q), with_bias, team), q.count, out, team,
+          [factor = k_unit()](float variance) { return factor * std::sqrt(variance); });
+  }
+
+  /// Where the noise is below the rounding, it counts as even.
+  [[nodiscard]] FieldInversion::Variances variances_of(const Projections<T>& q) const {
+    return [this, &q](size_t row, float* out) {
+      const RowNoise<T>& noise = q.noise[row];
+      const double rounding = std::max(0.0, 1 - mean_variance_ / (unit_ * unit_));
+      vectorized([out, noise, n = modes_.nodes, base = static_cast<T>(rounding + 1e-12),
+                  factor = static_cast<T>(*noise.scale / (unit_ * unit_))] {
+#pragma omp simd
+        for (size_t i = 0; i < n; ++i)
+          out[i] = static_cast<float>(noise.seen[i] * (base + factor * noise.variance[i]));
+      });
+      std::fill_n(out, q.opaque[row], 0.0F);
+    };
+  }
+
+  const RadialModes& modes_;
+  bool non_negative_;
+  RowKernels<T> kernels_ = best_row_kernels<T>();
+  FieldInversion inversion_;
+  double mean_variance_ = 0;
+  double peak_ = 0;
+  double unit_ = 1;
+  std::vector<T> floor_;
+};
+
+template <class T>
+using FieldSolver = WholeFrameSolver<T, false>;
+template <class T>
+using AdaptiveSolver = WholeFrameSolver<T, true>;
+
+}  // namespace
+
+const SolverKind field_solver{Factory<Solver, SolverContext>::of<FieldSolver>(), true};
+const SolverKind adaptive_solver{Factory<Solver, SolverContext>::of<AdaptiveSolver>(), true};
+
+}  // namespace abeld

@@ -1,0 +1,76 @@
+#include "pipeline/abel/forward.hpp"
+#include "pipeline/abel/methods/table.hpp"
+#include "pipeline/planes/plane.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+template <class T>
+struct ForwardOperator : Operator<T> {
+  ForwardOperator(const Mesh& mesh, Method method)
+      : Operator<T>(*dense_map(
+            project(mesh, method, Matrix::Identity(std::ssize(mesh), std::ssize(mesh))))) {}
+};
+
+/// q less the projection of k.
+template <class T>
+class Residual final : public PlaneMaker<T> {
+ public:
+  explicit Residual(const PlaneContext<T>& context)
+      : nodes_(context.mesh.size()),
+        forward_(context.precomputed.template get<ForwardOperator<T>>(context.mesh,
+                                                                      context.settings.method)),
+        scratch_(context.workers, AlignedVector<T>(forward_.scratch_size())) {}
+
+  void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
+    team.for_each_tile(slab.q.count, [&](size_t worker, size_t first, size_t count) {
+      forward_.apply(slab.solution.k.from(first), out.from(first), count, scratch_[worker].data());
+      for (size_t row = first; row < first + count; ++row) {
+        const T* const q = slab.q.values[row];
+        for (size_t i = 0; i < nodes_; ++i) out[row][i] = q[i] - out[row][i];
+        Fit& fit = slab.solution.fits[row];
+        fit.misfit =
+            is_far_off(out[row], q, slab.q.noise[row], fit.noise_scale, slab.q.opaque[row]);
+      }
+    });
+  }
+
+ private:
+  /// Whether the row's rms residual is over twice its noise, with more allowed on few nodes. A
+  /// thousandth of the peak is no cause for alarm, however clean the data.
+  bool is_far_off(const T* residual, const T* q, const RowNoise<T>& noise, double scale,
+                  size_t opaque) const {
+    const double slack = std::pow(1e-3 * kernels_.peak(q, nodes_), 2) + 1e-60;
+    double sum = 0;
+    double count = 0;
+    for (size_t i = opaque; i + 1 < nodes_; ++i) {
+      sum += noise.seen[i] * residual[i] * residual[i] / (scale * noise.variance[i] + slack);
+      count += noise.seen[i];
+    }
+    return sum > 4 * count + 30;
+  }
+
+  size_t nodes_;
+  const Operator<T>& forward_;
+  RowKernels<T> kernels_ = best_row_kernels<T>();
+  std::vector<AlignedVector<T>> scratch_;
+};
+
+const char* lacks(const PipelineSettings& settings) {
+  if (kind_of(settings.inversion.method).reads_slopes) return "a method with a forward transform";
+  return lacks_measured_mesh(settings);
+}
+
+bool is_dense(const PipelineSettings& /*settings*/) { return true; }
+
+}  // namespace
+
+const PlaneKind residual_plane{.make = plane_factory<Residual>,
+                               .unit = PlaneUnit::none,
+                               .lacks = lacks,
+                               .is_dense = is_dense,
+                               .uses_noise = true};
+
+}  // namespace abeld
