@@ -10,6 +10,7 @@ void BatchSink::deliver(const Result& result) {
   if (!consumer_(result)) return;
   for (std::size_t bit = 0; bit < flags_.size(); ++bit)
     flags_.at(bit) += (result.flags >> bit) & 1U;
+  if (const char* advice = advice_.look_at(result)) advised_ = advice;
   if (++results > 1) return;
   for (const auto& [what, value] : {std::pair{"alpha", result.alpha},
                                     {"noise", result.noise},
@@ -28,6 +29,7 @@ void BatchSink::settle(Fate fate, std::string_view why) {
 
 void BatchSink::report() const {
   if (results == 1 && !figures_.empty()) note(figures_);
+  if (advised_ != nullptr) note(advised_);
   for (std::size_t bit = 0; bit < flags_.size(); ++bit) {
     if (flags_.at(bit) == 0) continue;
     note(fmt::format("warning: {} flagged {}: {}",

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "daemon/service/telemetry.hpp"
+#include "pipeline/engine/advice.hpp"
 
 namespace abeld {
 
@@ -29,6 +30,8 @@ class BatchSink final : public ResultSink {
   ByName<Fate, std::uint64_t> fates_{};
   ByName<Fate, std::string> reasons_;
   std::string figures_;
+  NoiseAdvice advice_;
+  const char* advised_ = nullptr;
 };
 
 }  // namespace abeld

@@ -59,6 +59,7 @@ void describe_table(const Table& table, const SettingsDocument& document,
                    .unit = unit};
   settings.input = {.quantity = table.q.empty() ? Quantity::intensity : Quantity::optical_depth};
   settings.averaging = {};
+  settings.inversion.lag.reset();
   if (!document.has("inversion.noise")) settings.noise = table.sigma;
 
   if (!table.q.empty()) {

@@ -20,8 +20,9 @@ void ReplayState::compare(const Settings& recorded, const Settings& used,
 
   changed_ = differs("") || std::ranges::count(replaced_, true) > 0;
   relabelled_ = recorded.labels.attribute != used.labels.attribute || differs("pairing.values");
-  pairs_differently_ = differs("pairing.mode");
-  remembers_differently_ = differs("pairing.") || differs("averaging.") || differs("mesh.axis");
+  pairs_differently_ = differs("pairing.mode") || differs("inversion.lag");
+  remembers_differently_ = differs("pairing.") || differs("averaging.") || differs("mesh.axis") ||
+                           differs("inversion.lag");
 }
 
 StreamState ReplayState::with_calibration_of(StreamState live, StreamState own) const {
@@ -53,8 +54,8 @@ void ReplayState::resume(Engine& engine, Bytes saved, bool seamless) {
     engine.capture(capture.regime, 0);
 
   // Active frames that wait in the checkpoint came in an earlier file. Under another pairing mode
-  // the replay of that file inverts them, so inverting them here too would give their results
-  // twice.
+  // or lag the replay of that file inverts them, so inverting them here too would give their
+  // results twice.
   BatchSink discard([](const Result& /*result*/) { return false; });
   if (pairs_differently_ && !keeps_own) engine.flush(discard);
 }

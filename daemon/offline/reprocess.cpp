@@ -43,8 +43,8 @@ class Reprocessor final : public Playback {
 
  private:
   void restart_from(const Checkpoint& checkpoint, bool seamless) override {
-    // The checkpoint is about to replace the frames that wait here. Under another pairing mode it
-    // does not hold them, so this is their only chance of a result.
+    // The checkpoint is about to replace the frames that wait here. Under another pairing mode or
+    // lag it does not hold them, so this is their only chance of a result.
     if (!seamless && engine_ && state_.pairs_differently()) engine_->flush(sink_);
     if (!engine_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
     state_.resume(*engine_, checkpoint.state, seamless);
@@ -76,7 +76,8 @@ class Reprocessor final : public Playback {
     if (!engine_) restart_from({}, false);
     if (messages_++ == 0 && input.sequence != 0 && state_.remembers_differently()) {
       warn(
-          "pairing, averaging or the axis have other settings than recorded, so they start afresh "
+          "pairing, averaging, the lag or the axis have other settings than recorded, so they "
+          "start afresh "
           "here, and results differ from those of a replay that begins with an earlier file");
     }
     if (input.shed && own_.service.input.overload != Overload::wait) {

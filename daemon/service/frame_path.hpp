@@ -6,6 +6,7 @@
 #include "daemon/service/preview.hpp"
 #include "daemon/service/publisher.hpp"
 #include "daemon/service/set_up.hpp"
+#include "pipeline/engine/advice.hpp"
 
 namespace abeld {
 
@@ -60,6 +61,7 @@ class FramePath final : private ResultSink {
   std::unique_ptr<Engine> engine_;
   std::function<void()> on_captured_;
   Ledger ledger_;
+  NoiseAdvice advice_;
   BackgroundSetUp set_up_;
   std::optional<Shape> latest_shape_;
   bool pump_scheduled_ = false;

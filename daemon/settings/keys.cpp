@@ -215,6 +215,7 @@ void add_inversion(KeyList& list, Settings& s) {
         if (!p.find_noise) read_or("a number, one for each column, or \"auto\"", value, p.noise);
       },
       [&p] { return p.find_noise ? "\"auto\"" : show_per_column(p.noise); });
+  list.add("lag", inversion.lag);
   list.add("non_negative", inversion.non_negative);
   list.add("precision", p.precision);
 

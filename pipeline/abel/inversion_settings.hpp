@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <optional>
 
@@ -23,6 +24,9 @@ struct InversionSettings {
   double alpha = 0;             ///< Used with AlphaRule::fixed.
   std::optional<double> delta;  ///< The wanted |A k - q/2|; without it, it follows from the noise.
   bool non_negative = false;    ///< Constrains the fit to k >= 0.
+  /// For a line array in a Pipeline: smooths over time, and gives each result this many frames
+  /// late.
+  std::optional<std::size_t> lag;
 
   /// True when the smoothing is chosen anew for each profile or frame, which makes the map
   /// non-linear.

@@ -9,13 +9,24 @@
 #include "pipeline/stream/regime.hpp"
 
 namespace abeld {
+namespace {
+
+void publish(Result result, std::int64_t number, double time_s, ResultSink& sink) {
+  result.source_frame = number;
+  result.time_s = time_s;
+  sink.deliver(result);
+  sink.settle(Fate::inverted, {});
+}
+
+}  // namespace
 
 Engine::Engine(PipelineSettings settings, Executor* executor)
     : plan_(std::make_shared<const Plan>(std::move(settings))),
       executor_(executor),
       set_ups_(plan_, executor != nullptr ? executor->threads() : 1),
       pairer_(plan_->settings.pairing, state_.pairing),
-      averager_(plan_->settings, state_.averaging) {}
+      averager_(plan_->settings, state_.averaging),
+      lagger_(plan_->settings, state_.lag) {}
 
 void Engine::process(const Frame& frame, ResultSink& sink) {
   const std::int64_t number = frame.number.value_or(state_.frames++);
@@ -33,6 +44,7 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
                        "see pairing.regime_from and pairing.mode");
   }
   if (is_calibration(regime)) {
+    restart_lag(sink);  // The waiting lines belong with the calibration as it is.
     add_calibration_frame(frame, regime, settings().detector, state_);
     return sink.settle(regime == Regime::dark ? Fate::dark : Fate::reference, {});
   }
@@ -49,6 +61,11 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
   if (regime == Regime::active && !pairer_.defers()) invert(pairer_.pair_now(numbered), sink);
 }
 
+void Engine::flush(ResultSink& sink) {
+  invert_waiting(sink, true);
+  release_lines(sink, true);
+}
+
 /// Those that have their passive frames, or with `force` all of them.
 void Engine::invert_waiting(ResultSink& sink, bool force) {
   while (const std::optional<Exposure> exposure = pairer_.next(force)) {
@@ -57,29 +74,57 @@ void Engine::invert_waiting(ResultSink& sink, bool force) {
   }
 }
 
+FrameInverter* Engine::inverter_for(Shape shape, PixelType type, ResultSink& sink) {
+  if (set_ups_.geometry(shape) == nullptr) {
+    sink.settle(Fate::unfit, set_ups_.refusal());
+    return nullptr;
+  }
+  FrameInverter& inverter = set_ups_.get(shape);
+  const char* const problem = inverter.calibrate(state_.calibration, type);
+  if (problem != nullptr) sink.settle(Fate::no_source, problem);
+  return problem == nullptr ? &inverter : nullptr;
+}
+
 void Engine::invert(const Exposure& exposure, ResultSink& sink) {
   const Frame& active = *exposure.active;
-  if (set_ups_.geometry(active.shape) == nullptr)
-    return sink.settle(Fate::unfit, set_ups_.refusal());
   if (exposure.passive == nullptr && settings().pairing.mode != PairingMode::none) {
     return sink.settle(Fate::no_passive,
                        "no passive frame of its shape and type has come yet; without a chopper, "
                        "set pairing.mode = \"none\"");
   }
-  FrameInverter& inverter = set_ups_.get(active.shape);
-  if (const char* problem = inverter.calibrate(state_.calibration, active.type))
-    return sink.settle(Fate::no_source, problem);
+  const bool lags = settings().inversion.lag.has_value();
+  if (!lags || (averager_.is_due() && !lagger_.continues(active))) restart_lag(sink);
+  FrameInverter* const inverter = inverter_for(active.shape, active.type, sink);
+  if (inverter == nullptr) return;
   const std::optional<Exposure> mean = averager_.add(exposure);
   if (!mean) return sink.settle(Fate::averaged, {});
 
-  Result result = inverter.invert(*mean, state_.axis, executor_, sink);
-  result.source_frame = active.number.value_or(0);
-  result.time_s = active.time_s.value_or(active.arrival_s);
-  sink.deliver(result);
-  sink.settle(Fate::inverted, {});
+  const Survey survey = inverter->survey(*mean, state_.axis);
+  if (lags) {
+    lagger_.add(*mean, active, survey);
+    return release_lines(sink, false);
+  }
+  publish(inverter->invert(*mean, survey, executor_, sink), active.number.value_or(0),
+          active.time_s.value_or(active.arrival_s), sink);
+}
+
+/// Those whose lag is over, or with `force` all of them.
+void Engine::release_lines(ResultSink& sink, bool force) {
+  while (const std::optional<Window> window = lagger_.next(force)) {
+    const Line& line = window->lines[window->wanted];
+    if (FrameInverter* const inverter = inverter_for(line.shape, line.type, sink))
+      publish(inverter->invert(*window, executor_, sink), line.number, line.time_s, sink);
+    lagger_.pop();
+  }
+}
+
+void Engine::restart_lag(ResultSink& sink) {
+  release_lines(sink, true);
+  lagger_.restart();
 }
 
 std::optional<Shape> Engine::set_up_needed(const Frame* frame) {
+  if (state_.lag.waiting > 0 && set_ups_.lacks(state_.lag[0].shape)) return state_.lag[0].shape;
   if (frame != nullptr && (is_calibration(frame->regime) || !is_whole(*frame))) return std::nullopt;
   const PairingState::Queue& held = state_.pairing.actives;
   for (std::size_t i = 0; i < held.size(); ++i) {

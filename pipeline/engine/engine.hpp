@@ -15,8 +15,10 @@ class Engine {
 
   /// As Pipeline::process, but it sets a shape up only when a frame of it is to be inverted.
   void process(const Frame& frame, ResultSink& sink);
-  void flush(ResultSink& sink) { invert_waiting(sink, true); }
-  [[nodiscard]] std::size_t waiting() const { return state_.pairing.actives.size(); }
+  void flush(ResultSink& sink);
+  [[nodiscard]] std::size_t waiting() const {
+    return state_.pairing.actives.size() + state_.lag.waiting;
+  }
 
   /// A shape that `process` might have to set up for this frame, or `flush` for a null one.
   std::optional<Shape> set_up_needed(const Frame* frame);
@@ -31,6 +33,10 @@ class Engine {
  private:
   void invert_waiting(ResultSink& sink, bool force);
   void invert(const Exposure& exposure, ResultSink& sink);
+  void release_lines(ResultSink& sink, bool force);
+  void restart_lag(ResultSink& sink);
+  /// Null if the frame has met its fate instead.
+  FrameInverter* inverter_for(Shape shape, PixelType type, ResultSink& sink);
 
   std::shared_ptr<const Plan> plan_;
   Executor* executor_;
@@ -38,6 +44,7 @@ class Engine {
   StreamState state_;
   Pairer pairer_;
   Averager averager_;
+  Lagger lagger_;
 };
 
 }  // namespace abeld

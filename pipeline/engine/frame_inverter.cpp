@@ -1,8 +1,10 @@
 #include "pipeline/engine/frame_inverter.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "pipeline/engine/header.hpp"
+#include "pipeline/engine/sources.hpp"
 #include "pipeline/planes/plane.hpp"
 #include "pipeline/rays/trace.hpp"
 
@@ -31,14 +33,17 @@ class TypedInverter final : public FrameInverter {
         geometry_(std::move(geometry)),
         precomputed_(std::move(precomputed)),
         nodes_(geometry_.result_mesh.size()),
+        lags_(settings_.inversion.lag.has_value()),
+        most_rows_(lags_ ? Lagger::window_rows(*settings_.inversion.lag) : geometry_.profiles),
         couples_rows_(couples_rows(settings_.inversion)),
         maps_(settings_, plan_->rays, geometry_),
         surveyor_(settings_, geometry_),
-        summaries_(tiles_in(geometry_.profiles)) {
+        sources_(lags_ ? most_rows_ : 1),
+        summaries_(lags_ ? most_rows_ : tiles_in(most_rows_)) {
     const SolverContext<T> context{geometry_.result_mesh,
                                    settings_.inversion,
                                    extras_for(*plan_, geometry_),
-                                   geometry_.profiles,
+                                   most_rows_,
                                    workers,
                                    precomputed_};
     solver_ = kind_of(settings_.inversion.regularization).make(context);
@@ -51,53 +56,48 @@ class TypedInverter final : public FrameInverter {
       projectors_.emplace_back(settings_, plan_->rays, geometry_, maps_, solver_->finds_noise(),
                                precomputed_);
     }
-    if (plan_->rays.surveys_noise) noise_surveyor_.emplace(geometry_, geometry_.profiles);
-    const size_t rows = couples_rows_ ? geometry_.profiles : tile_rows;
-    rooms_.resize(couples_rows_ ? 1 : workers,
-                  {{rows, geometry_, plan_->rays}, {rows, nodes_}, std::vector<Fit>(rows)});
+    if (plan_->rays.surveys_noise) noise_surveyor_.emplace(geometry_, most_rows_);
+    const size_t rows = couples_rows_ ? most_rows_ : tile_rows;
+    for (size_t room = 0; room < (couples_rows_ ? 1 : workers); ++room)
+      rooms_.push_back({{rows, geometry_, plan_->rays}, {rows, nodes_}, std::vector<Fit>(rows)});
   }
 
   [[nodiscard]] const RayGeometry& geometry() const override { return geometry_; }
   [[nodiscard]] const Precomputed& precomputed() const override { return precomputed_; }
 
   const char* calibrate(const Calibration& calibration, PixelType type) override {
+    if (std::exchange(revision_, calibration.revision) != calibration.revision)
+      solved_window_.reset();
     return maps_.refresh(calibration, type);
   }
 
-  Result invert(const Exposure& exposure, FoundAxis& axis, Executor* executor,
+  Survey survey(const Exposure& exposure, FoundAxis& axis) override {
+    const FlushDenormals flush;
+    return surveyor_.survey(exposure, projectors_[0].reader(), axis);
+  }
+
+  Result invert(const Exposure& exposure, const Survey& survey, Executor* executor,
                 ResultSink& sink) override {
     const std::span<T> memory = reserve(sink);
-    RayReader<T>& reader = projectors_[0].reader();
-    Job job{exposure, {}, {}, memory.data()};
-    {
-      const FlushDenormals flush;
-      job.survey = surveyor_.survey(exposure, reader, axis);
-      job.noise = survey_noise(job);
-      const Team team(executor);
-      if (couples_rows_) {
-        run(job, 0, geometry_.profiles, team);
-      } else {  // A tile goes all the way while it is in the cache.
-        team.for_each_tile(geometry_.profiles, [&](size_t worker, size_t first, size_t count) {
-          run(job, first, count, Team::alone(worker));
-        });
-      }
+    sources_.set(exposure, survey, geometry_.profiles);
+    invert_rows(memory.data(), executor);
+    return describe(sources_[0], summaries_, memory, sink);
+  }
+
+  Result invert(const Window& window, Executor* executor, ResultSink& sink) override {
+    sources_.set(window.lines);
+    if (std::exchange(solved_window_, window.end) != window.end) {
+      window_planes_.resize(planes_.size() * most_rows_ * nodes_);
+      invert_rows(window_planes_.data(), executor);
     }
-    if (RayTrace* trace = sink.trace())
-      fill_trace(settings_, geometry_, exposure, job.survey, reader, *trace);
-    Result result = describe_result(*plan_, geometry_, job.survey, summaries_);
-    result.data = std::as_bytes(memory);
-    if (exposure.stale) result.flags |= flag::stale_passive;
-    if (maps_.left_out_image()) result.flags |= flag::unfit_calibration;
-    return result;
+    const std::span<T> memory = reserve(sink);
+    for (size_t i = 0; i < planes_.size(); ++i)
+      std::copy_n(plane_rows(window_planes_.data(), i, window.wanted)[0], nodes_,
+                  &memory[i * nodes_]);
+    return describe(sources_[window.wanted], {&summaries_[window.wanted], 1}, memory, sink);
   }
 
  private:
-  struct Job {
-    const Exposure& exposure;
-    Survey survey;
-    NoiseEstimate noise;
-    T* planes;
-  };
   /// The memory behind a Slab.
   struct Room {
     RayRows<T> rays;
@@ -105,62 +105,98 @@ class TypedInverter final : public FrameInverter {
     std::vector<Fit> fits;
   };
 
-  NoiseEstimate survey_noise(const Job& job) {
-    if (!noise_surveyor_) return {};
-    NoiseEstimate found =
-        noise_surveyor_->estimate(geometry_.profiles, [this, &job](size_t profile) {
-          RayReader<T>& reader = projectors_[0].reader();
-          reader.read(job.exposure, profile, job.survey.offsets);
-          return reader.q();
-        });
-    if (plan_->rays.noise == NoiseSource::estimated) return found;
-    return {{found.frame.between_rows}, found.between_columns};
+  void invert_rows(T* out, Executor* executor) {
+    const FlushDenormals flush;
+    noise_ = survey_noise();
+    std::ranges::fill(summaries_, TileSummary{});
+    const Team team(executor);
+    if (couples_rows_) return run(out, 0, sources_.rows(), team);
+    // A tile goes all the way while it is in the cache.
+    team.for_each_tile(sources_.rows(), [&](size_t worker, size_t first, size_t count) {
+      run(out, first, count, Team::alone(worker));
+    });
   }
 
-  /// rays -> fold -> solver -> planes, for `count` profiles from `first` on.
-  void run(const Job& job, size_t first, size_t count, Team team) {
+  /// rays -> fold -> solver -> planes, for `count` rows from `first` on.
+  void run(T* out, size_t first, size_t count, Team team) {
     Room& room = rooms_[team.worker()];
     Slab<T> slab{room.rays.q.first(count),
                  room.rays.radiance.first(count),
                  {room.k.rows(), room.fits.data()}};
-    for (size_t i = 0; i < planes_.size(); ++i) planes_[i]->attach(slab, plane_rows(job, i, first));
-    slab.q.frame = job.noise.frame;
-    project(job, first, slab, room.rays, team);
+    slab.q.frame = noise_.frame;
+    for (size_t i = 0; i < planes_.size(); ++i) planes_[i]->attach(slab, plane_rows(out, i, first));
+    project(first, slab, room.rays, team);
     solver_->solve(slab.q, slab.solution, team);
-    for (const size_t i : fill_order_) planes_[i]->fill(slab, plane_rows(job, i, first), team);
-    finish(job, first, slab);
+    for (const size_t i : fill_order_) planes_[i]->fill(slab, plane_rows(out, i, first), team);
+    finish(out, first, slab);
   }
 
-  void project(const Job& job, size_t first, const Slab<T>& slab, RayRows<T>& rays, Team team) {
-    team.for_each_tile(slab.q.count, [&](size_t worker, size_t top, size_t count) {
-      TileSummary& summary = summaries_[(first + top) / tile_rows] = {};
-      for (size_t row = top; row < top + count; ++row) {
-        // Claims the cache lines that the solver is about to write.
-        for (size_t i = 0; i < nodes_; i += 64 / sizeof(T))
-          __builtin_prefetch(slab.solution.k[row] + i, 1);
-        projectors_[worker].project(job.exposure, job.survey, job.noise, first + row, rays, row,
-                                    slab.measured.data != nullptr ? slab.measured[row] : nullptr,
-                                    summary);
-      }
+  NoiseEstimate survey_noise() {
+    if (!noise_surveyor_) return {};
+    NoiseEstimate found = noise_surveyor_->estimate(sources_.rows(), [this](size_t row) {
+      RayReader<T>& reader = projectors_[0].reader();
+      reader.read(sources_[row].exposure, sources_.profile(row), sources_[row].survey.offsets);
+      return reader.q();
+    });
+    if (plan_->rays.noise != NoiseSource::estimated)
+      found = {{found.frame.between_rows}, found.between_columns};
+    if (sources_
+            .are_lines()) {  // All lines share the reference, so its noise does not average out.
+      const Exposure& exposure = sources_[sources_.rows() - 1].exposure;
+      const double fixed =
+          maps_.reference_share() / (exposure.active_variance +
+                                     (exposure.passive != nullptr ? exposure.passive_variance : 0));
+      const bool is_included = plan_->rays.noise == NoiseSource::detector ||
+                               found.frame.level == FrameNoise::Level::from_rows;
+      found.frame.moving = is_included ? 1 / (1 + fixed) : 1;
+      found.frame.fixed = fixed * found.frame.moving;
+    }
+    return found;
+  }
+
+  void project(size_t first, const Slab<T>& slab, RayRows<T>& rays, Team team) {
+    team.for_each_row(slab.q.count, [&](size_t worker, size_t row) {
+      // Claims the cache lines that the solver is about to write.
+      for (size_t i = 0; i < nodes_ && !couples_rows_; i += 64 / sizeof(T))
+        __builtin_prefetch(slab.solution.k[row] + i, 1);
+      const auto& [exposure, survey] = sources_[first + row];
+      projectors_[worker].project(exposure, survey, noise_, sources_.profile(first + row), rays,
+                                  row, slab.measured.data != nullptr ? slab.measured[row] : nullptr,
+                                  summary_of(first + row));
     });
   }
 
   /// Notes the fits, and blanks what rests on the stand-ins for an opaque core.
-  void finish(const Job& job, size_t first, const Slab<T>& slab) {
+  void finish(T* out, size_t first, const Slab<T>& slab) {
     for (size_t row = 0; row < slab.q.count; ++row) {
-      summaries_[(first + row) / tile_rows].add(slab.solution.fits[row]);
+      summary_of(first + row).add(slab.solution.fits[row]);
       const size_t opaque = slab.q.opaque[row];
       const size_t unknown =
           opaque + 3 > nodes_ ? nodes_ : opaque;  // The last node needs two more.
       for (size_t i = 0; i < planes_.size() && opaque > 0; ++i) {
         if (!kind_of(settings_.planes[i]).is_measured)
-          std::fill_n(plane_rows(job, i, first)[row], unknown, std::numeric_limits<T>::quiet_NaN());
+          std::fill_n(plane_rows(out, i, first)[row], unknown, std::numeric_limits<T>::quiet_NaN());
       }
     }
   }
 
-  [[nodiscard]] Rows<T> plane_rows(const Job& job, size_t plane, size_t first) const {
-    return {job.planes + (plane * geometry_.profiles + first) * nodes_, nodes_};
+  Result describe(const RowSources::Source& source, std::span<const TileSummary> summaries,
+                  std::span<const T> memory, ResultSink& sink) {
+    if (RayTrace* trace = sink.trace())
+      fill_trace(settings_, geometry_, source.exposure, source.survey, projectors_[0].reader(),
+                 *trace);
+    Result result = describe_result(*plan_, geometry_, source.survey, summaries);
+    result.data = std::as_bytes(memory);
+    if (source.exposure.stale) result.flags |= flag::stale_passive;
+    if (maps_.left_out_image()) result.flags |= flag::unfit_calibration;
+    return result;
+  }
+
+  /// Each line has a result, and so a summary, of its own.
+  TileSummary& summary_of(size_t row) { return summaries_[lags_ ? row : row / tile_rows]; }
+
+  [[nodiscard]] Rows<T> plane_rows(T* planes, size_t plane, size_t first) const {
+    return {planes + (plane * most_rows_ + first) * nodes_, nodes_};
   }
 
   std::span<T> reserve(ResultSink& sink) {
@@ -176,6 +212,8 @@ class TypedInverter final : public FrameInverter {
   RayGeometry geometry_;
   Precomputed precomputed_;
   size_t nodes_;
+  bool lags_;
+  size_t most_rows_;
   bool couples_rows_;
   PixelMaps<T> maps_;
   Surveyor<T> surveyor_;
@@ -184,9 +222,18 @@ class TypedInverter final : public FrameInverter {
   std::unique_ptr<Solver<T>> solver_;
   std::vector<std::unique_ptr<PlaneMaker<T>>> planes_;
   std::vector<size_t> fill_order_;
+
+  // For the frame at hand.
+  RowSources sources_;
+  NoiseEstimate noise_;
   std::vector<Room> rooms_;
   std::vector<TileSummary> summaries_;
   AlignedVector<T> own_memory_;
+
+  // The planes of the last window, which the next few lines are taken from too.
+  std::optional<std::uint64_t> solved_window_;
+  std::uint64_t revision_ = 0;
+  AlignedVector<T> window_planes_;
 };
 
 }  // namespace

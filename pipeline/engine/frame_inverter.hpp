@@ -23,9 +23,13 @@ class FrameInverter {
   /// Returns why frames of this type cannot be inverted with this calibration, or null.
   virtual const char* calibrate(const Calibration& calibration, PixelType type) = 0;
 
-  /// Fills in all of the result but its frame number and time. The sink provides the memory.
-  virtual Result invert(const Exposure& exposure, FoundAxis& axis, Executor* executor,
+  /// Finds the drift and the axis, where the settings ask.
+  virtual Survey survey(const Exposure& exposure, FoundAxis& axis) = 0;
+
+  /// These fill in all of the result but its frame number and time. The sink provides the memory.
+  virtual Result invert(const Exposure& exposure, const Survey& survey, Executor* executor,
                         ResultSink& sink) = 0;
+  virtual Result invert(const Window& window, Executor* executor, ResultSink& sink) = 0;
 };
 
 }  // namespace abeld

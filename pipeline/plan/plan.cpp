@@ -33,6 +33,12 @@ RayGeometry Plan::geometry_for(Shape shape) const {
             "\"{}\" is limited to {} rows, but the frame has {}; see input.rows and input.bin_rows",
             name(settings.inversion.regularization), max_coupled_rows, geometry.profiles));
   }
+  if (settings.inversion.lag && geometry.rows > 1) {
+    throw SettingsError("inversion.lag",
+                        fmt::format("is for a line array, but the frame has {} rows; to smooth a "
+                                    "camera over time, use averaging.count",
+                                    geometry.rows));
+  }
   return geometry;
 }
 

@@ -9,6 +9,7 @@
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/plan/plan.hpp"
+#include "pipeline/stream/lag.hpp"
 
 namespace abeld {
 namespace {
@@ -107,6 +108,9 @@ void check_noise(const PipelineSettings& s) {
             fmt::format("must not be negative, but is {}", noise));
   }
   const InversionSettings& inversion = s.inversion;
+  require_between<std::size_t>(inversion.lag, 0, max_lag, "inversion.lag");
+  require(!inversion.lag || couples_rows(inversion), "inversion.lag",
+          R"(needs a preset, or inversion.regularization = "field" or "adaptive")");
   if (!inversion.adaptive()) return;
   require(!s.smoothing.p || !couples_rows(inversion), "smoothing.p",
           fmt::format("cannot be used with \"{}\", which does its own smoothing",

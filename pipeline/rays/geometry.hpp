@@ -7,6 +7,7 @@
 #include "pipeline/abel/mesh.hpp"
 #include "pipeline/frame.hpp"
 #include "pipeline/settings.hpp"
+#include "pipeline/stream/survey.hpp"
 
 namespace abeld {
 
@@ -25,12 +26,6 @@ SortedRays sort_rays(const std::vector<double>& positions, Side side);
 
 /// Throws SettingsError if a setting with one value for each column has another length.
 void validate_per_column(const PipelineSettings& settings, std::size_t columns);
-
-/// Where the flame's axis crosses the rows of a frame.
-struct AxisLine {
-  double column = 0;  ///< At the frame's middle row.
-  double slope = 0;   ///< Columns a row.
-};
 
 /// How frames of one shape map onto the mesh. Here and in the rest of this folder a row is a cut
 /// across the axis: with a horizontal axis, that is a column of the frame as it arrives.

@@ -160,15 +160,17 @@ template <class T>
 double PixelMaps<T>::variance_share(const MeanImage* image, const Images& images) {
   if (image == nullptr) return 0;
   const double share = 1 / static_cast<double>(image->count);
-  if (options_.noise != NoiseSource::detector) return share;
   const ReadoutNoise noise(settings_.detector);
   const size_t middle = geometry_.profiles * geometry_.bin_rows / 2;
   size_t count = 0;
   for (size_t i = 1; i + 1 < geometry_.width; ++i) {
     const double value = (*image)[pixel(middle, i)];
     const double bend = (*image)[pixel(middle, i - 1)] - 2 * value + (*image)[pixel(middle, i + 1)];
-    const double ratio =
-        bend * bend / 6 / noise.variance(value - dark_at(images, pixel(middle, i)));
+    // Without a model of the detector, take it to be as good as any: one part in a thousand.
+    const double variance = options_.noise == NoiseSource::detector
+                                ? noise.variance(value - dark_at(images, pixel(middle, i)))
+                                : 1e-6 * value * value;
+    const double ratio = bend * bend / 6 / variance;
     if (std::isfinite(ratio)) scratch_row_[count++] = ratio;
   }
   constexpr double median_of_squared_normal = 0.455;

@@ -24,12 +24,6 @@ class RayRow {
   AlignedVector<T> values_;
 };
 
-/// What is to be taken off a whole frame because its flame-free columns are not at zero.
-struct Offsets {
-  double q = 0;
-  double radiance = 0;
-};
-
 /// Takes one profile's pixels to q, column by column. Each thread needs its own.
 template <class T>
 class RayReader {

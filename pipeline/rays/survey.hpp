@@ -5,13 +5,6 @@
 
 namespace abeld {
 
-/// What must be known about a whole frame before its first profile can be folded.
-struct Survey {
-  Offsets offsets;
-  AxisLine axis;
-  bool axis_held = false;
-};
-
 /// Finds the drift of the source and the axis, where the settings ask, from a sample of the rows.
 template <class T>
 class Surveyor {

@@ -36,6 +36,11 @@ class Averager {
   /// The mean so far, when a result is due. It lasts until the next call.
   std::optional<Exposure> add(const Exposure& exposure);
 
+  /// Whether the next exposure will give a result, if it is like those before.
+  [[nodiscard]] bool is_due() const {
+    return settings_.mode == AveragingMode::running || state_.count + 1 >= settings_.count;
+  }
+
  private:
   void add_variances(const Exposure& exposure, double share);
   void load(const Frame& frame, std::size_t first, std::size_t count, double* out) const;

@@ -3,6 +3,7 @@
 #include "pipeline/stream/averaging.hpp"
 #include "pipeline/stream/calibration.hpp"
 #include "pipeline/stream/chopper_lock.hpp"
+#include "pipeline/stream/lag.hpp"
 #include "pipeline/stream/pairing.hpp"
 
 namespace abeld {
@@ -44,6 +45,7 @@ struct StreamState {
   FoundAxis axis;
   std::int64_t frames = 0;  ///< Numbers the frames that come without one.
   CaptureState capture;
+  LagState lag;
 };
 
 }  // namespace abeld

@@ -1,5 +1,6 @@
 #include "pipeline/stream/state_codec.hpp"
 
+#include <cmath>
 #include <cstring>
 
 #include "pipeline/base/pixels.hpp"
@@ -91,6 +92,26 @@ void code_capture(auto& coder, auto& capture) {
                capture.regime == Regime::dark);
 }
 
+void code_line(auto& coder, auto& line) {
+  code_shape(coder, line.shape);
+  field<u8>(coder, line.type);
+  coder.array(line.active);
+  coder.array(line.passive);
+  field<u8>(coder, line.stale);
+  field<f64>(coder, line.active_variance);
+  field<f64>(coder, line.passive_variance);
+  field<i64>(coder, line.number);
+  auto& survey = line.survey;
+  for (auto* value : {&line.time_s, &survey.offsets.q, &survey.offsets.radiance,
+                      &survey.axis.column, &survey.axis.slope})
+    field<f64>(coder, *value);
+  field<u8>(coder, survey.axis_held);
+  coder.expect(line.shape.rows == 1 && line.shape.columns > 0 &&
+               line.active.size() == line.shape.columns &&
+               (line.passive.size() == 0 || line.passive.size() == line.shape.columns) &&
+               std::isfinite(survey.axis.column + survey.axis.slope));
+}
+
 void code_state(auto& coder, auto& state) {
   u32 version = current_version;
   field<u32>(coder, version);
@@ -113,6 +134,13 @@ void code_state(auto& coder, auto& state) {
     field<u64>(coder, passive.id);
     field<f64>(coder, passive.weight);
   }
+  coder.list(state.lag, [&](auto& line) { code_line(coder, line); });
+  field<u64>(coder, state.lag.waiting);
+  field<u64>(coder, state.lag.added);
+  coder.expect(state.lag.waiting <= state.lag.size() && state.lag.size() <= state.lag.added &&
+               state.lag.added < u64{1} << 63U);
+  for (std::size_t i = 1; i < state.lag.size(); ++i)
+    coder.expect(state.lag[i].shape == state.lag[0].shape);
 }
 
 /// Without an output it only counts.
