@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 #include <utility>
 
 #include "pipeline/base/vectorized.hpp"
@@ -216,16 +217,45 @@ void NoiseSurveyor<T>::survey_levels(size_t lag, double kept, NoiseEstimate& est
 }
 
 template <class T>
+void NoiseSurveyor<T>::blank_below(double level) {
+  for_each_row(0, [&](size_t row) {
+    T* const q = q_[row];
+    for (size_t i = 0; i < width_; ++i) {
+      const size_t first = std::max<size_t>(i, 2) - 2;
+      const size_t end = std::min(i + 3, width_);
+      const T mean = std::accumulate(q + first, q + end, T{0}) / static_cast<T>(end - first);
+      samples_[i] = mean < level ? none<T> : q[i];
+    }
+    std::copy_n(samples_.begin(), width_, q);
+    fourth_differences(q, 1, width_, across_[row]);
+  });
+}
+
+template <class T>
+NoiseEstimate NoiseSurveyor<T>::survey() {
+  NoiseEstimate estimate;
+  Correlations& between_rows = estimate.frame.between_rows;
+  between_rows =
+      correlations([this](size_t lag) { return differences(across_, lag, lag * stride_); });
+  const double kept = survey_columns(estimate);
+  const size_t reach = std::ranges::find(between_rows, 0) - between_rows.begin();
+  survey_levels(std::min(reach > 0 ? reach + 2 : 1, far_lag), kept, estimate);
+  return estimate;
+}
+
+template <class T>
 NoiseEstimate NoiseSurveyor<T>::estimate(size_t rows, const RowSource& source) {
   NoiseEstimate estimate;
   if (rows >= 2) {
     read_bands(rows, source);
-    Correlations& between_rows = estimate.frame.between_rows;
-    between_rows =
-        correlations([this](size_t lag) { return differences(across_, lag, lag * stride_); });
-    const double kept = survey_columns(estimate);
-    const size_t reach = std::ranges::find(between_rows, 0) - between_rows.begin();
-    survey_levels(std::min(reach > 0 ? reach + 2 : 1, far_lag), kept, estimate);
+    estimate = survey();
+  }
+  // In an image of counted photons the noise vanishes with the signal. The margins then mix rays of
+  // every variance, which no trimmed variance can measure, so the survey is left to the flame.
+  if (const auto& v = estimate.curve.variance;
+      estimate.curve.knots > 2 && v[1] / v[0] > std::max(2.5, 1.4 * v[2] / v[1])) {
+    blank_below(estimate.curve.q[0]);
+    if (const NoiseEstimate of_flame = survey(); of_flame.variance) estimate = of_flame;
   }
   estimate.frame.level = FrameNoise::Level::from_frame;
   if (!estimate.variance) estimate = {.frame = {.level = FrameNoise::Level::from_rows}};

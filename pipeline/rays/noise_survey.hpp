@@ -57,6 +57,9 @@ class NoiseSurveyor {
   /// fourth differences along a row keep.
   double survey_columns(NoiseEstimate& estimate);
   void survey_levels(std::size_t lag, double kept, NoiseEstimate& estimate);
+  NoiseEstimate survey();
+  /// Takes out the rays about which q is below `level`.
+  void blank_below(double level);
 
   std::vector<std::size_t> order_;  ///< Listed rays' columns from left to right; otherwise empty.
   std::size_t width_;

@@ -58,10 +58,18 @@ void FieldFilter::set_noise(const EvenNoise& noise) {
                            (f == 0 ? frame.fixed * static_cast<double>(rows_) : 0);
     vertical_precision_[f] = static_cast<float>(1 / density);
   }
-  const double lowest = (noise.variance + 2 * noise.covariance) / 20;
+  // Rough modes live near the axis, so uneven noise gives each mode a variance of its own.
+  vectorized([own = radial_precision_.data(), q = modes_.analysis.rows(), variance = noise.variance,
+              n = modes_.count] {
+    std::fill_n(own, n, 0.0F);
+    for (size_t i = 0; i < n; ++i) {
+#pragma omp simd
+      for (size_t j = 0; j < n; ++j) own[j] += variance[i] * q[i][j] * q[i][j];
+    }
+  });
   for (size_t j = 0; j < modes_.count; ++j) {
-    const double variance = noise.variance + 2 * noise.covariance * modes_.correlation[j];
-    radial_precision_[j] = static_cast<float>(1 / std::max(variance, lowest));
+    const double share = std::max(1 + 2 * noise.correlation * modes_.correlation[j], 0.1);
+    radial_precision_[j] = static_cast<float>(1 / (share * radial_precision_[j]));
     log_gain_[j] = modes_.gain[j] * radial_precision_[j];
   }
   take_logarithms(log_gain_.data(), modes_.count);
@@ -93,8 +101,9 @@ void FieldFilter::fit_prior(size_t frequencies) {
       const size_t left = mode_edges_[bin];
       const size_t right = mode_edges_[bin + 1];
       const float radial = mean_of(modes_.frequency.data(), left, right);
-      fit_.add({height * static_cast<float>(right - left),
-                mean_of(line_.data(), left, right) / height,
+      // The noise is known only to a few per cent, so no bin can say more than some hundreds would.
+      const float count = 1 / (1 / (height * static_cast<float>(right - left)) + 0.003F);
+      fit_.add({count, mean_of(line_.data(), left, right) / height,
                 mean_of(log_gain_.data(), left, right) + log_precision, radial * radial,
                 vertical * vertical});
     }

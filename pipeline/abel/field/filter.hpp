@@ -6,10 +6,10 @@
 
 namespace abeld {
 
-/// The noise of a frame of q, taken as the same at every node.
+/// The noise of a frame of q, taken as the same in every row.
 struct EvenNoise {
-  double variance = 1;
-  double covariance = 0;  ///< Of neighbouring nodes.
+  const float* variance = nullptr;  ///< At each node.
+  double correlation = 0;           ///< Of neighbouring nodes.
   FrameNoise frame;
 };
 

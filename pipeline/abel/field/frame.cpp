@@ -18,33 +18,41 @@ FieldInversion::FieldInversion(const RadialModes& modes, Refiner::Options option
       weights_(modes, most_rows),
       refiner_(modes, filter_, grid_, options, most_rows, workers),
       blur_(most_rows, modes.nodes),
+      node_variance_(padded(modes.nodes)),
       profile_(padded(modes.nodes)),
       ends_(most_rows),
       line_(padded(modes.nodes)) {
   q_ = image_ = x_ = other_x_ = other_y_ = probe_ = spread_ = FloatRows(most_rows, modes.nodes);
 }
 
+// It also finds the mean variance at each node, from a sample of the rows.
+//
 // Weights cost many times the filter, and gain nothing over it until the noise is far from even.
 // The mean variance times the mean weight is the factor in variance that ignoring them can cost.
 bool FieldInversion::needs_weights(size_t rows, const Variances& variances) {
   std::array<double, 3> total{};
   size_t rays = 0;
+  std::ranges::fill(node_variance_, 0.0F);
   for (size_t row = rows / 64; row < rows; row += rows / 32 + 1, rays += modes_.count) {
     variances(row, line_.data());
-    const auto sums = vectorized([v = line_.data(), n = modes_.count] {
-      float good = 0;
-      float variance = 0;
-      float weight = 0;
+    const auto sums =
+        vectorized([v = line_.data(), n = modes_.count, columns = node_variance_.data()] {
+          float good = 0;
+          float variance = 0;
+          float weight = 0;
 #pragma omp simd reduction(+ : good, variance, weight)
-      for (size_t i = 0; i < n; ++i) {
-        good += v[i] > 0 ? 1 : 0;
-        variance += v[i];
-        weight += v[i] > 0 ? 1 / (v[i] + 1e-3F) : 0;
-      }
-      return std::array{good, variance, weight};
-    });
+          for (size_t i = 0; i < n; ++i) {
+            good += v[i] > 0 ? 1 : 0;
+            variance += v[i];
+            columns[i] += v[i] > 0 ? v[i] : 1;
+            weight += v[i] > 0 ? 1 / (v[i] + 1e-3F) : 0;
+          }
+          return std::array{good, variance, weight};
+        });
     for (size_t i = 0; i < total.size(); ++i) total[i] += sums[i];
   }
+  for (float& variance : node_variance_)
+    variance = variance * static_cast<float>(modes_.count) / static_cast<float>(rays) + 1e-4F;
   if (total[0] == 0) return false;
   const double unevenness = total[1] * total[2] / (total[0] * total[0]);
   const double bad_share = 1 - total[0] / static_cast<double>(rays);
@@ -52,8 +60,8 @@ bool FieldInversion::needs_weights(size_t rows, const Variances& variances) {
                                 : unevenness > 2 || bad_share > 0.01;
 }
 
-void FieldInversion::fit_with_weights(size_t rows, EvenNoise noise, const Variances& variances,
-                                      Team team) {
+void FieldInversion::fit_with_weights(size_t rows, const EvenNoise& noise,
+                                      const Variances& variances, Team team) {
   const size_t n = modes_.nodes;
   const Rows<float> own = weights_.values();
   const Rows<float> around = spread_.rows();
@@ -65,29 +73,37 @@ void FieldInversion::fit_with_weights(size_t rows, EvenNoise noise, const Varian
     take_logarithms(around[row], n);
   });
   blur_.apply(around, rows, n, 1.5, rows > 4 ? 1 : 2);
-  double weight_sum = 0;
+  filter_.fit(q_.rows(), rows, noise, team);
+  filter_.apply(filter_.coefficients(), x_.rows());
+  filter_.synthesise(x_.rows(), modes_.projections, image_.rows(), team);
+  double power = 1e-30;
+  double weighed_power = 1e-30;
   double good = 0;
   for (size_t row = 0; row < rows; ++row) {
     take_exponentials(around[row], n);
-    const auto [sum, count] = vectorized([n, v = own[row], near = around[row]] {
-      float weights = 0;
+    const auto sums = vectorized([n, v = own[row], near = around[row], q = image_[row]] {
+      float squares = 0;
+      float weighed = 0;
       float rays = 0;
-#pragma omp simd reduction(+ : weights, rays)
+#pragma omp simd reduction(+ : squares, weighed, rays)
       for (size_t i = 0; i < n; ++i) {
         const float variance = (v[i] > 3 * near[i] || 3 * v[i] < near[i] ? v[i] : near[i]) + 1e-12F;
-        weights += v[i] > 0 ? 1 / variance : 0;
+        squares += v[i] > 0 ? q[i] * q[i] : 0;
+        weighed += v[i] > 0 ? q[i] * q[i] / variance : 0;
         rays += v[i] > 0 ? 1 : 0;
         v[i] = v[i] > 0 ? variance : 1e30F;
       }
-      return std::pair(weights, rays);
+      return std::array{squares, weighed, rays};
     });
-    weight_sum += sum;
-    good += count;
+    power += sums[0];
+    weighed_power += sums[1];
+    good += sums[2];
   }
 
   // The prior is fitted as if the noise were even. So that a few very noisy rays do not drown the
-  // rest, they are first drawn towards a smoother estimate until their noise is no more than `cap`.
-  const auto cap = static_cast<float>(std::max(8 * good / weight_sum, 0.01));
+  // rest, they are drawn towards the first estimate until their noise is no more than `cap`. It
+  // goes by the noise within the flame, since empty margins may have next to none.
+  const auto cap = static_cast<float>(std::max(8 * power / weighed_power, 0.01));
   double level = 0;
   for (size_t row = 0; row < rows; ++row) {
     level += vectorized([n, cap, v = own[row]] {
@@ -98,17 +114,17 @@ void FieldInversion::fit_with_weights(size_t rows, EvenNoise noise, const Varian
              }) /
              good;
   }
-  filter_.fit(q_.rows(), rows, noise, team);
   if (level < 0.7) {
-    filter_.apply(filter_.coefficients(), x_.rows());
-    filter_.synthesise(x_.rows(), modes_.projections, image_.rows(), team);
     for (size_t row = 0; row < rows; ++row) {
       for (size_t i = 0; i < n; ++i)
         image_[row][i] +=
             std::sqrt(std::min(1.0F, cap / own[row][i])) * (q_[row][i] - image_[row][i]);
     }
-    noise.variance *= level;
-    noise.covariance *= level;
+    std::ranges::fill(node_variance_, 1e-4F);
+    for (size_t row = 0; row < rows; ++row) {
+      for (size_t i = 0; i < n; ++i)
+        node_variance_[i] += std::min(own[row][i], cap) / static_cast<float>(rows);
+    }
     filter_.fit(image_.rows(), rows, noise, team);
   } else {
     level = 1;
@@ -126,8 +142,9 @@ void FieldInversion::lay_out_grid() {
   if (!std::exchange(has_grid_, true)) grid_.lay_out(filter_);
 }
 
-Rows<const float> FieldInversion::solve(size_t rows, const EvenNoise& noise,
+Rows<const float> FieldInversion::solve(size_t rows, double correlation, const FrameNoise& frame,
                                         const Variances& variances, Team team) {
+  const EvenNoise noise{node_variance_.data(), correlation, frame};
   has_grid_ = false;
   weighted_ = needs_weights(rows, variances);
   if (weighted_) {

@@ -21,9 +21,9 @@ class FieldInversion {
   /// The variance of each ray of a row, over the mean of the frame; 0 for a bad ray.
   using Variances = std::function<void(std::size_t row, float* out)>;
 
-  /// The results of these last until the next call.
-  Rows<const float> solve(std::size_t rows, const EvenNoise& noise, const Variances& variances,
-                          Team team);
+  /// The results of these last until the next call. `correlation` is that of neighbouring nodes.
+  Rows<const float> solve(std::size_t rows, double correlation, const FrameNoise& frame,
+                          const Variances& variances, Team team);
   /// Smooths `other` just as the frame was smoothed.
   Rows<const float> solve_other(Team team);
   /// The variance of k: that of the noise, and if asked that of the smoothing's bias too.
@@ -36,7 +36,8 @@ class FieldInversion {
 
  private:
   bool needs_weights(std::size_t rows, const Variances& variances);
-  void fit_with_weights(std::size_t rows, EvenNoise noise, const Variances& variances, Team team);
+  void fit_with_weights(std::size_t rows, const EvenNoise& noise, const Variances& variances,
+                        Team team);
   void lay_out_grid();
   void relative_noise(const Variances& variances);
   void sampled_noise(Team team);
@@ -58,6 +59,7 @@ class FieldInversion {
   FloatRows other_y_;
   FloatRows probe_;   ///< On the grid, like the next.
   FloatRows spread_;  ///< The variance of k over `profile_`.
+  AlignedVector<float> node_variance_;
   AlignedVector<float> profile_;
   AlignedVector<float> ends_;
   AlignedVector<float> line_;

@@ -37,8 +37,8 @@ class WholeFrameSolver final : public Solver<T> {
     peak_ = peak_of(q);
     unit_ = std::max({std::sqrt(mean_variance_), 3e-7 * peak_, 1e-30});
     load(q, unit_, inversion_.q(), team);
-    const EvenNoise noise{1, covariance / (unit_ * unit_), q.frame};
-    const Rows<const float> k = inversion_.solve(q.count, noise, variances_of(q), team);
+    const Rows<const float> k =
+        inversion_.solve(q.count, covariance / (unit_ * unit_), q.frame, variances_of(q), team);
     const T least = non_negative_ ? 0 : std::numeric_limits<T>::lowest();
     store(k, q.count, solution.k, team, [least, factor = k_unit()](float value) {
       return factor * value > least ? factor * value : least;
