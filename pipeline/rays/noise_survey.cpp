@@ -66,6 +66,23 @@ std::pair<double, double> trimmed_variance(const T* samples, const T* levels, si
   return {variance, count};
 }
 
+/// Whether the variance grows about in proportion to the signal.
+bool looks_counted(const VarianceCurve& curve) {
+  const auto& v = curve.variance;
+  return curve.knots > 3 && v[1] / v[0] > std::max(2.5, 1.4 * v[2] / v[1]) && v[2] > v[1] &&
+         v[3] > v[2];
+}
+
+/// Where a level of q occurs only on a sharp feature, that feature passes for noise. No detector's
+/// noise grows faster than read noise does, as exp(2 q), or than counts do from one knot to the
+/// next.
+void limit_growth(VarianceCurve& curve) {
+  for (size_t i = 1; i < curve.knots; ++i) {
+    const double most = std::max(3.0, std::exp(2 * (curve.q[i] - curve.q[i - 1])));
+    curve.variance[i] = std::min(curve.variance[i], most * curve.variance[i - 1]);
+  }
+}
+
 }  // namespace
 
 template <class T>
@@ -252,11 +269,11 @@ NoiseEstimate NoiseSurveyor<T>::estimate(size_t rows, const RowSource& source) {
   }
   // In an image of counted photons the noise vanishes with the signal. The margins then mix rays of
   // every variance, which no trimmed variance can measure, so the survey is left to the flame.
-  if (const auto& v = estimate.curve.variance;
-      estimate.curve.knots > 2 && v[1] / v[0] > std::max(2.5, 1.4 * v[2] / v[1])) {
+  if (looks_counted(estimate.curve)) {
     blank_below(estimate.curve.q[0]);
     if (const NoiseEstimate of_flame = survey(); of_flame.variance) estimate = of_flame;
   }
+  limit_growth(estimate.curve);
   estimate.frame.level = FrameNoise::Level::from_frame;
   if (!estimate.variance) estimate = {.frame = {.level = FrameNoise::Level::from_rows}};
   return estimate;

@@ -123,6 +123,22 @@ void FieldFilter::fit_prior(size_t frequencies) {
   }
 }
 
+// The fit averages over the whole width, so empty margins thin the prior out, and the flame would
+// be smoothed the more for them.
+double FieldFilter::margin_factor() {
+  float* const mean_q = line_.data();
+  std::fill_n(mean_q, modes_.nodes, 0.0F);
+  for (size_t j = 0; j < band_.modes; ++j) {
+    const float weight = gain_of(signal_[0][j]) * coefficients_[0][j];
+    for (size_t i = 0; i < modes_.nodes; ++i) mean_q[i] += weight * modes_.projections[j][i];
+  }
+  const float least = 0.05F * *std::max_element(mean_q, mean_q + modes_.nodes);
+  const auto filled =
+      std::count_if(mean_q, mean_q + modes_.nodes, [=](float q) { return q > least; });
+  const double share = static_cast<double>(filled) / static_cast<double>(modes_.nodes);
+  return std::clamp(0.7 / std::max(share, 0.05), 1.0, 4.0);
+}
+
 void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) const {
   const double vertical =
       std::numbers::pi * static_cast<double>(frequency) / static_cast<double>(rows_);
@@ -197,6 +213,11 @@ void FieldFilter::fit(Rows<const float> q, size_t rows, const EvenNoise& noise, 
     transform(q, known, wanted, team);
     if (passed_.frequencies > 0.8 * static_cast<double>(known)) fit_prior(wanted);
     known = wanted;
+  }
+  if (const double factor = margin_factor(); factor > 1) {
+    prior_.amplitude += std::log(factor);
+    choose_band();
+    if (band_.frequencies > known) transform(q, known, band_.frequencies, team);
   }
 }
 

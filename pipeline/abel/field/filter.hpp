@@ -60,6 +60,7 @@ class FieldFilter {
   void fit_prior(std::size_t frequencies);
   void signal_row(std::size_t frequency, std::size_t modes, float* out) const;
   void choose_band();
+  double margin_factor();
 
   const RadialModes& modes_;
   std::vector<std::size_t> mode_edges_;

@@ -52,7 +52,7 @@ Refiner::Refiner(const RadialModes& modes, FieldFilter& filter, Grid& grid, Opti
 // white, and the prior alone allows for its colour.
 void Refiner::prepare() {
   const bool is_profile = filter_.rows() == 1;
-  const float prior = !edges_ ? 1.0F : is_profile ? 0.1F : 0.005F;
+  const float prior = !knows_edges_ ? 1.0F : is_profile ? 0.1F : 0.005F;
   const float* const vertical = filter_.vertical_precision();
   const float* const radial = filter_.radial_precision();
   over(filter_.band(),
@@ -70,21 +70,22 @@ void Refiner::prepare() {
   for (size_t f = 0; f < filter_.band().frequencies; ++f) {
     for (size_t j = 0; j < filter_.band().modes; ++j) {
       const float bends =
-          edges_ ? edges_->typical(modes_.frequency[j], per_frequency * static_cast<float>(f)) : 0;
+          knows_edges_ ? edges_->typical(modes_.frequency[j], per_frequency * static_cast<float>(f))
+                       : 0;
       preconditioner_[f][j] = 1 / (preconditioner_[f][j] + bends / modes_.gain[j]);
     }
   }
 }
 
 void Refiner::penalise(Rows<const float> x, Rows<float> out, Team team) {
-  const bool uses_grid = edges_ || stiffness_ > 0;
+  const bool uses_grid = knows_edges_ || stiffness_ > 0;
   if (uses_grid) {
     grid_.synthesise(x, on_grid(), team);
-    if (edges_) edges_->push(on_grid(), forces_.rows(), team);
+    if (knows_edges_) edges_->push(on_grid(), forces_.rows(), team);
     if (stiffness_ > 0) {
       over({grid_.rows(), grid_.columns()},
            [forces = forces_.rows(), k = on_grid(), held = held_.rows(), areas = grid_.areas(),
-            stiffness = stiffness_, adds = edges_.has_value()](size_t row, size_t i) {
+            stiffness = stiffness_, adds = knows_edges_](size_t row, size_t i) {
              forces[row][i] =
                  (adds ? forces[row][i] : 0) + stiffness * areas[i] * held[row][i] * k[row][i];
            });
@@ -204,11 +205,17 @@ void Refiner::refine(Rows<const float> q, RayWeights* weights, Rows<float> x, Te
   weights_ = weights;
   const double detail =
       filter_.passed().coefficients / static_cast<double>(filter_.rows() * modes_.count);
-  for (int round = 0; round < (edges_ ? rounds : weights != nullptr ? 2 : 0); ++round) {
-    if (edges_) {
-      grid_.synthesise(x, on_grid(), team);
-      edges_->learn(on_grid(), detail, team);
-    }
+  // The filter's estimate holds the noise of bad rays, which must not be taken for edges.
+  knows_edges_ = false;
+  if (weights != nullptr) {
+    prepare();
+    for (int round = 0; round < (edges_ ? 1 : 2); ++round)
+      solve(q, filter_.coefficients(), x, steps_a_round, team);
+  }
+  for (int round = 0; edges_ && round < rounds; ++round) {
+    grid_.synthesise(x, on_grid(), team);
+    edges_->learn(on_grid(), detail, team);
+    knows_edges_ = true;
     prepare();
     solve(q, filter_.coefficients(), x, steps_a_round, team);
   }

@@ -52,6 +52,7 @@ class Refiner {
   Options options_;
   RayWeights* weights_ = nullptr;
   std::optional<EdgePenalty> edges_;
+  bool knows_edges_ = false;
   float stiffness_ = 0;  ///< Of the springs that hold k up; 0 while the constraint is off.
   float held_share_ = 0;
 
