@@ -11,6 +11,7 @@ import pytest
 import zmq
 
 from support import flames
+from support.checks import assert_close
 from support.processes import ABELD, ROOT, abeld, free_endpoint, open_socket, sets, until
 
 pytestmark = pytest.mark.threads
@@ -55,7 +56,7 @@ def test_reloading_under_load_loses_no_frame(lab):
         header, k = daemon.receive()
         steps.append(header["ndattr"]["r_step"])
         assert header["ndattr"]["source_frame"] == number
-        np.testing.assert_allclose(k * steps[-1], flames.quadrature(Q), atol=1e-12)
+        assert_close(k * steps[-1], flames.quadrature(Q), atol=1e-12)
     assert steps == sorted(steps) and set(steps) >= set(range(2, 12))
 
 
@@ -73,7 +74,7 @@ def test_bad_settings_are_refused_and_the_old_ones_stay(lab):
         Path("rig.toml").write_text(text)
         assert cause in daemon.ctl("reload", status=2).stderr
         k = daemon.receive_from(camera.send_pair(Q))[1]
-        np.testing.assert_allclose(2 * k, flames.quadrature(Q), atol=1e-12)
+        assert_close(2 * k, flames.quadrature(Q), atol=1e-12)
     assert daemon.status()["counters"]["reloads_refused"] == 5
 
 
@@ -87,12 +88,12 @@ def test_captured_calibration_survives_a_reload_and_a_restart(lab):
             camera.send_pair(0 * Q, source, glow=20)
         waiting.wait()
     daemon.ctl("reload")
-    np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q, 700))[1], Q, atol=1e-12)
+    assert_close(daemon.receive_from(camera.send_pair(Q, 700))[1], Q, atol=1e-12)
     daemon.stop()
     daemon.results.close()  # Or it would reconnect to the next daemon, and take its results.
 
     camera, daemon = lab.rig(settings)
-    np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q, 700))[1], Q, atol=1e-12)
+    assert_close(daemon.receive_from(camera.send_pair(Q, 700))[1], Q, atol=1e-12)
     daemon.ctl("forget")
     camera.send_pair(Q)
     daemon.wait_until(lambda status: status["outcomes"]["no_source"] == 1)
@@ -109,7 +110,7 @@ def test_a_capture_that_gets_no_frames_is_cancelled(lab):
     waiting.popen.wait(60)
     done = abeld("ctl", "reference", "--timeout", 2, settings=control, status=1)
     assert "cancelled" in done.stderr
-    np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q))[1], Q, atol=1e-12)
+    assert_close(daemon.receive_from(camera.send_pair(Q))[1], Q, atol=1e-12)
 
 
 def test_a_reload_can_follow_the_camera_to_another_size(lab):
@@ -122,7 +123,7 @@ def test_a_reload_can_follow_the_camera_to_another_size(lab):
     Path("rig.toml").write_text("mesh.nodes = [0, 1, 2]")
     daemon.ctl("reload")
     k = daemon.receive_from(camera.send_pair(q))[1]
-    np.testing.assert_allclose(k, flames.quadrature(q), atol=1e-12)
+    assert_close(k, flames.quadrature(q), atol=1e-12)
 
 
 @pytest.mark.parametrize("regime", ["reference", "dark"])
@@ -136,10 +137,10 @@ def test_calibration_of_another_size_is_flagged(lab, regime):
 def test_calibration_files_are_read_again_when_they_change(lab):
     np.save("reference.npy", np.full(40, 400.0))
     camera, daemon = lab.rig({"calibration.reference": "reference.npy", "output.planes": ["q"]})
-    np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q, 400))[1], Q, atol=1e-12)
+    assert_close(daemon.receive_from(camera.send_pair(Q, 400))[1], Q, atol=1e-12)
     np.save("reference.npy", np.full(40, 900.0))
     daemon.ctl("reload")
-    np.testing.assert_allclose(daemon.receive_from(camera.send_pair(Q, 900))[1], Q, atol=1e-12)
+    assert_close(daemon.receive_from(camera.send_pair(Q, 900))[1], Q, atol=1e-12)
 
 
 def test_reset_bad_requests_and_stop(lab):

@@ -8,6 +8,7 @@ import pytest
 import zmq
 
 from support import flames
+from support.checks import assert_close
 from support.processes import abeld, decode, free_endpoint, open_socket, until
 
 pytestmark = pytest.mark.threads
@@ -18,7 +19,7 @@ SOURCE = {"source.intensity": 1000}
 
 def check_next_pair(camera, daemon, q=Q):
     k = daemon.receive_from(camera.send_pair(q))[1]
-    np.testing.assert_allclose(k, flames.quadrature(q), atol=1e-12)
+    assert_close(k, flames.quadrature(q), atol=1e-12)
 
 
 def test_a_result_has_the_documented_header(lab):
@@ -47,7 +48,7 @@ def test_a_result_has_the_documented_header(lab):
                 "row_step": 1,
             },
         }
-        np.testing.assert_allclose(data, [q[1:], 2 * flames.quadrature(q[1:])], atol=1e-12)
+        assert_close(data, [q[1:], 2 * flames.quadrature(q[1:])], atol=1e-12)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
@@ -185,7 +186,7 @@ def test_overload_is_shed_and_counted_but_calibration_is_kept(lab):
             camera.send(np.full(q.shape, 500.0), "reference")
     outcomes = daemon.wait_for_messages(1503)["outcomes"]
     assert outcomes["shed"] > 0 and outcomes["reference"] == 1
-    np.testing.assert_allclose(daemon.receive_from(camera.send_pair(q, 500))[1][0], q, atol=1e-12)
+    assert_close(daemon.receive_from(camera.send_pair(q, 500))[1][0], q, atol=1e-12)
 
 
 def test_pull_waits_and_threads_change_no_bit(lab):

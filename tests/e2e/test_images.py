@@ -6,6 +6,7 @@ import pytest
 import tifffile
 
 from support import flames
+from support.checks import assert_close
 from support.processes import SHARED, abeld
 
 PIXELS = np.random.default_rng(0).integers(20, 120, (19, 37))
@@ -103,7 +104,7 @@ def test_four_frames_give_the_same_k_in_every_output_format():
     }
     for ending, read in readers.items():
         abeld("invert", *words, "-o", f"k.{ending}")
-        np.testing.assert_allclose(read(f"k.{ending}"), flames.quadrature(q), atol=1e-13)
+        assert_close(read(f"k.{ending}"), flames.quadrature(q), atol=1e-13)
 
 
 def test_a_chopped_stack_is_sorted_by_level():
@@ -113,7 +114,7 @@ def test_a_chopped_stack_is_sorted_by_level():
     abeld("invert", "--active", "stack.npy", "-o", "k.npy", settings=settings)
     k = np.load("k.npy")
     assert len(k) >= 14
-    np.testing.assert_allclose(k, np.broadcast_to(flames.quadrature(q), k.shape), atol=1e-13)
+    assert_close(k, np.broadcast_to(flames.quadrature(q), k.shape), atol=1e-13)
 
 
 class TestDroplet:
@@ -165,5 +166,5 @@ def test_binning_leaves_out_a_dead_pixel_but_not_the_noise_of_a_dim_ray():
     np.save("in.npy", pixels)
     binned = {**SETTINGS, "input.bin_rows": 4}
     done = abeld("invert", "--active", "in.npy", "-o", "out.npy", settings=binned)
-    np.testing.assert_allclose(128 * np.exp(-np.load("out.npy")), [[100, 2, 100, 128]])
+    assert_close(128 * np.exp(-np.load("out.npy")), [[100, 2, 100, 128]])
     assert "bad_rays" in done.stderr

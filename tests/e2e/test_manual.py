@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.checks import assert_close
 from support.manual import examples
 from support.processes import BIN, PATIENCE_S, ROOT, abeld, free_endpoint
 
@@ -45,7 +46,7 @@ def test_the_walk_throughs_camera_script(lab):
     daemon = lab.daemon({"input.endpoint": endpoint, "source.intensity": 100})
     camera = "def frames(): return [([[5] * 4], False), ([[105] * 4], True)]\n"
     start_python(lab, camera + examples("docs/camera.md", "python", {5555: endpoint})[0])
-    np.testing.assert_allclose(daemon.receive()[1], np.zeros((1, 4)), atol=1e-15)
+    assert_close(daemon.receive()[1], np.zeros((1, 4)), atol=1e-15)
 
 
 def test_the_python_examples(lab):

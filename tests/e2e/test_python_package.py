@@ -11,6 +11,7 @@ import pytest
 
 import abeld as package
 from support import flames
+from support.checks import assert_close
 from support.processes import ABELD, ROOT, abeld, free_endpoint, sets, until
 
 pytestmark = pytest.mark.release_only
@@ -31,7 +32,7 @@ def test_frames_go_in_and_results_come_out(lab):
     *_, (_, last) = zip(range(12), results)
     assert (last.frame, last.source_frame, last.flags, results.lost) == (11, 12, frozenset(), 0)
     assert np.array_equal(last.r, r)
-    np.testing.assert_allclose(last.k, flames.quadrature(q, r), atol=1e-11)
+    assert_close(last.k, flames.quadrature(q, r), atol=1e-11)
 
     assert package.status(daemon.control)["counters"]["results"] == 12
     with pytest.raises(package.ControlError, match="no command"):

@@ -15,6 +15,7 @@ import pytest
 import zmq
 
 from support import flames
+from support.checks import assert_close
 from support.processes import ABELD, ROOT, Daemon, Process, abeld, decode, free_endpoint
 from support.processes import open_socket, sets, until
 from support.recordings import as_pair, replay, summary
@@ -188,7 +189,7 @@ def test_changed_settings_ranges_and_the_nexus_layout(lab):
         assert file.attrs["format_version"] == 1 and data.attrs["NX_class"] == "NXdata"
         assert data.attrs["signal"] == "k" and list(data.attrs["axes"]) == ["time", "r"]
         assert [data[name].attrs["units"] for name in ("k", "r", "time")] == ["1/µm", "µm", "s"]
-        np.testing.assert_allclose(data["k"][10], flames.quadrature(Q), atol=1e-12)
+        assert_close(data["k"][10], flames.quadrature(Q), atol=1e-12)
         assert np.array_equal(data["r"], np.arange(40) / 2) and not data["flags"][:].any()
         assert "step = 0.5" in file["entry/settings"].asstr()[()]
         assert file["entry/program_name"].attrs["version"] in abeld("--version").stdout
@@ -264,7 +265,7 @@ def test_a_calibration_file_replaces_the_recorded_image_only_if_it_is_new(lab):
         replayed = replay("rec", f"--set=calibration.reference={name}")
         expected = flames.quadrature(Q + np.log(source / 700))
         k = [np.frombuffer(data) for _, data in replayed]
-        np.testing.assert_allclose(k, [expected] * 6, atol=1e-12)
+        assert_close(k, [expected] * 6, atol=1e-12)
 
 
 def test_deleting_the_recording_is_reported_and_a_new_one_begins(lab):
@@ -352,4 +353,4 @@ def test_files_of_format_version_1_still_open():
         with package.open_results(path) as results:
             assert list(results["source_frame"]) == [3, 5, 7]
             expected = flames.quadrature(np.outer([1, 2, 3], flames.dome_q(8)))
-            np.testing.assert_allclose(results["k"], expected, atol=1e-12)
+            assert_close(results["k"], expected, atol=1e-12)

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import abeld as package
+from support.checks import assert_close
 from support.processes import BIN, ROOT, abeld, free_endpoint, free_port
 
 RELEASE = ROOT / "tests/released/0.1.0"
@@ -35,7 +36,8 @@ def test_a_recording_gives_the_results_that_were_published(recording):
                 then.flags(i) for i in range(len(then))
             ]
             for name in "k", "source_frame", "time", "axis", "tilt", "r", "row":
-                np.testing.assert_allclose(now[name], then[name], atol=1e-11, err_msg=name)
+                is_optional = name in ("axis", "tilt")  # NaN where the axis was given.
+                assert_close(now[name], then[name], atol=1e-11, equal_nan=is_optional, err_msg=name)
 
 
 def test_results_keep_everything_that_they_had():
@@ -58,7 +60,7 @@ def test_captured_calibration_is_taken_up(lab):
     camera, daemon = lab.rig(settings)
     then = np.load(RELEASE / "captured.npz")
     camera.send(then["frame"], None)
-    np.testing.assert_allclose(daemon.receive()[1], then["q"], atol=1e-12, equal_nan=False)
+    assert_close(daemon.receive()[1], then["q"], atol=1e-12)
 
 
 def flat(table, prefix=""):

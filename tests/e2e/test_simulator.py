@@ -11,6 +11,7 @@ import pytest
 import zmq
 
 from support import flames
+from support.checks import assert_close
 from support.processes import ABELD, ROOT, abeld, decode, free_endpoint, open_socket, sets, until
 
 pytestmark = pytest.mark.threads
@@ -65,7 +66,7 @@ def run_through(lab, settings, waiting=0):
     assert status["counters"]["results"] > 200
     for _ in range(status["counters"]["results"]):
         k = daemon.receive()[1]
-        np.testing.assert_allclose(k, flames.quadrature(flames.dome_q(65)[: len(k)]), atol=1e-7)
+        assert_close(k, flames.quadrature(flames.dome_q(65)[: len(k)]), atol=1e-7)
     return sent["faults"], status
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from support import flames
+from support.checks import assert_close
 from support.processes import SHARED, abeld
 
 X = np.array([0, 0.3, 0.55, 0.9, 1.2, 1.6])
@@ -40,7 +41,7 @@ def test_the_digits_read_back_exactly():
     result = invert(table(x=X / 3, q=Q), settings={"output.planes": ["k", "q"]})
     assert result.dtype.names == ("r", "k", "q")
     assert np.array_equal(result["r"], X / 3) and np.array_equal(result["q"], Q)
-    np.testing.assert_allclose(result["k"], flames.quadrature(Q, X / 3), atol=1e-13)
+    assert_close(result["k"], flames.quadrature(Q, X / 3), atol=1e-13)
 
 
 def test_intensities_take_i0_from_a_column_or_the_settings():
@@ -48,7 +49,7 @@ def test_intensities_take_i0_from_a_column_or_the_settings():
     with_reference = table(x=X, passive=glow, active=glow + source * np.exp(-Q), reference=source)
     without = table(x=X, active=glow + 900 * np.exp(-Q), passive=glow)
     for result in invert(with_reference), invert(without, settings={"source.intensity": 900}):
-        np.testing.assert_allclose(result["k"], flames.quadrature(Q, X), atol=1e-13)
+        assert_close(result["k"], flames.quadrature(Q, X), atol=1e-13)
     assert "I0 is not known" in abeld("invert", "-", input=without, status=2).stderr
 
 
@@ -57,7 +58,7 @@ def test_a_sigma_column_goes_with_its_row():
     text = table(x=X[::-1], q=Q[::-1], sigma=sigma[::-1])
     expected = np.linalg.norm(flames.quadrature(np.diag(sigma), X), axis=0)
     result = invert(text, settings={"output.planes": ["sigma"]})
-    np.testing.assert_allclose(result["sigma"], expected, rtol=1e-12)
+    assert_close(result["sigma"], expected, rtol=1e-12)
 
 
 def test_a_raised_edge_gives_one_warning_with_the_cause():
@@ -97,8 +98,8 @@ def test_sides_that_nearly_mirror_each_other_are_averaged(offset):
     x = np.linspace(-4, 4, 81) + offset
     q = np.sqrt(np.pi) * np.exp(-x * x) * (1 + 0.02 * x)
     result = invert(table(x=x, q=q), "--set=inversion.method=spline")
-    np.testing.assert_allclose(result["r"], [offset, *np.arange(1, 41) / 10], atol=1e-12)
-    np.testing.assert_allclose(result["k"], np.exp(-result["r"] ** 2), atol=0.02)
+    assert_close(result["r"], [offset, *np.arange(1, 41) / 10], atol=1e-12)
+    assert_close(result["k"], np.exp(-result["r"] ** 2), atol=0.02)
 
 
 def test_positions_that_differ_only_by_rounding_are_refused():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from support import flames
+from support.checks import assert_close
 from support.processes import ABELD, free_port, until
 
 pytestmark = pytest.mark.threads
@@ -113,8 +114,8 @@ def test_a_viewer_gets_its_row_and_one_that_never_reads_holds_nothing_up(lab):
 
     for _ in range(10):
         frame = until(look)
-    np.testing.assert_allclose(frame["planes"]["k"], flames.quadrature(Q / 2), atol=1e-7)
-    np.testing.assert_allclose(frame["rays"]["q"], Q / 2, atol=1e-7)
+    assert_close(frame["planes"]["k"], flames.quadrature(Q / 2), atol=1e-7)
+    assert_close(frame["rays"]["q"], Q / 2, atol=1e-7)
     assert frame["rays"]["passive"] == [50] * 40
 
 

@@ -91,7 +91,9 @@ TEST_CASE("every linear method is compressed, and stays what it was", "[large]")
                                        .alpha_rule = AlphaRule::fixed,
                                        .alpha = 100}}) {
     CAPTURE(kind, name(settings.method), name(settings.regularization));
-    const MapPointer map = fixed_map(Mesh(r), settings);
+    const MapPointer map = settings.regularization == Regularization::none
+                               ? method_map(Mesh(r), settings.method, settings.outer_node)
+                               : dense_map(Spectrum(Mesh(r), settings).at(settings.alpha));
     const Operator<double> op(*map, {.on_differences = true});
     const Matrix exact = map->apply(Eigen::Map<const Vector>(q.data(), std::ssize(q)));
     CHECK(op.compressed());

@@ -7,15 +7,18 @@ using namespace abeld::test;
 namespace {
 
 /// The largest share by which the mean sigma differs from the spread of k over 2,000 frames.
-double worst_mismatch(PipelineSettings settings, std::size_t columns) {
+double worst_mismatch(PipelineSettings settings, std::size_t columns, std::size_t chop_frames = 1) {
   settings.source.intensity = {20000};
   settings.detector = {.dark_level = 300, .electrons_per_count = 4, .read_noise = 15};
   settings.planes = {Plane::k, Plane::sigma};
-  const Trial trial(
-      settings,
-      {.columns = columns, .flame = sim::FlameKind::shoulder, .optical_depth = 1, .flicker = 0},
-      2000);
-  double worst = 0;
+  const Trial trial(settings,
+                    {.columns = columns,
+                     .flame = sim::FlameKind::shoulder,
+                     .optical_depth = 1,
+                     .flicker = 0,
+                     .chop_frames = chop_frames},
+                    2000);
+  Values ratios;
   for (std::size_t node = 0; node < trial.harness.last().k().size(); ++node) {
     double sum = 0;
     double squares = 0;
@@ -25,9 +28,9 @@ double worst_mismatch(PipelineSettings settings, std::size_t columns) {
       squares += std::pow(result.k()[node], 2) / 2000;
       sigma += result.values.at(Plane::sigma)[node] / 2000;
     }
-    worst = std::max(std::abs(sigma / std::sqrt(squares - sum * sum) - 1), worst);
+    ratios.push_back(sigma / std::sqrt(squares - sum * sum));
   }
-  return worst;
+  return max_difference(ratios, Values(ratios.size(), 1));
 }
 
 }  // namespace
@@ -53,6 +56,11 @@ TEST_CASE("sigma is within 10 % of the spread of 2,000 simulated frames") {
   CHECK(worst_mismatch({.averaging = {.count = 3}, .mesh = mesh}, columns) < 0.1);
   CHECK(worst_mismatch({.pairing = {.mode = PairingMode::interpolate}, .mesh = mesh}, columns) <
         0.1);
+}
+
+TEST_CASE("sigma counts a passive frame once, however many active frames it serves") {
+  const PairingMode mode = GENERATE(PairingMode::latest, PairingMode::interpolate);
+  CHECK(worst_mismatch({.pairing = {.mode = mode}, .averaging = {.count = 16}}, 41, 16) < 0.1);
 }
 
 TEST_CASE("sigma holds when alpha is chosen for each frame") {

@@ -94,7 +94,7 @@ TEST_CASE("source drift and bad pixels each add at most 20 % to the error") {
   spotted.bad_pixels = 0.005;
   const double base = Trial(settings, scene, 10).error();
   CHECK(Trial(settings, drifting, 10).error() > 1.5 * base);
-  CHECK_FALSE(Trial(settings, spotted, 10).error() < 1.2 * base);
+  CHECK(Trial(settings, spotted, 10).error() > 1.2 * base);
 
   settings.calibration = {.find_bad_pixels = true, .edge_columns = 6};
   CHECK(Trial(settings, drifting, 10).error() < 1.2 * base);

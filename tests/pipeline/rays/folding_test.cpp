@@ -111,11 +111,10 @@ TEST_CASE("the float32 logarithm is good to two units in the last place") {
                    .planes = {Plane::q}});
   harness.send({PixelType::float64, Shape::image(500, 32), std::as_bytes(std::span(t))});
   const Values& q = harness.last().values.at(Plane::q);
-  double worst = 0;
+  Values errors(t.size());
   for (std::size_t i = 0; i < t.size(); ++i)
-    worst = std::max(std::abs(q[i] + std::log(t[i])) / std::max(std::abs(std::log(t[i])), 1e-30),
-                     worst);
-  CHECK(worst < 2 * 0x1p-23);
+    errors[i] = (q[i] + std::log(t[i])) / std::max(std::abs(std::log(t[i])), 1e-30);
+  CHECK(max_difference(errors, Values(t.size())) < 2 * 0x1p-23);
 }
 
 TEST_CASE("q that does not fall to zero at the edge is flagged") {
