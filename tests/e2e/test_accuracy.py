@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from support import flames
+from support.checks import assert_close
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
 
 pytestmark = pytest.mark.release_only
@@ -11,6 +12,17 @@ pytestmark = pytest.mark.release_only
 def test_spline_has_a_tenth_of_pyabels_error_on_clean_data(name):
     for nodes, best in zip((33, 129), PYABEL[name]):
         assert flames.clean_error(PHANTOMS[name], nodes, SPLINE) <= 0.1 * best
+
+
+def test_spline_holds_up_to_the_edge_of_a_coarse_mesh():
+    r = np.linspace(0, 1, 33)
+    ratios = [
+        flames.clean_error(flame, 33, SPLINE)
+        / flames.error(flames.clamped_cubic(flames.project(flame, r)), flame(r))
+        for flame in [OTHERS["two rings"], *flames.two_ring_flames(24, seed=4)]
+    ]
+    assert ratios[0] < 1
+    assert flames.geometric_mean(ratios) < 0.25
 
 
 @pytest.mark.parametrize("known", [True, False], ids=["noise given", "noise estimated"])
@@ -43,4 +55,4 @@ def test_smooth_meets_the_discrepancy_it_is_given():
     settings = {"inversion.regularization": "smooth", "inversion.alpha": "discrepancy"}
     k = flames.invert(trial.q, {**settings, "inversion.delta": 0.03, "mesh.step": trial.r[1]})
     residuals = k[:, :-1] @ flames.paths(trial.r).T - trial.q[:, :-1] / 2
-    np.testing.assert_allclose(np.linalg.norm(residuals, axis=1), 0.03, rtol=1e-9)
+    assert_close(np.linalg.norm(residuals, axis=1), 0.03, rtol=1e-9)

@@ -1,5 +1,3 @@
-#include <cstring>
-
 #include "daemon/base/threads.hpp"
 #include "tests/support/allocations.hpp"
 #include "tests/support/catch.hpp"
@@ -42,17 +40,25 @@ std::vector<PipelineSettings> variants() {
            .averaging = {4, AveragingMode::running},
            .mesh = {.axis = 44.6},
            .smoothing = {0.9, 120},
-           .inversion = {
-               Method::derivative, {}, Regularization::tikhonov, AlphaRule::discrepancy, 0, 0.01}}};
-}
-
-bool same_bits(const Kept& a, const Kept& b) {
-  const auto same_plane = [](const auto& x, const auto& y) {
-    return std::memcmp(x.second.data(), y.second.data(), x.second.size() * sizeof(double)) == 0;
-  };
-  return std::ranges::equal(a.values, b.values, same_plane) &&
-         std::tie(a.flags, a.source_frame, a.alpha, a.axis, a.asymmetry, a.noise) ==
-             std::tie(b.flags, b.source_frame, b.alpha, b.axis, b.asymmetry, b.noise);
+           .inversion =
+               {Method::derivative, {}, Regularization::tikhonov, AlphaRule::discrepancy, 0, 0.01}},
+          {.source = source,
+           .detector = detector,
+           .mesh = {.axis = 44.6},
+           .inversion = {Method::spline, {}, Regularization::field},
+           .precision = Precision::float32,
+           .planes = {Plane::k, Plane::uncertainty, Plane::residual, Plane::temperature,
+                      Plane::temperature_uncertainty}},
+          {.source = source,
+           .detector = detector,
+           .mesh = {.find_axis = true},
+           .inversion = {.method = Method::spline,
+                         .regularization = Regularization::adaptive,
+                         .non_negative = true},
+           .planes = {Plane::k, Plane::sigma, Plane::uncertainty, Plane::temperature}},
+          {.mesh = {.axis = 44.6},
+           .inversion = {.regularization = Regularization::smooth, .non_negative = true},
+           .planes = {Plane::k, Plane::uncertainty}}};
 }
 
 struct CountingSink final : ResultSink {
@@ -154,4 +160,6 @@ TEST_CASE("settings that make no sense together are refused") {
   refused({.source = {.intensity = {1}, .temperature_k = 1000}}, "both give I0");
   refused({.mesh = {.step = 1, .nodes = {0, 1, 2}}}, "mesh.step belongs to a uniform mesh");
   refused({.mesh = {.count = 16385}}, "16384");
+  refused({.inversion = {.lag = 4}}, "inversion.lag");
+  refused({.inversion = {Method::derivative, {}, Regularization::field}}, "derivative");
 }

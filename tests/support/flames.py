@@ -55,6 +55,14 @@ def random_flames(count, seed):
     return [make() for _ in range(count)]
 
 
+def two_ring_flames(count, seed):
+    def make(a, b, c, d, height):
+        return lambda r: window(r) * (ring(r, a, c) + height * ring(r, b, d))
+
+    limits = (0.15, 0.55, 0.07, 0.07, 0.5), (0.4, 0.8, 0.14, 0.14, 1.5)
+    return [make(*sizes) for sizes in np.random.default_rng(seed).uniform(*limits, (count, 5))]
+
+
 SPLINE = {"inversion.method": "spline"}
 AUTO = {**SPLINE, "inversion.regularization": "smooth", "inversion.alpha": "auto"}
 
@@ -82,6 +90,25 @@ def quadrature(q, r=None):
     k = np.linalg.solve(paths(r), q[..., :-1].T / 2).T
     last = k[..., -1] + (k[..., -1] - k[..., -2]) * (r[-1] - r[-2]) / (r[-2] - r[-3])
     return np.concatenate([k, last[..., None]], axis=-1)
+
+
+def clamped_cubic(q):
+    """The exact inversion for an even cubic spline that ends flat at 0, as PyAbel's `daun` has."""
+    n = len(q)
+    r = np.linspace(0, 1, n)
+
+    def b_spline(u):
+        return np.clip(2 - abs(u), 0, None) ** 3 - 4 * np.clip(1 - abs(u), 0, None) ** 3
+
+    def basis(j):
+        weights = {j: 1} if j < n - 2 else {n - 2: 1, n - 1: -0.5, n: 1}
+        return lambda x: sum(
+            w * (b_spline(x / r[1] - i) + b_spline(x / r[1] + i)) for i, w in weights.items()
+        )
+
+    functions = [basis(j) for j in range(n - 1)]
+    forward = np.array([project(function, r[:-1]) for function in functions]).T
+    return np.linalg.solve(forward, q[:-1]) @ [function(r) for function in functions]
 
 
 def invert(q, settings):

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstring>
 #include <map>
 #include <string>
 
@@ -16,6 +17,15 @@ struct Kept : Result {
 
   [[nodiscard]] const Values& k() const { return values.at(Plane::k); }
 };
+
+inline bool same_bits(const Kept& a, const Kept& b) {
+  const auto same_plane = [](const auto& x, const auto& y) {
+    return std::memcmp(x.second.data(), y.second.data(), x.second.size() * sizeof(double)) == 0;
+  };
+  return std::ranges::equal(a.values, b.values, same_plane) &&
+         std::tie(a.flags, a.source_frame, a.alpha, a.axis, a.asymmetry, a.noise) ==
+             std::tie(b.flags, b.source_frame, b.alpha, b.axis, b.asymmetry, b.noise);
+}
 
 /// A pipeline that keeps all it gives.
 class Harness final : public ResultSink {

@@ -78,10 +78,39 @@ TEST_CASE("an even source gives the pixels' gains") {
   PipelineSettings settings = thermometer();
   settings.source.intensity.clear();
   const sim::Settings scene{
-      .pixel_type = PixelType::float64, .flicker = 0, .noise = false, .gain_spread = 0.002};
-  CHECK_FALSE(worst_error(Trial(settings, scene, 1)) < 20);
+      .pixel_type = PixelType::float64, .flicker = 0, .noise = false, .gain_spread = 0.0005};
+  CHECK(worst_error(Trial(settings, scene, 1)) > 20);
   settings.calibration.flat_source = true;
   CHECK(worst_error(Trial(settings, scene, 1)) < 2);
+}
+
+TEST_CASE("on noisy frames T is smoothed like k, and its uncertainty holds") {
+  using enum Regularization;
+  const auto [regularization, most_error] =
+      GENERATE(table<Regularization, double>({{smooth, 40}, {field, 20}, {adaptive, 20}}));
+  CAPTURE(static_cast<int>(regularization));
+  PipelineSettings settings = thermometer();
+  settings.detector.electrons_per_count = 1;
+  settings.mesh.axis = 80;
+  settings.inversion.regularization = regularization;
+  settings.planes = {Plane::temperature, Plane::temperature_uncertainty};
+  const Trial trial(settings, {.columns = 161, .rows = 96, .flicker = 0}, 1);
+  const Kept& result = trial.harness.last();
+  const Values k = trial.truth(result);
+  const Values truth = trial.truth(result, Plane::temperature);
+  Values errors;
+  Values bars;
+  double covered = 0;
+  for (std::size_t i = 0, nodes = k.size(); i < nodes; ++i) {
+    if (k[i] < std::ranges::max(k) / 3) continue;
+    errors.push_back(result.values.at(Plane::temperature)[i] - truth[i]);
+    bars.push_back(result.values.at(Plane::temperature_uncertainty)[i]);
+    covered += std::abs(errors.back()) <= 2 * bars.back() ? 1 : 0;
+  }
+  const Values zeros(errors.size());
+  CHECK(rms_difference(errors, zeros) < most_error);
+  CHECK(covered > 0.85 * static_cast<double>(errors.size()));
+  CHECK(rms_difference(bars, zeros) < 3 * rms_difference(errors, zeros));
 }
 
 TEST_CASE("without a flame there is no temperature") {
