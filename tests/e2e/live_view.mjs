@@ -52,7 +52,7 @@ try {
   await inState("live");
   await seeChange("k", "q", "signal", "history");
   const curves = await page.evaluate(() => globalThis.Chart.getChart("k").data.datasets.map(({ label }) => label));
-  assert.deepEqual(curves.filter(Boolean), ["true", "k", "±σ"]);
+  assert.deepEqual(curves.filter(Boolean), ["true", "k", "±uncertainty"]);
   await page.waitForTimeout(Number(process.env.POSE_MS ?? 0));
   await page.screenshot({ path: "line.png" });
 

@@ -52,8 +52,17 @@ let history = { of: "", tick: 0, rows: [] };
  * @param {string} unit
  */
 function titleOf(plane, unit) {
-  if (plane === "temperature") return "T (K)";
-  return plane === "q" || plane === "soot_fraction" ? plane.replace("_", " ") : `${plane} (1/${unit})`;
+  const name = plane.replace("temperature", "T").replace("_", " ");
+  if (plane.startsWith("temperature")) return `${name} (K)`;
+  return ["q", "residual", "soot_fraction"].includes(plane) ? name : `${name} (1/${unit})`;
+}
+
+/**
+ * @param {string} name
+ * @param {Values | undefined} width
+ */
+function band(name, width) {
+  return width && { label: `\u00b1${name}`, width };
 }
 
 /**
@@ -126,14 +135,15 @@ function showFrame(frame, pixels) {
   write("frame", `frame ${frame.source_frame}, lengths in ${unit}`);
   write("flags", frame.flags && `Flagged: ${frame.flags.replaceAll(",", ", ")}`);
 
+  const errorBar = planes.uncertainty ? band("uncertainty", planes.uncertainty) : band("\u03c3", planes.sigma);
   kPlot.show(frame.r, [
     { label: "true", colour: WHITE, y: truth[main], dashed: true },
-    { label: main, colour: BLUE, y: planes[main], sigma: main === "k" ? planes.sigma : undefined },
+    { label: main, colour: BLUE, y: planes[main], band: main === "k" ? errorBar : undefined },
   ], `r (${unit})`, titleOf(main, unit));
   if (planes.temperature) {
     temperaturePlot.show(frame.r, [
       { label: "true", colour: WHITE, y: truth.temperature, dashed: true },
-      { label: "T", colour: ORANGE, y: planes.temperature },
+      { label: "T", colour: ORANGE, y: planes.temperature, band: band("uncertainty", planes.temperature_uncertainty) },
     ], `r (${unit})`, "T (K)");
   }
   signalPlot.show(rays.x, [

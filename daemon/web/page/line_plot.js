@@ -5,7 +5,7 @@ import { SteadyRange, createPlot, setAxis } from "./axes.js";
  * @property {string} label
  * @property {string} colour
  * @property {Values | undefined} y
- * @property {Values} [sigma] drawn as a band
+ * @property {{label: string, width: Values}} [band] drawn on both sides of y
  * @property {boolean} [dashed]
  */
 
@@ -31,7 +31,7 @@ export class LinePlot {
     const points = (value) => order.map((i) => ({ x: x[i], y: value(i) }));
     /** @type {import("chart.js").ChartDataset<"scatter", {x: number, y: number}[]>[]} */
     const datasets = [];
-    for (const { label, colour, y, sigma, dashed } of curves) {
+    for (const { label, colour, y, band, dashed } of curves) {
       if (!y?.length) continue;
       datasets.push({
         label,
@@ -43,11 +43,11 @@ export class LinePlot {
         pointRadius: x.length <= 40 && !dashed ? 3 : 0,
         pointBackgroundColor: colour,
       });
-      if (!sigma) continue;
-      const band = { showLine: true, borderWidth: 0, pointRadius: 0, backgroundColor: `${colour}55` };
+      if (!band) continue;
+      const shade = { showLine: true, borderWidth: 0, pointRadius: 0, backgroundColor: `${colour}55` };
       datasets.push(
-        { ...band, label: "", data: points((i) => (y[i] ?? NaN) - (sigma[i] ?? NaN)) },
-        { ...band, label: "\u00b1\u03c3", data: points((i) => (y[i] ?? NaN) + (sigma[i] ?? NaN)), fill: "-1" },
+        { ...shade, label: "", data: points((i) => (y[i] ?? NaN) - (band.width[i] ?? NaN)) },
+        { ...shade, label: band.label, data: points((i) => (y[i] ?? NaN) + (band.width[i] ?? NaN)), fill: "-1" },
       );
     }
 
