@@ -1,4 +1,4 @@
-"""Regenerates the tables of docs/methods.md and the figure of the paper's experiment."""
+"""Regenerates the tables of docs/methods.md and its pictures."""
 
 import contextlib
 import re
@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import zmq
 
-from support import flames
+from support import fields, flames
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
 from support.processes import ROOT, abeld, decode, free_endpoint, open_socket, sets, Process
 
@@ -33,6 +33,46 @@ def table(header, rows):
 
 def percent(share):
     return f"{100 * share:.1f} %"
+
+
+def draw_presets():
+    k, q = fields.four_flames()[0]
+    noisy = fields.noisy(q, 0.03)
+    plain = flames.invert(noisy, {"mesh.step": 1 / 128})
+    panels = {"true k": k, "no smoothing": plain}
+    panels |= {name: fields.invert(noisy, name) for name in ("live", "best")}
+    figure, axes = plt.subplots(1, 5, figsize=(9, 3), layout="constrained")
+    for panel, (name, image) in zip(axes, {"q, 3 % noise": noisy, **panels}.items()):
+        peak = q.max() if image is noisy else k.max()
+        panel.imshow(np.hstack([image[:, :0:-1], image]), "inferno", vmin=0, vmax=peak)
+        wrong = "" if image is noisy or image is k else f"\nerror {percent(flames.error(image, k))}"
+        panel.set(title=name + wrong, xticks=[], yticks=[], ylim=(0, len(k)))
+    figure.savefig(ROOT / "docs/images/presets.png", dpi=100, metadata={"Software": None})
+
+
+def presets():
+    draw_presets()
+    four, unseen = fields.four_flames(), fields.random_family(fields.UNSEEN_SEED)
+    pyabel = np.ravel(list(fields.PYABEL_ERRORS.values()))
+    rows = []
+    for name, family, rival in (
+        ("four flames", four, pyabel),
+        ("twelve random", unseen, fields.stand_in_errors(unseen)),
+    ):
+        for preset in "live", "best":
+            scores = fields.scores(family, preset)
+            ratios = np.array([score.error for score in scores]) / rival
+            covered = np.array([(score.coverage, score.peak_coverage) for score in scores])
+            shares = covered[:, 0].mean(), covered[:, 0].min(), covered[:, 1].mean()
+            cells = [f"{x:.2f}" for x in (flames.geometric_mean(ratios), ratios.max())]
+            rows.append([name, f"`{preset}`", *cells, *(f"{100 * x:.0f} %" for x in shares)])
+    lagged = flames.geometric_mean(fields.lag_errors(four) / pyabel.reshape(4, 4)[:, :3])
+    harder = flames.geometric_mean(fields.stand_in_errors(four) / pyabel)
+    header = ["on", "preset", "error, geometric mean", "worst", "covered", "worst", "at the peaks"]
+    return table(header, rows) + (
+        f"\nFed to `live` one row at a time with a lag of 16, the four flames give {lagged:.2f} in "
+        f"white noise.\nThe NumPy rival has {harder:.2f} of PyAbel's error on them.\n"
+    )
 
 
 def method_errors():
@@ -179,6 +219,7 @@ def main():
     text = page.read_text()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for make in (
+            presets,
             method_errors,
             against_pyabel,
             other_flames,
