@@ -87,7 +87,8 @@ def random_flame(random, kind):
     if kind == 3:  # A wavy ring about a core.
         a, b, f, w, g, h = draw((.3, .03, 5, .06, 4, 0), (.6, .2, 18, .16, 12, .5))
         return lambda r, z: flames.window(r) * (
-            ring(r, a + b * np.sin(f * z + g), w) * (1 + .4 * np.cos(g * z)) + h * ring(r, 0, .3) / 2
+            ring(r, a + b * np.sin(f * z + g), w) * (1 + .4 * np.cos(g * z))
+            + h * ring(r, 0, .3) / 2
         )
     if kind == 4:  # The shell about a droplet.
         a, s, w, c = draw((.4, 1, .03, 0), (.8, 2.5, .1, .4))
