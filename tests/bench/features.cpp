@@ -124,6 +124,16 @@ void time_camera() {
        pairs("two threads", camera_settings(), camera_scene(), &threads)});
 }
 
+void time_presets() {
+  ThreadPool threads(2);
+  for (const Preset preset : {Preset::live, Preset::best}) {
+    const PipelineSettings settings = preset_settings(preset);
+    print_race(fmt::format("that pair, with noise, under {}", name(preset)).c_str(),
+               {pairs("one thread", settings, sooting_scene()),
+                pairs("two threads", settings, sooting_scene(), &threads)});
+  }
+}
+
 void time_temperature() {
   PipelineSettings plain{.source = {.intensity = {20000}, .wavelength_um = 3.9},
                          .detector = {.gain = 0.5},
@@ -145,6 +155,7 @@ void time_features() {
   time_methods(128);
   time_methods(1024);
   time_camera();
+  time_presets();
   time_temperature();
 }
 

@@ -54,6 +54,7 @@ std::vector<OpenBlas> load_open_blas() {
     bind(library, "dgemv_", blas.dgemv);
     bind(library, "strmm_", blas.strmm);
     bind(library, "dtrtri_", blas.dtrtri);
+    bind(library, "dsyevd_", blas.dsyevd);
     if (std::ranges::count(copies, blas.kernel, &OpenBlas::kernel) == 0) copies.push_back(blas);
   }
   return copies;

@@ -21,6 +21,9 @@ struct OpenBlas {
                 const float* a, Size lda, float* b, Size ldb);
   void (*dtrtri)(Flag uplo, Flag diag, Size n, double* a, Size lda, int* info,
                  std::size_t uplo_length, std::size_t diag_length);
+  void (*dsyevd)(Flag job, Flag uplo, Size n, double* a, Size lda, double* values, double* work,
+                 Size work_size, int* integers, Size integers_size, int* info,
+                 std::size_t job_length, std::size_t uplo_length);
 };
 
 /// A copy for each kernel that may be the best on this CPU, whatever the environment asks for.

@@ -42,6 +42,19 @@ struct Triangles {
   std::array<AlignedVector<double>, 2> inverse;
 };
 
+void print_case(const std::string& name, double ours_ns, std::span<const Contender> peers,
+                bool json) {
+  const Contender& best = *std::ranges::min_element(peers, {}, &Contender::ns);
+  if (json) {
+    fmt::print("{{\"case\":\"{}\",\"ours_ns\":{:.1f},\"peer_ns\":{:.1f},\"peer\":\"{}\"}}\n", name,
+               ours_ns, best.ns, best.name);
+  } else {
+    fmt::print("{:<17}{:>13.3f}{:>13.3f}{:>8.2f}  {}\n", name, ours_ns / 1e3, best.ns / 1e3,
+               ours_ns / best.ns, best.name);
+  }
+  std::fflush(stdout);
+}
+
 /// The three quickest peers of a short heat meet `ours` in the timed race.
 void report(const std::string& name, const Contender& ours, std::vector<Contender> peers,
             bool json) {
@@ -50,17 +63,7 @@ void report(const std::string& name, const Contender& ours, std::vector<Contende
   peers.resize(std::min<size_t>(3, peers.size()));
   peers.push_back(ours);
   race(peers, 2.5);
-  const double ours_ns = peers.back().ns;
-  const Contender& best = *std::min_element(
-      peers.begin(), peers.end() - 1, [](const auto& a, const auto& b) { return a.ns < b.ns; });
-  if (json) {
-    fmt::print("{{\"case\":\"{}\",\"ours_ns\":{:.1f},\"peer_ns\":{:.1f},\"peer\":\"{}\"}}\n", name,
-               ours_ns, best.ns, best.name);
-  } else {
-    fmt::print("{:<9}{:>11.3f}{:>11.3f}{:>8.1f}  {}\n", name, ours_ns / 1e3, best.ns / 1e3,
-               best.ns / ours_ns, best.name);
-  }
-  std::fflush(stdout);
+  print_case(name, peers.back().ns, std::span(peers).first(peers.size() - 1), json);
 }
 
 std::vector<Contender> row_peers(const Triangles& m, const RowBuffer<double>& q, double* k,
@@ -130,6 +133,19 @@ void compare_row(size_t n, const std::vector<OpenBlas>& libraries, bool json) {
     std::ranges::copy(row_peers(aligned.emplace(Mesh(nodes), n, libraries[0]), q, k[1], libraries),
                       std::back_inserter(peers));
   report(fmt::format("row{}", n), ours, peers, json);
+  if (n != 1024) return;
+
+  const Inverter<double> smoother(
+      mesh, {.method = Method::spline, .regularization = Regularization::smooth});
+  auto smoother_work = smoother.make_workspace();
+  const RowNoise<double> one_per_cent{.scale = 1e-4};
+  report("auto1024",
+         {"abeld",
+          [&](size_t call) {
+            smoother.invert({q[call % inputs], 0}, {k[0], 0}, 1, &one_per_cent, {}, &fit,
+                            smoother_work);
+          }},
+         peers, json);
 }
 
 void compare_camera(const std::vector<OpenBlas>& libraries, bool json) {
@@ -162,6 +178,67 @@ void compare_camera(const std::vector<OpenBlas>& libraries, bool json) {
       "camera",
       PairFeed::contender("abeld", std::make_shared<PairFeed>(camera_settings(), camera_scene())),
       peers, json);
+
+  const auto feed = [](const PipelineSettings& settings) {
+    return std::make_shared<PairFeed>(settings, sooting_scene());
+  };
+  const auto full =
+      preset_settings(Preset::live, {Plane::k, Plane::uncertainty, Plane::temperature});
+  report("camera_live", PairFeed::contender("abeld", feed(preset_settings(Preset::live))), peers,
+         json);
+  report("camera_full", PairFeed::contender("abeld", feed(full)), peers, json);
+  const auto best = feed(preset_settings(Preset::best));
+  Contender contender = PairFeed::contender("abeld", best);
+  report("camera_best", contender, peers, json);
+  contender.prepare = [&best](size_t /*call*/) { best->restart(); };
+  report("camera_best_cold", contender, peers, json);
+}
+
+/// These take seconds each, so they are timed twice, in turn, and the better time counts.
+void compare_set_up(const std::vector<OpenBlas>& libraries, bool json) {
+  static constexpr int n = 2048;
+  const Mesh mesh = Mesh::uniform(0, 0.01, n);
+  const RowBuffer<double> q = profiles(mesh, 1);
+  PipelineSettings settings{.input = {.quantity = Quantity::optical_depth},
+                            .pairing = {.mode = PairingMode::none},
+                            .planes = {Plane::k, Plane::uncertainty}};
+  apply(Preset::live, settings);
+  std::vector<Contender> contenders{
+      {"abeld", [&](size_t /*call*/) {
+         struct Sink final : ResultSink {
+           void deliver(const Result& /*result*/) override { delivered = true; }
+           bool delivered = false;
+         } sink;
+         Pipeline(settings).process(
+             {.shape = Shape::line(n), .pixels = std::as_bytes(std::span(q[0], n))}, sink);
+         if (!sink.delivered) throw std::runtime_error("the set-up gave no result");
+       }}};
+
+  AlignedVector<double> matrix(size_t{n} * n);
+  AlignedVector<double> work(2 * matrix.size() + size_t{7} * n);
+  std::vector<double> values(n);
+  std::vector<int> integers(size_t{6} * n);
+  for (const OpenBlas& blas : libraries) {
+    const auto decompose = [&](size_t /*call*/) {
+      const std::array sizes{static_cast<int>(work.size()), static_cast<int>(integers.size())};
+      int info = 0;
+      blas.dsyevd("V", "L", &n, matrix.data(), &n, values.data(), work.data(), sizes.data(),
+                  integers.data(), &sizes[1], &info, 1, 1);
+      if (info != 0) throw std::runtime_error("dsyevd failed");
+    };
+    contenders.push_back({"OpenBLAS " + blas.kernel + " dsyevd", decompose});
+  }
+  std::mt19937 random(1);
+  for (int round = 0; round < 2; ++round) {
+    for (Contender& contender : contenders) {
+      std::ranges::generate(matrix, [&] { return std::normal_distribution()(random); });
+      const Clock::time_point start = Clock::now();
+      contender.run(0);
+      const double ns = 1e9 * seconds(Clock::now() - start);
+      contender.ns = round == 0 ? ns : std::min(ns, contender.ns);
+    }
+  }
+  print_case("set_up2048", contenders[0].ns, std::span(contenders).subspan(1), json);
 }
 
 }  // namespace
@@ -169,10 +246,11 @@ void compare_camera(const std::vector<OpenBlas>& libraries, bool json) {
 void compare_with_peers(bool json) {
   const std::vector<OpenBlas> libraries = load_open_blas();
   if (!json)
-    fmt::print("abeld on {}\n{:<9}{:>11}{:>11}{:>8}  {}\n", instruction_set(), "case", "ours, us",
+    fmt::print("abeld on {}\n{:<17}{:>13}{:>13}{:>8}  {}\n", instruction_set(), "case", "ours, us",
                "peer, us", "ratio", "fastest peer");
   for (const size_t n : {64, 256, 1024, 4096}) compare_row(n, libraries, json);
   compare_camera(libraries, json);
+  compare_set_up(libraries, json);
 }
 
 }  // namespace abeld::bench

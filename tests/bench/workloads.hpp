@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "daemon/settings/presets.hpp"
 #include "pipeline/abel/mesh.hpp"
 #include "pipeline/base/buffers.hpp"
 #include "pipeline/pipeline.hpp"
@@ -46,6 +47,34 @@ inline sim::Settings camera_scene() {
           .calibration_frames = 1};
 }
 
+/// The camera under a preset, which is not told the noise.
+inline PipelineSettings preset_settings(Preset preset, std::vector<Plane> planes = {Plane::k}) {
+  PipelineSettings settings{.source = {.wavelength_um = 3.9},
+                            .detector = {.gain = 0.5},
+                            .mesh = camera_settings().mesh,
+                            .planes = std::move(planes)};
+  apply(preset, settings);
+  return settings;
+}
+
+/// A flickering flame with sharp wings. With `noisy_rig`, q has a noise of 3 % of its peak.
+inline sim::Settings sooting_scene() {
+  return {.rate_hz = 60,
+          .columns = 640,
+          .rows = 512,
+          .flame = sim::FlameKind::sooting,
+          .axis = 319.5,
+          .gain_spread = 0.03,
+          .calibration_frames = 16};
+}
+
+inline PipelineSettings noisy_rig(PipelineSettings settings) {
+  settings.source.intensity = {20000};
+  settings.detector.dark_level = 2000;
+  settings.detector.read_noise = 265;
+  return settings;
+}
+
 /// A calibrated pipeline, and simulated pairs to feed it as the daemon would: the frames stay
 /// their owner's, and results go into the sink's memory.
 class PairFeed final : private ResultSink {
@@ -55,30 +84,35 @@ class PairFeed final : private ResultSink {
   PairFeed(const PipelineSettings& settings, const sim::Settings& scene,
            Executor* executor = nullptr, const Change& change = {})
       : pipeline_(settings, executor) {
-    sim::Simulator simulator(scene, settings);
+    const bool smooths = settings.inversion.regularization == Regularization::field ||
+                         settings.inversion.regularization == Regularization::adaptive;
+    sim::Simulator simulator(scene, smooths ? noisy_rig(settings) : settings);
+    pairs_ = smooths ? 16 : 4;
     while (simulator.calibrating()) pipeline_.process(simulator.next().frame(), *this);
-    for (std::size_t i = 0; i < 2 * pairs; ++i) {
+    for (std::size_t i = 0; i < 2 * pairs_; ++i) {
       const auto shot = std::make_shared<sim::Shot>(simulator.next());
       if (change) change(*shot);
       frames_.push_back(shot->frame());
       frames_.back().owner = shot;
     }
+    calibrated_ = pipeline_.save_state();
     run(0);
     if (results_ != 1) throw std::runtime_error("the benchmark's pair gave no result");
   }
 
   void run(std::size_t call) {
-    pipeline_.process(frames_[2 * (call % pairs)], *this);
-    pipeline_.process(frames_[2 * (call % pairs) + 1], *this);
+    pipeline_.process(frames_[2 * (call % pairs_)], *this);
+    pipeline_.process(frames_[2 * (call % pairs_) + 1], *this);
   }
+
+  /// Forgets every frame but those of the calibration.
+  void restart() { pipeline_.restore(calibrated_); }
 
   static Contender contender(std::string name, const std::shared_ptr<PairFeed>& feed) {
     return {std::move(name), [feed](std::size_t call) { feed->run(call); }};
   }
 
  private:
-  static constexpr std::size_t pairs = 4;
-
   std::span<std::byte> reserve(std::size_t bytes) override {
     memory_.resize(bytes);
     return memory_;
@@ -86,7 +120,9 @@ class PairFeed final : private ResultSink {
   void deliver(const Result& /*result*/) override { ++results_; }
 
   Pipeline pipeline_;
+  std::size_t pairs_ = 0;
   std::vector<Frame> frames_;
+  std::vector<std::byte> calibrated_;
   AlignedVector<std::byte> memory_;
   std::size_t results_ = 0;
 };
