@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <pthread.h>
 
+#include "daemon/base/clock.hpp"
 #include "pipeline/error.hpp"
 
 namespace abeld {
@@ -16,7 +17,20 @@ const cpu_set_t first_cpus = [] {
   return set;
 }();
 
+/// A frame is shared out hundreds of times, in steps shorter than it takes to wake a thread. So a
+/// thread spins for a while first, and only now and then lets another have its CPU.
+void await_change(const std::atomic<std::uint32_t>& value, std::uint32_t old) {
+  const Clock::time_point end = Clock::now() + std::chrono::microseconds(300);
+  for (int spin = 1; value == old; ++spin) {
+    if (spin % 32768 != 0) continue;
+    if (Clock::now() > end) return value.wait(old);
+    std::this_thread::yield();
+  }
+}
+
 }  // namespace
+
+std::size_t usable_cpus() { return std::max(1, CPU_COUNT(&first_cpus)); }
 
 void unpin_this_thread() { sched_setaffinity(0, sizeof(first_cpus), &first_cpus); }
 
@@ -35,12 +49,8 @@ ThreadPool::ThreadPool(std::size_t threads) {
 }
 
 ThreadPool::~ThreadPool() {
-  {
-    const std::scoped_lock lock(mutex_);
-    task_ = nullptr;
-    ++round_;
-  }
-  started_.notify_all();
+  task_ = nullptr;
+  begin_round();
   for (std::thread& helper : helpers_) helper.join();
 }
 
@@ -51,27 +61,24 @@ void ThreadPool::pin(const std::vector<std::size_t>& cpus) {
 }
 
 void ThreadPool::run(const std::function<void(std::size_t)>& task) {
-  std::unique_lock lock(mutex_);
   task_ = &task;
-  busy_ = helpers_.size();
-  ++round_;
-  lock.unlock();
-  started_.notify_all();
+  busy_ = static_cast<std::uint32_t>(helpers_.size());
+  begin_round();
   task(0);
-  lock.lock();
-  finished_.wait(lock, [this] { return busy_ == 0; });
+  for (std::uint32_t busy = busy_; busy > 0; busy = busy_) await_change(busy_, busy);
+}
+
+void ThreadPool::begin_round() {
+  ++round_;
+  round_.notify_all();
 }
 
 void ThreadPool::help(std::size_t index) {
-  std::unique_lock lock(mutex_);
-  for (std::uint64_t done = 0;; ++done) {
-    started_.wait(lock, [&] { return round_ > done; });
-    const auto* task = task_;
-    if (task == nullptr) return;
-    lock.unlock();
-    (*task)(index);
-    lock.lock();
-    if (--busy_ == 0) finished_.notify_one();
+  for (std::uint32_t done = 0;; ++done) {
+    await_change(round_, done);
+    if (task_ == nullptr) return;
+    (*task_)(index);
+    if (--busy_ == 0) busy_.notify_one();
   }
 }
 

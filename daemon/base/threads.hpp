@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <deque>
 #include <mutex>
@@ -9,6 +10,9 @@
 #include "pipeline/executor.hpp"
 
 namespace abeld {
+
+/// The number of CPUs that the process began with.
+std::size_t usable_cpus();
 
 /// Keeps a thread on one CPU. Throws SettingsError if there is no such CPU.
 void pin_thread(pthread_t thread, std::size_t cpu);
@@ -30,14 +34,12 @@ class ThreadPool final : public Executor {
   void run(const std::function<void(std::size_t)>& task) override;
 
  private:
+  void begin_round();
   void help(std::size_t index);
 
-  std::mutex mutex_;
-  std::condition_variable started_;
-  std::condition_variable finished_;
   const std::function<void(std::size_t)>* task_ = nullptr;  ///< Null in a new round means stop.
-  std::uint64_t round_ = 0;
-  std::size_t busy_ = 0;
+  std::atomic<std::uint32_t> round_ = 0;
+  alignas(64) std::atomic<std::uint32_t> busy_ = 0;
   std::vector<std::thread> helpers_;
 };
 

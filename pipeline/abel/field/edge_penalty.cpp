@@ -98,7 +98,10 @@ void EdgePenalty::learn(Rows<float> k, double detail, Team team) {
   const size_t n = grid_.columns();
   is_profile_ = rows == 1;
   lay_out_stencils();
-  for (size_t row = 0; row < rows; ++row) clear_margins(k[row], n);
+  for (size_t row = 0; row < rows; ++row) {
+    for (float* const values : {k[row], bend(0)[row], bend(1)[row]}) clear_margins(values, n);
+  }
+  for (const size_t which : {1, 2}) std::fill_n(bend(which)[rows] - 2, n + 4, 0.0F);
   team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
     find_bends(k, row);
     std::array<float*, weight_count> w;
@@ -209,12 +212,7 @@ void EdgePenalty::gather_forces(size_t row, float* out) {
 void EdgePenalty::push(Rows<float> k, Rows<float> forces, Team team) {
   const size_t rows = grid_.rows();
   const size_t n = grid_.columns();
-  for (size_t row = 0; row < rows; ++row) {
-    clear_margins(k[row], n);
-    clear_margins(bend(0)[row], n);
-    clear_margins(bend(1)[row], n);
-  }
-  for (const size_t which : {1, 2}) std::fill_n(bend(which)[rows] - 2, n + 4, 0.0F);
+  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) { clear_margins(k[row], n); });
   team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
     find_bends(k, row);
     weigh_bends(row);

@@ -21,6 +21,7 @@ FieldInversion::FieldInversion(const RadialModes& modes, Refiner::Options option
       node_variance_(padded(modes.nodes)),
       profile_(padded(modes.nodes)),
       ends_(most_rows),
+      row_sums_(most_rows),
       line_(padded(modes.nodes)) {
   q_ = image_ = x_ = other_x_ = other_y_ = probe_ = spread_ = FloatRows(most_rows, modes.nodes);
 }
@@ -79,9 +80,9 @@ void FieldInversion::fit_with_weights(size_t rows, const EvenNoise& noise,
   double power = 1e-30;
   double weighed_power = 1e-30;
   double good = 0;
-  for (size_t row = 0; row < rows; ++row) {
+  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
     take_exponentials(around[row], n);
-    const auto sums = vectorized([n, v = own[row], near = around[row], q = image_[row]] {
+    row_sums_[row] = vectorized([n, v = own[row], near = around[row], q = image_[row]] {
       float squares = 0;
       float weighed = 0;
       float rays = 0;
@@ -95,6 +96,8 @@ void FieldInversion::fit_with_weights(size_t rows, const EvenNoise& noise,
       }
       return std::array{squares, weighed, rays};
     });
+  });
+  for (const auto& sums : std::span(row_sums_).first(rows)) {
     power += sums[0];
     weighed_power += sums[1];
     good += sums[2];

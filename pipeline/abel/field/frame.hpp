@@ -62,6 +62,7 @@ class FieldInversion {
   AlignedVector<float> node_variance_;
   AlignedVector<float> profile_;
   AlignedVector<float> ends_;
+  std::vector<std::array<float, 3>> row_sums_;
   AlignedVector<float> line_;
 };
 

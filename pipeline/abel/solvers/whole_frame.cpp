@@ -21,7 +21,8 @@ class WholeFrameSolver final : public Solver<T> {
       : modes_(context.precomputed.template get<RadialModes>(context.mesh, context.settings)),
         non_negative_(context.settings.non_negative),
         inversion_(modes_, {FollowsEdges, non_negative_}, context.rows, context.workers),
-        floor_(modes_.nodes) {}
+        floor_(modes_.nodes),
+        peaks_(padded(context.rows)) {}
 
   [[nodiscard]] bool finds_noise() const override { return false; }
 
@@ -34,7 +35,7 @@ class WholeFrameSolver final : public Solver<T> {
       covariance += *noise.scale * noise.mean_covariance / static_cast<double>(q.count);
     }
     // The unit is the noise, which cannot be less than float32's rounding.
-    peak_ = peak_of(q);
+    peak_ = peak_of(q, team);
     unit_ = std::max({std::sqrt(mean_variance_), 3e-7 * peak_, 1e-30});
     load(q, unit_, inversion_.q(), team);
     const Rows<const float> k =
@@ -59,7 +60,7 @@ class WholeFrameSolver final : public Solver<T> {
 
   const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
     // Scaled to the size of q, so that the iterations stop at the same accuracy.
-    const double unit = std::max(peak_of(other), 1e-30) * unit_ / std::max(peak_, unit_);
+    const double unit = std::max(peak_of(other, team), 1e-30) * unit_ / std::max(peak_, unit_);
     load(other, unit, inversion_.other(), team);
     store(inversion_.solve_other(team), other.count, out, team,
           [factor = static_cast<T>(unit / modes_.step)](float value) { return factor * value; });
@@ -71,11 +72,11 @@ class WholeFrameSolver final : public Solver<T> {
  private:
   [[nodiscard]] T k_unit() const { return static_cast<T>(unit_ / modes_.step); }
 
-  double peak_of(const Projections<T>& q) const {
-    T peak = 0;
-    for (size_t row = 0; row < q.count; ++row)
-      peak = std::max(peak, kernels_.peak(q.values[row], modes_.nodes));
-    return peak;
+  double peak_of(const Projections<T>& q, Team team) {
+    team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
+      peaks_[row] = kernels_.peak(q.values[row], modes_.nodes);
+    });
+    return kernels_.peak(peaks_.data(), q.count);
   }
 
   void load(const Projections<T>& q, double unit, Rows<float> out, Team team) const {
@@ -126,6 +127,7 @@ class WholeFrameSolver final : public Solver<T> {
   double peak_ = 0;
   double unit_ = 1;
   std::vector<T> floor_;
+  AlignedVector<T> peaks_;
 };
 
 template <class T>
