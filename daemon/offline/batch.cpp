@@ -3,8 +3,13 @@
 #include <fmt/core.h>
 
 #include "daemon/base/console.hpp"
+#include "daemon/base/threads.hpp"
 
 namespace abeld {
+
+std::size_t offline_threads(const SettingsDocument& document, const Settings& settings) {
+  return document.has("runtime.threads") ? settings.service.runtime.threads : usable_cpus();
+}
 
 void BatchSink::deliver(const Result& result) {
   if (!consumer_(result)) return;

@@ -3,9 +3,13 @@
 #include <functional>
 
 #include "daemon/service/telemetry.hpp"
+#include "daemon/settings/settings.hpp"
 #include "pipeline/engine/advice.hpp"
 
 namespace abeld {
+
+/// `runtime.threads` if it is set, and otherwise one for each CPU.
+std::size_t offline_threads(const SettingsDocument& document, const Settings& settings);
 
 /// Takes the results of `invert` and `replay`, and keeps what the user must be told about them.
 class BatchSink final : public ResultSink {

@@ -145,7 +145,7 @@ void invert_images(const InvertOptions& options) {
           "warning: the last {} pages do not fill a block of averaging.count, and are not used",
           feed.pages() % block));
 
-    ThreadPool threads(settings.service.runtime.threads);
+    ThreadPool threads(offline_threads(document, settings));
     Engine engine(settings.pipeline, &threads);
     engine.set_ups().get(feed.shape());
     calibration.apply(engine);

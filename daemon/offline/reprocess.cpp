@@ -15,7 +15,7 @@ class Reprocessor final : public Playback {
   explicit Reprocessor(const ReplayOptions& options)
       : Playback(options),
         own_(parse_settings(changes)),
-        threads_(own_.service.runtime.threads),
+        threads_(offline_threads(changes, own_)),
         writer_(create_result_writer(options.output, true)),
         sink_([this](const Result& result) {
           const bool wanted = in_range(result.source_frame);
