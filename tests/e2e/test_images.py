@@ -43,6 +43,12 @@ def test_tiff_and_npy_of_every_type_order_and_layout(kind):
         assert np.array_equal(read_by_abeld("in.npy"), PIXELS)
 
 
+def test_a_fortran_stack_of_more_pages_than_are_read_at_once():
+    stack = np.random.default_rng(1).integers(1, 100, (5000, 2, 6), "u2")
+    np.save("stack.npy", np.asfortranarray(stack))
+    assert np.array_equal(read_by_abeld("stack.npy"), stack)
+
+
 def test_stacks_fits_and_text():
     stack = np.array([PIXELS + page for page in range(5)], "u2")
     tifffile.imwrite("stack.tif", stack, photometric="minisblack")

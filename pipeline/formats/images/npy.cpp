@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/error.hpp"
@@ -14,6 +15,9 @@ namespace abeld {
 namespace {
 
 using std::size_t;
+
+constexpr size_t most_held = 4096;
+constexpr size_t most_held_bytes = 64 << 20;
 
 /// What follows a key of the dictionary.
 std::string_view value_after(std::string_view header, std::string_view key) {
@@ -70,25 +74,44 @@ class NpyStack final : public ImageStack {
   [[nodiscard]] size_t pages() const override { return extents_[0]; }
 
   Image read(size_t page) override {
-    Image image(type_, {extents_[1], extents_[2], is_line_});
-    const size_t size = pixel_size(type_);
-    // Read along whichever of the two axes is closer together in the file.
-    const size_t inner = strides_[1] != 0 && strides_[1] < strides_[2] ? 1 : 2;
-    const size_t outer = 3 - inner;
-    std::vector<std::byte> line((extents_[inner] - 1) * strides_[inner] + size);
-    for (size_t i = 0; i < extents_[outer]; ++i) {
-      source_->read(start_ + page * strides_[0] + i * strides_[outer], line);
-      for (size_t j = 0; j < extents_[inner]; ++j) {
-        std::byte* pixel =
-            &image.pixels[(inner == 2 ? i * extents_[2] + j : j * extents_[2] + i) * size];
-        std::memcpy(pixel, &line[j * strides_[inner]], size);
-        if (big_endian_) std::reverse(pixel, pixel + size);
-      }
-    }
-    return image;
+    if (page < first_held_ || page >= first_held_ + held_.size()) read_pages(page);
+    return held_.size() > 1 ? held_[page - first_held_] : std::move(std::exchange(held_, {})[0]);
   }
 
  private:
+  /// In Fortran order the pages are interleaved pixel by pixel, so many are read in one pass.
+  void read_pages(size_t first) {
+    const size_t size = pixel_size(type_);
+    const Shape shape{extents_[1], extents_[2], is_line_};
+    const bool interleaved = strides_[0] != 0 && strides_[0] < strides_[2];
+    const size_t fitting = std::max<size_t>(1, most_held_bytes / (shape.size() * size));
+    const size_t count = interleaved ? std::min({extents_[0] - first, fitting, most_held}) : 1;
+    held_.clear();
+    std::vector<Image> pages(count, Image(type_, shape));
+    // Read along whichever of the two axes is closer together in the file.
+    const size_t inner = strides_[1] != 0 && strides_[1] < strides_[2] ? 1 : 2;
+    const size_t outer = 3 - inner;
+    const size_t run = (count - 1) * strides_[0] + size;
+    // Pixels that lie far apart are fetched one by one.
+    const size_t together = strides_[inner] > run + 4096 ? 1 : extents_[inner];
+    std::vector<std::byte> bytes((together - 1) * strides_[inner] + run);
+    for (size_t i = 0; i < extents_[outer]; ++i) {
+      for (size_t j = 0; j < extents_[inner]; ++j) {
+        if (j % together == 0)
+          source_->read(start_ + first * strides_[0] + i * strides_[outer] + j * strides_[inner],
+                        bytes);
+        const size_t at = (inner == 2 ? i * extents_[2] + j : j * extents_[2] + i) * size;
+        for (size_t page = 0; page < count; ++page) {
+          std::byte* const pixel = &pages[page].pixels[at];
+          std::memcpy(pixel, &bytes[j % together * strides_[inner] + page * strides_[0]], size);
+          if (big_endian_) std::reverse(pixel, pixel + size);
+        }
+      }
+    }
+    first_held_ = first;
+    held_ = std::move(pages);
+  }
+
   std::string read_header() {
     const std::string start = source_->text_at(0, 12);
     if (start.size() < 12 || start[6] < 1 || start[6] > 3)
@@ -118,6 +141,8 @@ class NpyStack final : public ImageStack {
   size_t start_ = 0;
   PixelType type_ = PixelType::uint8;
   bool big_endian_ = false;
+  std::vector<Image> held_;
+  size_t first_held_ = 0;
   bool is_line_ = false;
   std::array<size_t, 3> extents_{1, 1, 1};
   std::array<size_t, 3> strides_{};
