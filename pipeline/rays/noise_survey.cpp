@@ -18,6 +18,8 @@ constexpr size_t full_band = 18;
 constexpr size_t most_rows = most_bands * full_band;
 constexpr size_t far_lag = Correlations().size() + 1;  ///< Where noise is taken to be independent.
 constexpr double least_samples = 100;
+constexpr size_t samples_for_correlation = 14000;
+constexpr size_t samples_for_level = 8000;
 
 template <class T>
 constexpr T none = std::numeric_limits<T>::quiet_NaN();
@@ -128,10 +130,17 @@ void NoiseSurveyor<T>::for_each_row(size_t reach, const auto& visit) const {
 }
 
 template <class T>
+size_t NoiseSurveyor<T>::thinning(size_t reach, size_t enough) const {
+  return std::max<size_t>(1, (bands_ * (band_rows_ - reach) * width_ + enough / 2) / enough);
+}
+
+template <class T>
 typename NoiseSurveyor<T>::Spread NoiseSurveyor<T>::differences(const RowBuffer<T>& values,
                                                                 size_t reach, size_t offset) {
   size_t n = 0;
+  size_t turn = 0;
   for_each_row(reach, [&](size_t row) {
+    if (turn++ % thinning(reach, samples_for_correlation) != 0) return;
     vectorized([in = values[row], out = &samples_[n], offset, width = width_] {
 #pragma omp simd
       for (size_t i = 0; i < width; ++i)
@@ -145,7 +154,8 @@ typename NoiseSurveyor<T>::Spread NoiseSurveyor<T>::differences(const RowBuffer<
 }
 
 // Independent noise must come out as exactly that, so the first correlation has to stand well clear
-// of its sampling error. The list ends at the first that does not stand clear at all.
+// of its sampling error; twice as far if it is negative, since a false one makes slow noise pass
+// for signal. The list ends at the first that does not stand clear at all.
 template <class T>
 Correlations NoiseSurveyor<T>::correlations(const auto& spread_at) {
   Correlations found{};
@@ -154,7 +164,8 @@ Correlations NoiseSurveyor<T>::correlations(const auto& spread_at) {
   const double error = 2.6 / std::sqrt(far.samples);
   for (size_t i = 0; i < found.size(); ++i) {
     const double correlation = 1 - spread_at(i + 1).variance / far.variance;
-    if (std::abs(correlation) < std::max(0.04, (i == 0 ? 4 : 1.5) * error)) break;
+    const double errors = i > 0 ? 1.5 : correlation > 0 ? 4 : 8;
+    if (std::abs(correlation) < std::max(0.04, errors * error)) break;
     found[i] = std::max(correlation, -0.5);
   }
   return found;
@@ -186,8 +197,9 @@ void NoiseSurveyor<T>::survey_levels(size_t lag, double kept, NoiseEstimate& est
   size_t n = 0;
   T low = std::numeric_limits<T>::max();
   T high = -low;
+  size_t turn = 0;
   for_each_row(lag, [&](size_t row) {
-    if (n > 0 && bands_ > 1 && row % 2 == 1) return;
+    if (turn++ % thinning(lag, samples_for_level) != 0) return;
     std::tie(low, high) =
         vectorized([low, high, q = q_[row], h = across_[row], offset = lag * stride_,
                     width = width_, out = &samples_[n], levels = &levels_[n]] {

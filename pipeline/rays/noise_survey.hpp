@@ -50,6 +50,8 @@ class NoiseSurveyor {
   void read_bands(std::size_t rows, const RowSource& source);
   /// Calls visit(row) for each row that has `reach` more after it in its band.
   void for_each_row(std::size_t reach, const auto& visit) const;
+  /// One in how many of those rows gives about `enough` samples.
+  [[nodiscard]] std::size_t thinning(std::size_t reach, std::size_t enough) const;
   /// Of (values[i + offset] - values[i]) / sqrt(2), over those rows.
   Spread differences(const RowBuffer<T>& values, std::size_t reach, std::size_t offset);
   Correlations correlations(const auto& spread_at);

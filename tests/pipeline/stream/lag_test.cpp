@@ -63,6 +63,25 @@ TEST_CASE("with a lag every frame gets its one result, in order, and the last at
   }
 }
 
+TEST_CASE("no window of a long stream takes its noise for signal", "[large]") {
+  PipelineSettings settings = lagging();
+  settings.input = {};
+  settings.pairing = {};
+  settings.detector = {.dark_level = 400, .electrons_per_count = 2, .read_noise = 20};
+  settings.mesh = {.step = 0.01, .axis = 128.3};
+  const Trial trial(settings,
+                    {.rate_hz = 400,
+                     .columns = 257,
+                     .flicker_hz = 0.7,
+                     .gain_spread = 0.03,
+                     .calibration_frames = 64},
+                    4000);
+  Values errors;
+  for (const Kept& result : trial.harness.results)
+    errors.push_back(rms_difference(result.k(), trial.truth(result)));
+  CHECK(max_difference(errors, Values(4000)) < 0.006);
+}
+
 TEST_CASE("a flame that is lit or goes out is followed within the lag") {
   Rig rig;
   for (const double height : {0, 1, 0}) rig.send(200, height);
