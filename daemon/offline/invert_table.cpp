@@ -4,6 +4,7 @@
 #include "daemon/offline/batch.hpp"
 #include "daemon/offline/tasks.hpp"
 #include "pipeline/base/radiometry.hpp"
+#include "pipeline/engine/engine.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/formats/results/svg_plot.hpp"
 #include "pipeline/formats/tables/table.hpp"
@@ -73,17 +74,18 @@ void describe_table(const Table& table, const SettingsDocument& document,
 }
 
 void process(const Table& table, const PipelineSettings& settings, BatchSink& sink) {
-  Pipeline pipeline(settings);
-  pipeline.prepare(Shape::line(table.x.size()));
+  Engine engine(settings, nullptr, /*for_one_profile=*/true);
+  engine.set_ups().get(Shape::line(table.x.size()));
   for (const auto& [values, regime] : {std::pair{&table.reference, Regime::reference},
                                        {&table.passive, Regime::passive},
                                        {&table.active, Regime::active},
                                        {&table.q, Regime::active}}) {
     if (!values->empty())
-      pipeline.process({PixelType::float64, Shape::line(values->size()),
-                        std::as_bytes(std::span(*values)), regime},
-                       sink);
+      engine.process({PixelType::float64, Shape::line(values->size()),
+                      std::as_bytes(std::span(*values)), regime},
+                     sink);
   }
+  engine.flush(sink);
   if (sink.results > 0) return;
   throw InputError(table.q.empty() && table.reference.empty() && source_intensity(settings).empty()
                        ? "I0 is not known: add a column named reference, or set source.intensity "

@@ -4,8 +4,10 @@
 #include <cmath>
 #include <numbers>
 #include <numeric>
+#include <utility>
 
 #include "pipeline/abel/spectrum.hpp"
+#include "pipeline/base/vectorized.hpp"
 
 namespace abeld {
 namespace {
@@ -18,6 +20,9 @@ constexpr OperatorOptions dense{.try_compression = false};
 /// Interpolation halfway between pixels leaves next to no noise in the roughest modes; taking that
 /// at its word would give them all the weight.
 constexpr double least_noise_share = 0.05;
+
+/// A mode that is damped by this factor may be left out.
+constexpr double cut_off = 1e4;
 
 double lowest_alpha(const Spectrum& spectrum) {
   return spectrum.penalised > 0 ? 1e-4 / spectrum.lambda[0] : 1;
@@ -47,18 +52,20 @@ Matrix grid_matrix(const Spectrum& spectrum, AlphaRule rule) {
 }  // namespace
 
 template <class T>
-AdaptiveFilter<T>::AdaptiveFilter(const Spectrum& spectrum, AlphaRule rule, bool with_variance)
+AdaptiveFilter<T>::AdaptiveFilter(const Mesh& mesh, const Spectrum& spectrum, AlphaRule rule,
+                                  bool with_variance)
     : kernels_(best_kernels<T>()),
       rule_(rule),
       nodes_(spectrum.synthesis.rows()),
       modes_(spectrum.lambda.size()),
       penalised_(spectrum.penalised),
-      lambda_(padded(modes_)),
-      correlation_(padded(modes_)),
+      lambda_(padded(modes_) + max_lanes),
+      correlation_(lambda_.size()),
       lowest_alpha_(lowest_alpha(spectrum)),
       analysis_(*dense_map(spectrum.analysis), dense),
       synthesis_(*dense_map(spectrum.synthesis), dense),
-      grid_(*dense_map(grid_matrix(spectrum, rule)), dense) {
+      grid_(*dense_map(grid_matrix(spectrum, rule)), dense),
+      gauge_(mesh) {
   const Matrix& u = spectrum.analysis;
   const Vector correlation =
       u.leftCols(u.cols() - 1).cwiseProduct(u.rightCols(u.cols() - 1)).rowwise().sum();
@@ -67,6 +74,18 @@ AdaptiveFilter<T>::AdaptiveFilter(const Spectrum& spectrum, AlphaRule rule, bool
   const Vector logs =
       -residual_shares(spectrum).leftCols(spectrum.penalised).max(1e-300).log().rowwise().sum();
   log_determinants_.assign(logs.begin(), logs.end());
+  for (Index count = 32, before = 0; rule == AlphaRule::automatic && 3 * count < u.rows();
+       before = std::exchange(count, 2 * count)) {
+    const Index first = u.rows() - count;
+    if (spectrum.lambda[first] < cut_off * spectrum.lambda[u.rows() - 4]) break;
+    const Matrix shares = grid_matrix(spectrum, rule);
+    Matrix grid(shares.rows(), count + 1);
+    grid << shares.rightCols(count), shares.leftCols(first).rowwise().sum();
+    shortcuts_.push_back({static_cast<size_t>(first), correlation.head(first).mean(),
+                          Operator<T>(*dense_map(u.middleRows(first, count - before)), dense),
+                          Operator<T>(*dense_map(spectrum.synthesis.rightCols(count)), dense),
+                          Operator<double>(*dense_map(std::move(grid)), dense)});
+  }
   if (!with_variance) return;
   std::vector<double> alphas(log_determinants_.size());
   for (size_t g = 0; g < alphas.size(); ++g) alphas[g] = grid_alpha(static_cast<double>(g));
@@ -78,8 +97,8 @@ template <class T>
 typename AdaptiveFilter<T>::Workspace AdaptiveFilter<T>::make_workspace() const {
   return {AlignedVector<T>(std::max({analysis_.scratch_size(), synthesis_.scratch_size(),
                                      variances_ ? variances_->scratch_size() : 0})),
-          RowBuffer<T>(tile_rows, nodes_), AlignedVector<double>(grid_.scratch_size()),
-          AlignedVector<double>(padded(modes_)), std::vector<double>(log_determinants_.size())};
+          RowBuffer<T>(tile_rows, nodes_ + max_lanes), AlignedVector<double>(grid_.scratch_size()),
+          AlignedVector<double>(padded(nodes_)), std::vector<double>(log_determinants_.size())};
 }
 
 template <class T>
@@ -95,8 +114,13 @@ Fit AdaptiveFilter<T>::by_likelihood(const T* modes, const RowNoise<T>& noise,
                                      Workspace& work) const {
   kernels_.mode_powers(modes, correlation_.data(), noise.mean_variance, 2 * noise.mean_covariance,
                        least_noise_share * noise.mean_variance, work.power.data(), modes_);
+  grid_.apply(work.power.data(), work.grid_values.data(), work.grid_scratch.data());
+  return most_likely(noise, work);
+}
+
+template <class T>
+Fit AdaptiveFilter<T>::most_likely(const RowNoise<T>& noise, Workspace& work) const {
   auto& cost = work.grid_values;
-  grid_.apply(work.power.data(), cost.data(), work.grid_scratch.data());
   constexpr double tiny = 1e-200;
   const auto count = static_cast<double>(std::max<size_t>(penalised_, 1));
   for (size_t g = 0; g < cost.size(); ++g) {
@@ -150,9 +174,61 @@ Fit AdaptiveFilter<T>::by_discrepancy(const T* modes, double residual_squared,
   return {1 / beta, 0, false};
 }
 
+// The modes are orthonormal, so the power in the rest is what q has beyond those that are known.
+template <class T>
+bool AdaptiveFilter<T>::fits_within(const Shortcut& shortcut, const T* q, const T* modes,
+                                    const RowNoise<T>& noise, Fit& fit, Workspace& work) const {
+  const size_t count = modes_ - shortcut.first;
+  const auto energy = [](const T* values, size_t n) {
+    return vectorized([=] {
+      double sum = 0;
+#pragma omp simd reduction(+ : sum)
+      for (size_t i = 0; i < n; ++i) sum += static_cast<double>(values[i]) * values[i];
+      return sum;
+    });
+  };
+  const double whole = energy(q, modes_);
+  const double rest = whole - energy(modes, count);
+  if (!(rest > 300 * std::numeric_limits<T>::epsilon() * whole)) return false;
+  const double least = least_noise_share * noise.mean_variance;
+  const double level =
+      rest / static_cast<double>(shortcut.first) /
+      std::max(noise.mean_variance + 2 * noise.mean_covariance * shortcut.rest_correlation, least);
+
+  kernels_.mode_powers(modes, &correlation_[shortcut.first], noise.mean_variance,
+                       2 * noise.mean_covariance, least, work.power.data(), count);
+  work.power[count] = level;
+  shortcut.grid.apply(work.power.data(), work.grid_values.data(), work.grid_scratch.data());
+  fit = most_likely(noise, work);
+  if (!(fit.alpha * lambda_[shortcut.first] > cut_off)) return false;
+  // Thin shells would show as more than noise in the rest.
+  const double scale = noise.scale ? *noise.scale : gauge_.scale(q, noise, 0, work.power.data());
+  return level < scale * (1 + 6 / std::sqrt(static_cast<double>(shortcut.first)));
+}
+
+template <class T>
+bool AdaptiveFilter<T>::try_shortcuts(Rows<const T> q, Rows<T> k, size_t rows,
+                                      const RowNoise<T>* noise, Fit* fits, Workspace& work) const {
+  for (const Shortcut& shortcut : shortcuts_) {
+    const Rows<T> modes{work.modes[0] + shortcut.first, work.modes.rows().stride};
+    shortcut.analysis.apply(q, modes, rows, work.scratch.data());
+    size_t row = 0;
+    while (row < rows && fits_within(shortcut, q[row], modes[row], noise[row], fits[row], work))
+      ++row;
+    if (row < rows) continue;
+    for (row = 0; row < rows; ++row)
+      kernels_.damp_modes(modes[row], &lambda_[shortcut.first], fits[row].alpha,
+                          modes_ - shortcut.first);
+    shortcut.synthesis.apply(modes, k, rows, work.scratch.data());
+    return true;
+  }
+  return false;
+}
+
 template <class T>
 void AdaptiveFilter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise<T>* noise,
                                std::optional<double> delta, Fit* fits, Workspace& work) const {
+  if (try_shortcuts(q, k, rows, noise, fits, work)) return;
   analysis_.apply(q, work.modes.rows(), rows, work.scratch.data());
   for (size_t row = 0; row < rows; ++row) {
     T* modes = work.modes[row];

@@ -21,7 +21,8 @@ struct Fit {
 };
 
 /// A regularised inversion that chooses alpha for each profile. It costs two dense products, into
-/// the modes of a Spectrum and back, and a search that is linear in the number of nodes.
+/// the modes of a Spectrum and back, and a search that is linear in the number of nodes. Noise
+/// leaves only the smoothest modes any gain, so the automatic rule first tries with those alone.
 template <class T>
 class AdaptiveFilter {
  public:
@@ -33,7 +34,7 @@ class AdaptiveFilter {
     std::vector<double> grid_values;
   };
 
-  AdaptiveFilter(const Spectrum& spectrum, AlphaRule rule, bool with_variance);
+  AdaptiveFilter(const Mesh& mesh, const Spectrum& spectrum, AlphaRule rule, bool with_variance);
 
   [[nodiscard]] Workspace make_workspace() const;
 
@@ -47,6 +48,21 @@ class AdaptiveFilter {
                 Workspace& work) const;
 
  private:
+  /// The smoothest modes, from `first` on. All the rest count as one more, with their mean power.
+  struct Shortcut {
+    std::size_t first;
+    double rest_correlation;
+    Operator<T> analysis;  ///< Into the modes that the shortcut before it lacks.
+    Operator<T> synthesis;
+    Operator<double> grid;
+  };
+
+  bool try_shortcuts(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
+                     Fit* fits, Workspace& work) const;
+  bool fits_within(const Shortcut& shortcut, const T* q, const T* modes, const RowNoise<T>& noise,
+                   Fit& fit, Workspace& work) const;
+  /// From the rule's sums in Workspace::grid_values.
+  Fit most_likely(const RowNoise<T>& noise, Workspace& work) const;
   [[nodiscard]] double grid_alpha(double position) const;
   Fit by_likelihood(const T* modes, const RowNoise<T>& noise, Workspace& work) const;
   Fit by_discrepancy(const T* modes, double residual_squared, Workspace& work) const;
@@ -63,6 +79,8 @@ class AdaptiveFilter {
   Operator<T> analysis_;
   Operator<T> synthesis_;
   Operator<double> grid_;  ///< Takes the modes' powers to the rule's sum at each alpha of the grid.
+  std::vector<Shortcut> shortcuts_;  ///< Each has twice the modes of the last.
+  NoiseGauge gauge_;
   std::optional<VarianceTable<T>> variances_;
   std::optional<Operator<T>> to_nodes_;  ///< From modes back to q.
 };

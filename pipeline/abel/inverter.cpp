@@ -60,6 +60,27 @@ void validate(const InversionSettings& settings, size_t nodes) {
 }
 
 template <class T>
+Inverter<T>::Map::Map(MapPointer map, OperatorOptions options, bool once) {
+  if (once) {
+    exact = std::move(map);
+  } else {
+    fast.emplace(*map, options);
+  }
+}
+
+template <class T>
+void Inverter<T>::Map::apply(Rows<const T> in, Rows<T> out, size_t rows, T* scratch) const {
+  if (fast) return fast->apply(in, out, rows, scratch);
+  for (size_t row = 0; row < rows; ++row) {
+    Matrix x(exact->cols(), 1);
+    std::copy_n(in[row], x.size(), x.data());
+    const Matrix y = exact->apply(x);
+    std::transform(y.data(), y.data() + y.size(), out[row],
+                   [](double value) { return static_cast<T>(value); });
+  }
+}
+
+template <class T>
 Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings,
                       const InverterExtras& extras)
     : nodes_(mesh.size()),
@@ -72,18 +93,18 @@ Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings,
     spectrum = std::make_shared<Spectrum>(mesh, settings);
   if (extras.bias || settings.non_negative) spectrum_ = spectrum;
   if (settings.adaptive()) {
-    adaptive_.emplace(*spectrum, settings.alpha_rule, extras.sigma);
+    adaptive_.emplace(mesh, *spectrum, settings.alpha_rule, extras.sigma);
     return;
   }
   const MapPointer map = spectrum ? dense_map(spectrum->at(settings.alpha))
                                   : method_map(mesh, settings.method, settings.outer_node);
-  fixed_.emplace(*map, OperatorOptions{.on_differences = true});
+  fixed_.emplace(map, OperatorOptions{.on_differences = true}, extras.once);
   if (extras.sigma) {
     const MapPointer whole =
         extras.noise_path ? dense_map(map->dense() * extras.noise_path()->dense()) : map;
     const OperatorOptions options{.tolerance = sizeof(T) == 8 ? 1e-10 : 0};
-    from_variance_.emplace(*covariance_map(whole, 0), options);
-    from_covariance_.emplace(*covariance_map(whole, 1), options);
+    from_variance_.emplace(covariance_map(whole, 0), options, extras.once);
+    from_covariance_.emplace(covariance_map(whole, 1), options, extras.once);
   }
 }
 
@@ -91,7 +112,7 @@ template <class T>
 typename Inverter<T>::Workspace Inverter<T>::make_workspace() const {
   size_t scratch = 0;
   for (const auto* op : {&fixed_, &from_variance_, &from_covariance_}) {
-    if (*op) scratch = std::max(scratch, (*op)->scratch_size());
+    if (*op && (*op)->fast) scratch = std::max(scratch, (*op)->fast->scratch_size());
   }
   Workspace work{AlignedVector<T>(scratch), RowBuffer<T>(1, nodes_), {}};
   if (adaptive_) work.adaptive = adaptive_->make_workspace();
@@ -116,9 +137,9 @@ void Inverter<T>::sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T*
   if (adaptive_) {
     adaptive_->variance(q, noise, fit, out, work.adaptive);
   } else {
-    from_variance_->apply(noise.variance, out, work.scratch.data());
+    from_variance_->apply({noise.variance, 0}, {out, 0}, 1, work.scratch.data());
     if (noise.mean_covariance != 0) {
-      from_covariance_->apply(noise.covariance, work.row[0], work.scratch.data());
+      from_covariance_->apply({noise.covariance, 0}, work.row.rows(), 1, work.scratch.data());
       for (size_t i = 0; i < nodes_; ++i) out[i] += 2 * work.row[0][i];
     }
   }

@@ -8,7 +8,7 @@
 
 namespace abeld {
 
-inline constexpr std::size_t max_regularized_nodes = 2048;
+inline constexpr std::size_t max_regularized_nodes = 4096;
 
 /// Throws SettingsError if the settings contradict each other or cannot handle so many nodes.
 void validate(const InversionSettings& settings, std::size_t nodes);
@@ -17,12 +17,14 @@ void validate(const InversionSettings& settings, std::size_t nodes);
 struct InverterExtras {
   bool sigma = false;
   bool bias = false;  ///< Keeps the spectrum, as a constraint on k also does.
+  bool once = false;  ///< For a single profile: spares the set-up of a fast operator.
   /// The linear step, if any, between the nodes where the noise is known and the inversion.
   std::function<std::shared_ptr<const LinearMap>()> noise_path;
 };
 
 /// Takes q to k on one mesh. All the costly work is in the constructor; after it the object is
-/// immutable, nothing allocates, and each thread needs only its own Workspace.
+/// immutable, nothing allocates (unless it is for use `once`), and each thread needs only its own
+/// Workspace.
 template <class T>
 class Inverter {
  public:
@@ -42,6 +44,9 @@ class Inverter {
   /// Whether `invert` finds an empty RowNoise::scale by itself.
   [[nodiscard]] bool finds_noise() const { return finds_noise_; }
 
+  /// Whether `invert` cannot do without it.
+  [[nodiscard]] bool needs_noise() const { return adaptive_ && !finds_noise_; }
+
   /// Inverts up to `tile_rows` profiles; see AdaptiveFilter::invert. With a fixed operator the
   /// noise is only passed on to the fits.
   void invert(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
@@ -51,14 +56,23 @@ class Inverter {
   void sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
 
  private:
+  /// An Operator, or for one use the map by its defining formulas.
+  struct Map {
+    Map(std::shared_ptr<const LinearMap> map, OperatorOptions options, bool once);
+    void apply(Rows<const T> in, Rows<T> out, std::size_t rows, T* scratch) const;
+
+    std::optional<Operator<T>> fast;
+    std::shared_ptr<const LinearMap> exact;
+  };
+
   std::size_t nodes_;
   double fixed_alpha_;
   bool finds_noise_;
   std::shared_ptr<const Spectrum> spectrum_;
-  std::optional<Operator<T>> fixed_;
+  std::optional<Map> fixed_;
   std::optional<AdaptiveFilter<T>> adaptive_;
-  std::optional<Operator<T>> from_variance_;
-  std::optional<Operator<T>> from_covariance_;
+  std::optional<Map> from_variance_;
+  std::optional<Map> from_covariance_;
 };
 
 extern template class Inverter<float>;

@@ -20,8 +20,8 @@ void publish(Result result, std::int64_t number, double time_s, ResultSink& sink
 
 }  // namespace
 
-Engine::Engine(PipelineSettings settings, Executor* executor)
-    : plan_(std::make_shared<const Plan>(std::move(settings))),
+Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profile)
+    : plan_(std::make_shared<const Plan>(std::move(settings), for_one_profile)),
       executor_(executor),
       set_ups_(plan_, executor != nullptr ? executor->threads() : 1),
       pairer_(plan_->settings.pairing, state_.pairing),

@@ -9,7 +9,8 @@ namespace abeld {
 class Engine {
  public:
   /// Throws SettingsError. The executor, if any, must outlive the engine.
-  explicit Engine(PipelineSettings settings, Executor* executor = nullptr);
+  explicit Engine(PipelineSettings settings, Executor* executor = nullptr,
+                  bool for_one_profile = false);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
 

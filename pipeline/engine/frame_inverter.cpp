@@ -15,8 +15,8 @@ using std::size_t;
 
 InverterExtras extras_for(const Plan& plan, const RayGeometry& geometry) {
   const PipelineSettings& settings = plan.settings;
-  if (!settings.smoothing.p) return {plan.uses_sigma, plan.uses_bias};
-  return {plan.uses_sigma, plan.uses_bias, [&settings, &geometry] {
+  if (!settings.smoothing.p) return {plan.uses_sigma, plan.uses_bias, plan.once};
+  return {plan.uses_sigma, plan.uses_bias, plan.once, [&settings, &geometry] {
             return Resampler<double>::linearised(geometry.mesh, geometry.result_mesh,
                                                  *settings.smoothing.p,
                                                  kind_of(settings.inversion.method).reads_slopes);

@@ -8,7 +8,8 @@
 
 namespace abeld {
 
-Plan::Plan(PipelineSettings given) : settings(std::move(given)) {
+Plan::Plan(PipelineSettings given, bool for_one_profile)
+    : settings(std::move(given)), once(for_one_profile) {
   validate(settings);
   rays.model = kind_of(settings.input.quantity);
   bool uses_noise = settings.inversion.adaptive() && !settings.inversion.delta;

@@ -11,7 +11,7 @@ namespace abeld {
 /// The settings, checked, with what follows from them for each stage worked out once.
 struct Plan {
   /// Throws SettingsError.
-  explicit Plan(PipelineSettings given);
+  explicit Plan(PipelineSettings given, bool for_one_profile = false);
 
   /// How frames of this shape map onto the mesh. Throws SettingsError if they do not fit.
   [[nodiscard]] RayGeometry geometry_for(Shape shape) const;
@@ -20,6 +20,7 @@ struct Plan {
   RayOptions rays;
   bool uses_sigma = false;
   bool uses_bias = false;
+  bool once;  ///< See InverterExtras.
 };
 
 }  // namespace abeld

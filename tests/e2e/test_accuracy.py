@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 
 from support import flames
 from support.checks import assert_close
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
+from support.processes import abeld
 
 pytestmark = pytest.mark.release_only
 
@@ -56,3 +59,17 @@ def test_smooth_meets_the_discrepancy_it_is_given():
     k = flames.invert(trial.q, {**settings, "inversion.delta": 0.03, "mesh.step": trial.r[1]})
     residuals = k[:, :-1] @ flames.paths(trial.r).T - trial.q[:, :-1] / 2
     assert_close(np.linalg.norm(residuals, axis=1), 0.03, rtol=1e-9)
+
+
+@pytest.mark.parametrize("width", [0.3, 0.05, 0.004])
+@pytest.mark.parametrize("noise", ["auto", 1e-3])
+def test_leaving_out_modes_does_not_change_a_long_profile(width, noise):
+    r = np.linspace(0, 1, 600)
+    q = flames.project(lambda x: flames.window(x) * flames.ring(x, 0.5, width), r)
+    np.save("q.npy", q + np.random.default_rng(1).normal(0, 1e-3, len(r)))
+    settings = {**AUTO, "input.quantity": "optical_depth", "inversion.noise": noise}
+    said = abeld("invert", "--active", "q.npy", "-o", "auto.npy", settings=settings).stderr
+    alpha = float(re.search(r"alpha = ([^,\s]+)", said)[1])
+    fixed = flames.invert(np.load("q.npy"), {**AUTO, "inversion.alpha": alpha})
+    assert flames.error(np.load("auto.npy"), fixed) < 1e-4
+    assert 599 * fixed.max() == pytest.approx(flames.window(0.5), rel=0.25)

@@ -1,5 +1,7 @@
 #include "pipeline/abel/methods/formula.hpp"
 
+#include <utility>
+
 namespace abeld {
 namespace {
 
@@ -25,9 +27,11 @@ MapPointer formula_map(const Mesh& mesh, Formula formula) {
   return std::make_shared<FormulaMap>(static_cast<Index>(mesh.size()), std::move(formula));
 }
 
-RingMatrix::RingMatrix(const Mesh& mesh, Weight weight) : r_(as_vector(mesh)), weight_(weight) {
+RingMatrix::RingMatrix(const Mesh& mesh, Weight weight) : r_(as_vector(mesh)), weight_(weight) {}
+
+const Semiseparable* RingMatrix::compressed(Evaluation how) const {
   constexpr Index worth_compressing = 192;
-  if (size() < worth_compressing) return;
+  if (how == Evaluation::plain || size() < worth_compressing) return nullptr;
   const auto columns = [this](Index first, Index count) {
     Matrix block = Matrix::Zero(size(), count);
     for (Index j = 0; j < count; ++j) {
@@ -35,11 +39,13 @@ RingMatrix::RingMatrix(const Mesh& mesh, Weight weight) : r_(as_vector(mesh)), w
     }
     return block;
   };
-  compressed_ = Semiseparable::compress(size(), size(), columns, 0);
+  if (!std::exchange(tried_, true))
+    compressed_ = Semiseparable::compress(size(), size(), columns, 0);
+  return compressed_ ? &*compressed_ : nullptr;
 }
 
 Matrix RingMatrix::multiply(const Matrix& x, Evaluation how) const {
-  if (how == Evaluation::quick && compressed_) return compressed_->multiply_upper(x);
+  if (const Semiseparable* quick = compressed(how)) return quick->multiply_upper(x);
   Matrix y = Matrix::Zero(size(), x.cols());
   const Index end = used_rows(x);
   for (Index i = 0; i < end; ++i) y.row(i) = row(i, end) * x.middleRows(i, end - i);
@@ -47,7 +53,7 @@ Matrix RingMatrix::multiply(const Matrix& x, Evaluation how) const {
 }
 
 Matrix RingMatrix::solve(const Matrix& x, Evaluation how) const {
-  if (how == Evaluation::quick && compressed_) return compressed_->solve_upper(x);
+  if (const Semiseparable* quick = compressed(how)) return quick->solve_upper(x);
   Matrix y = Matrix::Zero(size(), x.cols());
   const Index end = used_rows(x);
   for (Index i = end - 1; i >= 0; --i) {

@@ -32,10 +32,13 @@ class RingMatrix {
   [[nodiscard]] Index size() const { return r_.size() - 1; }
   [[nodiscard]] double at(Index i, Index j) const { return weight_(r_, i, j); }
   [[nodiscard]] Eigen::RowVectorXd row(Index i, Index end) const;
+  /// Made at the first quick use, which only the thread that sets up may make. It may be null.
+  [[nodiscard]] const Semiseparable* compressed(Evaluation how) const;
 
   Vector r_;
   Weight weight_;
-  std::optional<Semiseparable> compressed_;
+  mutable bool tried_ = false;
+  mutable std::optional<Semiseparable> compressed_;
 };
 
 /// Overwrites the last row of k. Extrapolation is the linear one of [7].
