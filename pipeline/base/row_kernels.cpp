@@ -186,9 +186,14 @@ void cross_ring(const T* inner, const T* outer, const T* next_inner, const T* k,
     auto depth = hn::MulAdd(hn::LoadU(d, inner + i), hn::Set(d, k[0]), hn::LoadU(d, s + i));
     depth = hn::MulAdd(weight, hn::Set(d, k[1]), depth);
     hn::StoreU(depth, d, s + i);
-    const auto e = hn::Exp(d, hn::Min(hn::Abs(depth), hn::Set(d, 30)));
-    const auto rise = hn::Sub(e, hn::Set(d, 1));
-    const auto excess = hn::Div(hn::Mul(rise, rise), hn::Add(e, e));
+    // The series at a quarter of the depth, doubled twice: cosh 2x - 1 = 2 u (u + 2).
+    const auto square =
+        hn::Mul(hn::Min(hn::Mul(depth, depth), hn::Set(d, 900)), hn::Set(d, T{1} / 16));
+    auto excess = hn::Zero(d);
+    for (const double factorial : {3628800, 40320, 720, 24, 2})
+      excess = hn::Mul(square, hn::Add(excess, hn::Set(d, static_cast<T>(1 / factorial))));
+    for (int doubling = 0; doubling < 2; ++doubling)
+      excess = hn::Mul(excess, hn::MulAdd(excess, hn::Set(d, 2), hn::Set(d, 4)));
     hn::StoreU(hn::Mul(hn::Add(weight, hn::LoadU(d, next_inner + i)), excess), d, out + i);
   }
 }
@@ -202,9 +207,26 @@ void add_scaled(const T* x, T factor, T* y, size_t n) {
 }
 
 template <class T>
+void exponentials(T* values, size_t n) {
+  const hn::ScalableTag<T> d;
+  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    const auto x = hn::Min(hn::Max(hn::LoadU(d, values + i), hn::Set(d, -80)), hn::Set(d, 80));
+    hn::StoreU(hn::Exp(d, x), d, values + i);
+  }
+}
+
+template <class T>
+void logarithms(T* values, size_t n) {
+  const hn::ScalableTag<T> d;
+  const auto least = hn::Set(d, static_cast<T>(1e-35));
+  for (size_t i = 0; i < n; i += hn::Lanes(d))
+    hn::StoreU(hn::Log(d, hn::Max(hn::LoadU(d, values + i), least)), d, values + i);
+}
+
+template <class T>
 RowKernels<T> table() {
-  return {load<T>, optical_depth<T>, fold<T>,       find_nan<T>,
-          peak<T>, compare_sides<T>, cross_ring<T>, add_scaled<T>};
+  return {load<T>,          optical_depth<T>, fold<T>,       find_nan<T>,     peak<T>,
+          compare_sides<T>, cross_ring<T>,    add_scaled<T>, exponentials<T>, logarithms<T>};
 }
 
 void get_row_kernels(RowKernels<float>* single, RowKernels<double>* twice) {

@@ -49,6 +49,9 @@ struct RowKernels {
                      std::size_t n);
   /// y += factor x.
   void (*add_scaled)(const T* x, T factor, T* y, std::size_t n);
+  /// In place. Arguments are clamped to what float32 can take, so these do not pass NaN on.
+  void (*exponentials)(T* values, std::size_t n);
+  void (*logarithms)(T* values, std::size_t n);
 };
 
 template <class T>

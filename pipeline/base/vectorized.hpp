@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 namespace abeld {
@@ -45,6 +46,15 @@ auto vectorized(const Loops& loops) {
   if (detail::vector_width() == detail::VectorWidth::avx2) return detail::with_avx2(loops);
 #endif
   return loops();
+}
+
+/// Calls each(i) for every i below n, in vectors. No call may depend on another.
+template <class Each>
+void for_each_index(std::size_t n, const Each& each) {
+  vectorized([n, each] {
+#pragma omp simd
+    for (std::size_t i = 0; i < n; ++i) each(i);
+  });
 }
 
 }  // namespace abeld

@@ -2,8 +2,22 @@
 
 #include "pipeline/abel/inverter.hpp"
 #include "pipeline/base/row_kernels.hpp"
+#include "pipeline/base/vectorized.hpp"
 
 namespace abeld {
+
+/// out = radiance exp(q / 2): the flame's light as it was at each ray's midpoint.
+template <class T>
+void unattenuate(const RowKernels<T>& kernels, const T* q, const T* radiance, T* out,
+                 std::size_t n) {
+  vectorized([=] {
+#pragma omp simd
+    for (std::size_t i = 0; i < n; ++i) out[i] = q[i] / 2;
+    kernels.exponentials(out, n);
+#pragma omp simd
+    for (std::size_t i = 0; i < n; ++i) out[i] *= radiance[i];
+  });
+}
 
 /// Finds the emission from the flame's own light, once k(r) is known.
 ///
@@ -23,34 +37,43 @@ class EmissionSolver {
   };
 
   struct Profile {
-    const T* q;
     const T* k;
-    const T* radiance;
+    const T* light;      ///< From `unattenuate`.
     std::size_t opaque;  ///< Nodes whose values are stand-ins.
-    RowNoise<T> noise;   ///< Only the correlation is used; the level is found from the radiance.
+    RowNoise<T> noise;   ///< Only the correlation is used; the level is found from the light.
   };
 
-  /// The inverter must outlive this.
-  EmissionSolver(const Mesh& mesh, const Inverter<T>& inverter);
+  /// C j is worked out on one ray in `ray_step`, and interpolated. The inverter must outlive this.
+  EmissionSolver(const Mesh& mesh, const Inverter<T>& inverter, std::size_t ray_step);
 
   [[nodiscard]] Workspace make_workspace() const;
 
-  /// Whether the profile's q stands clear of its noise.
-  bool sees_flame(const Profile& profile, Workspace& work) const;
+  /// Whether q stands clear of its noise.
+  bool sees_flame(const T* q, const Profile& profile, Workspace& work) const;
 
-  /// Writes j, and the projection that it would have if nothing absorbed. Returns false if the
-  /// rounds do not settle.
-  bool solve(const Profile& profile, T* j, T* projection, Workspace& work,
+  /// Writes j and C j. Returns false if the rounds do not settle.
+  bool solve(const Profile& profile, T* j, T* excess, Workspace& work,
              typename Inverter<T>::Workspace& inverter_work) const;
 
  private:
+  /// Cubic in x^2, through four of the chosen rays.
+  struct Stencil {
+    std::size_t first;
+    std::array<T, 4> weights;
+  };
+
+  void find_excess(const T* j, T* excess, Workspace& work) const;
+
   std::size_t nodes_;
+  std::size_t ray_step_;
+  std::size_t rays_;
   const Inverter<T>& inverter_;
   NoiseGauge gauge_;
   RowKernels<T> kernels_;
   /// For each ring, the weights of its two nodes in each ray's integral of a linear function.
   RowBuffer<T> inner_;
   RowBuffer<T> outer_;
+  std::vector<Stencil> stencils_;
 };
 
 extern template class EmissionSolver<float>;

@@ -12,6 +12,8 @@ using std::size_t;
 ///
 /// Under a solver that couples rows, the emission gets the very smoothing that k got. The two then
 /// have the same bias, which cancels in their ratio.
+/// Such frames are noisy and finely sampled, so their self-absorption, which is small and smooth,
+/// is found for blocks of up to four rows and four rays.
 template <class T>
 class Temperature final : public PlaneMaker<T> {
  public:
@@ -20,69 +22,133 @@ class Temperature final : public PlaneMaker<T> {
         wavelength_um_(*context.pipeline.source.wavelength_um),
         min_k_(context.pipeline.temperature_min_k),
         coupled_(couples_rows(context.settings) ? &context.solver : nullptr),
-        emission_(
-            context.precomputed.template get<EmissionSolver<T>>(context.mesh, context.inverter())),
-        work_(context.workers, emission_.make_workspace()),
-        inverter_work_(context.workers, context.inverter().make_workspace()),
-        projections_(coupled_ != nullptr ? context.rows : context.workers, nodes_),
-        known_from_(context.rows) {}
+        block_rows_(std::clamp<size_t>(context.rows / 128, 1, 4)),
+        emission_(context.precomputed.template get<EmissionSolver<T>>(
+            context.mesh, context.inverter(),
+            coupled_ != nullptr ? std::clamp<size_t>(nodes_ / 80, 1, 4) : 1)),
+        work_(context.workers, {emission_.make_workspace(), context.inverter().make_workspace(),
+                                RowBuffer<T>(buffers, nodes_)}),
+        light_(coupled_ != nullptr ? context.rows : 0, nodes_),
+        excess_(coupled_ != nullptr ? context.rows / block_rows_ + 1 : 0, nodes_),
+        settled_(context.rows) {}
 
   void attach(Slab<T>& slab, Rows<T> out) override { slab.temperature = out; }
 
   void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
     const size_t rows = slab.q.count;
     if (coupled_ == nullptr) {
-      team.for_each_row(rows, [&](size_t worker, size_t row) {
-        const size_t first = find_emission(slab, row, worker, out[row], projections_[worker]);
-        convert(slab.solution.k[row], nullptr, first, out[row]);
-      });
-      return;
+      return team.for_each_row(
+          rows, [&](size_t worker, size_t row) { fill_row(slab, row, out[row], work_[worker]); });
     }
-    team.for_each_row(rows, [&](size_t worker, size_t row) {
-      known_from_[row] = find_emission(slab, row, worker, out[row], projections_[row]);
-      if (known_from_[row] == nodes_) std::fill_n(projections_[row], nodes_, 0);
+    const size_t blocks = (rows + block_rows_ - 1) / block_rows_;
+    team.for_each(blocks, [&](size_t worker, size_t block) {
+      settled_[block] = find_excess(slab, block, work_[worker]) ? 1 : 0;
     });
-    const T* const noise = coupled_->solve_alike({rows, projections_.rows()}, out, team);
-    team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
-      convert(slab.solution.k[row], noise, known_from_[row], out[row]);
+    team.for_each_row(rows, [&](size_t /*worker*/, size_t row) { remove_excess(row, rows); });
+    const T* const noise = coupled_->solve_alike({rows, light_.rows()}, out, team);
+    team.for_each_row(rows, [&](size_t worker, size_t row) {
+      const size_t first = settled_[row / block_rows_] != 0 ? opaque_in(slab, row) : nodes_;
+      convert(slab.solution.k[row], noise, first, out[row], work_[worker]);
     });
   }
 
  private:
-  /// Returns the first node at which j is known, or the number of nodes.
-  size_t find_emission(const Slab<T>& slab, size_t row, size_t worker, T* j, T* projection) {
-    const size_t opaque = std::max(slab.q.opaque[row], slab.radiance.opaque[row]);
-    const typename EmissionSolver<T>::Profile profile{slab.q.values[row], slab.solution.k[row],
-                                                      slab.radiance.values[row], opaque,
-                                                      slab.q.noise[row]};
+  enum Buffer : std::uint8_t { light, mean_k, spare, buffers };
+  struct Work {
+    typename EmissionSolver<T>::Workspace emission;
+    typename Inverter<T>::Workspace inverter;
+    RowBuffer<T> rows;
+  };
+
+  static size_t opaque_in(const Slab<T>& slab, size_t row) {
+    return std::max(slab.q.opaque[row], slab.radiance.opaque[row]);
+  }
+
+  void fill_row(const Slab<T>& slab, size_t row, T* out, Work& work) const {
+    const T* const q = slab.q.values[row];
+    unattenuate(kernels_, q, slab.radiance.values[row], work.rows[light], nodes_);
+    const typename EmissionSolver<T>::Profile profile{slab.solution.k[row], work.rows[light],
+                                                      opaque_in(slab, row), slab.q.noise[row]};
     const bool found =
-        opaque + 1 < nodes_ &&
-        (coupled_ != nullptr || emission_.sees_flame(profile, work_[worker])) &&
-        emission_.solve(profile, j, projection, work_[worker], inverter_work_[worker]);
-    return found ? opaque : nodes_;
+        profile.opaque + 1 < nodes_ && emission_.sees_flame(q, profile, work.emission) &&
+        emission_.solve(profile, out, work.rows[spare], work.emission, work.inverter);
+    convert(profile.k, nullptr, found ? profile.opaque : nodes_, out, work);
+  }
+
+  bool find_excess(const Slab<T>& slab, size_t block, Work& work) {
+    const size_t first = block * block_rows_;
+    const size_t end = std::min(first + block_rows_, slab.q.count);
+    std::fill_n(work.rows[light], padded(nodes_), 0);
+    std::fill_n(work.rows[mean_k], nodes_, 0);
+    size_t opaque = 0;
+    for (size_t row = first; row < end; ++row) {
+      unattenuate(kernels_, slab.q.values[row], slab.radiance.values[row], light_[row], nodes_);
+      const T share = 1 / static_cast<T>(end - first);
+      kernels_.add_scaled(light_[row], share, work.rows[light], nodes_);
+      vectorized([share, k = slab.solution.k[row], mean = work.rows[mean_k], n = nodes_] {
+#pragma omp simd
+        for (size_t i = 0; i < n; ++i) mean[i] += share * k[i];
+      });
+      opaque = std::max(opaque, opaque_in(slab, row));
+    }
+    return opaque + 1 < nodes_ &&
+           emission_.solve({work.rows[mean_k], work.rows[light], opaque, slab.q.noise[first]},
+                           work.rows[spare], excess_[block], work.emission, work.inverter);
+  }
+
+  /// Along the line through the middles of the row's block and the next nearest.
+  void remove_excess(size_t row, size_t rows) {
+    const size_t own = row / block_rows_;
+    if (settled_[own] == 0) return void(std::fill_n(light_[row], nodes_, 0));
+    const auto middle = [&](size_t block) {
+      return static_cast<T>(block * block_rows_ + std::min(rows, (block + 1) * block_rows_) - 1) /
+             2;
+    };
+    const T offset = static_cast<T>(row) - middle(own);
+    const bool is_last = (own + 1) * block_rows_ >= rows;
+    const size_t other = own > 0 && (offset < 0 || is_last) ? own - 1 : is_last ? own : own + 1;
+    const T share =
+        other != own && settled_[other] != 0 ? offset / (middle(other) - middle(own)) : 0;
+    kernels_.add_scaled(excess_[own], share - 1, light_[row], nodes_);
+    if (share != 0) kernels_.add_scaled(excess_[other], -share, light_[row], nodes_);
   }
 
   /// From j to T, in place. `noise`, unless it is null, is that of k.
-  void convert(const T* k, const T* noise, size_t first, T* values) const {
-    const double least =
-        first < nodes_ ? std::max(0.0, min_k_ * *std::max_element(k + first, k + nodes_ - 1)) : 0;
-    for (size_t i = 0; i < nodes_; ++i) {
-      const bool known =
-          i >= first && k[i] > least && values[i] > 0 && (noise == nullptr || k[i] > 4 * noise[i]);
-      values[i] = known ? static_cast<T>(planck_temperature_k(wavelength_um_, values[i] / k[i]))
-                        : std::numeric_limits<T>::quiet_NaN();
-    }
+  void convert(const T* k, const T* noise, size_t first, T* values, Work& work) const {
+    constexpr T unknown = std::numeric_limits<T>::quiet_NaN();
+    std::fill_n(values, std::min(first, nodes_), unknown);
+    if (first + 1 >= nodes_) return void(values[nodes_ - 1] = unknown);
+    vectorized([=, n = nodes_, logs = work.rows[spare], logarithms = kernels_.logarithms,
+                share = static_cast<T>(min_k_), floor = noise != nullptr ? noise : k,
+                floor_factor = static_cast<T>(noise != nullptr ? 4 : 0),
+                c1 = static_cast<T>(first_radiation_constant / std::pow(wavelength_um_, 5)),
+                c2 = static_cast<T>(second_radiation_constant / wavelength_um_)] {
+      T peak = 0;
+#pragma omp simd reduction(max : peak)
+      for (size_t i = first; i < n - 1; ++i) peak = k[i] > peak ? k[i] : peak;
+#pragma omp simd
+      for (size_t i = 0; i < n; ++i) logs[i] = 1 + c1 * k[i] / values[i];
+      logarithms(logs, n);
+#pragma omp simd
+      for (size_t i = 0; i < n; ++i) {
+        const T least = std::max(share * peak, floor_factor * floor[i]);
+        const T kelvin = values[i] > 0 ? c2 / logs[i] : unknown;
+        values[i] = k[i] > least ? kelvin : unknown;
+      }
+    });
   }
 
   size_t nodes_;
   double wavelength_um_;
   double min_k_;
   Solver<T>* coupled_;
+  size_t block_rows_;
+  RowKernels<T> kernels_ = best_row_kernels<T>();
   const EmissionSolver<T>& emission_;
-  std::vector<typename EmissionSolver<T>::Workspace> work_;
-  std::vector<typename Inverter<T>::Workspace> inverter_work_;
-  RowBuffer<T> projections_;
-  std::vector<size_t> known_from_;
+  std::vector<Work> work_;
+  RowBuffer<T> light_;
+  RowBuffer<T> excess_;  ///< For each block, like the next.
+  std::vector<std::uint8_t> settled_;
 };
 
 const char* lacks(const PipelineSettings& settings) {

@@ -1,4 +1,5 @@
 #include "pipeline/base/radiometry.hpp"
+#include "pipeline/planes/emission.hpp"
 #include "pipeline/planes/plane.hpp"
 
 namespace abeld {
@@ -25,12 +26,19 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
     const Rows<T> of_k = slab.uncertainty.data != nullptr ? slab.uncertainty : out;
     team.for_each_row(slab.q.count, [&](size_t worker, size_t row) {
       const double ratio = noise_ratio(slab, row, worker);
+      const double c1 = first_radiation_constant / std::pow(wavelength_um_, 5);
       for (size_t i = 0; i < nodes_; ++i) {
         const double kelvin = slab.temperature[row][i];
+        if (std::isnan(kelvin)) {
+          out[row][i] = std::numeric_limits<T>::quiet_NaN();
+          continue;
+        }
         const double x = second_radiation_constant / (wavelength_um_ * kelvin);
-        const double relative = of_k[row][i] / slab.solution.k[row][i] *
-                                std::hypot(1, ratio / planck_radiance(wavelength_um_, kelvin));
-        out[row][i] = static_cast<T>(relative * kelvin * -std::expm1(-x) / x);
+        const double grown = std::expm1(x);
+        const double of_light = ratio * grown / c1;
+        const double relative =
+            of_k[row][i] / slab.solution.k[row][i] * std::sqrt(1 + of_light * of_light);
+        out[row][i] = static_cast<T>(relative * kelvin * grown / ((grown + 1) * x));
       }
     });
   }
@@ -39,8 +47,7 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
   double noise_ratio(const Slab<T>& slab, size_t row, size_t worker) {
     const T* const q = slab.q.values[row];
     T* const light = light_[worker];
-    for (size_t i = 0; i < nodes_; ++i)
-      light[i] = slab.radiance.values[row][i] * std::exp(q[i] / 2);
+    unattenuate(kernels_, q, slab.radiance.values[row], light, nodes_);
     const size_t first = std::max(slab.q.opaque[row], slab.radiance.opaque[row]);
     const RowNoise<T>& noise = slab.q.noise[row];
     return std::sqrt(gauge_.scale(light, noise, first, scratch_[worker]) /
@@ -49,6 +56,7 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
 
   size_t nodes_;
   double wavelength_um_;
+  RowKernels<T> kernels_ = best_row_kernels<T>();
   Solver<T>& solver_;
   const NoiseGauge& gauge_;
   RowBuffer<T> light_;

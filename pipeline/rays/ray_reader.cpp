@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/base/vectorized.hpp"
 
 namespace abeld {
 
@@ -88,14 +89,19 @@ void RayReader<T>::accumulate(const Exposure& exposure, size_t row, const T* flo
   const T* const dark = maps_.dark(row);
   T* const t = rows_[later];
   const auto add_where_good = [&](Buffer buffer, const auto& term) {
-    T* const total = rows_[buffer];
-    for (size_t i = 0; i < width; ++i) {
+    const auto good = [=](size_t i) {
       const T value = term(i);
-      total[i] += std::isnan(t[i]) ? 0 : value;
+      return std::isnan(t[i]) ? 0 : value;
+    };
+    T* const total = rows_[buffer];
+    if (row % geometry_.bin_rows == 0) {
+      for_each_index(width, [=](size_t i) { total[i] = good(i); });
+    } else {
+      for_each_index(width, [=](size_t i) { total[i] += good(i); });
     }
   };
 
-  for (size_t i = 0; i < width; ++i) t[i] = (a[i] - p[i]) * inverse[i];
+  for_each_index(width, [=](size_t i) { t[i] = (a[i] - p[i]) * inverse[i]; });
   if (floor != nullptr) {
     for (size_t i = 0; i < width; ++i)
       t[i] = t[i] > floor[i] ? t[i] : std::numeric_limits<T>::quiet_NaN();
@@ -105,11 +111,11 @@ void RayReader<T>::accumulate(const Exposure& exposure, size_t row, const T* flo
     for (size_t i = 0; i < width; ++i) good += t[i] > least ? 1 : 0;
     binned_bad_pixels_ |= good < width;
   }
-  add_where_good(sum, [&](size_t i) { return t[i]; });
+  add_where_good(sum, [=](size_t i) { return t[i]; });
   add_where_good(count, [](size_t) { return T{1}; });
   if (with_radiance_) {
     const T* const scale = maps_.radiance_per_count(row);
-    add_where_good(radiance_sum, [&](size_t i) { return (p[i] - dark[i]) * scale[i]; });
+    add_where_good(radiance_sum, [=](size_t i) { return (p[i] - dark[i]) * scale[i]; });
   }
   if (with_variance_) {
     const ReadoutNoise noise(settings_.detector);
@@ -123,10 +129,10 @@ void RayReader<T>::accumulate(const Exposure& exposure, size_t row, const T* flo
     const T in_signal = exposure.passive != nullptr ? 0 : 1;
     const T in_source = maps_.has_reference() ? 1 : 0;
     const T* const of_reference = maps_.reference_variance(row);
-    add_where_good(variance_sum, [&](size_t i) {
+    add_where_good(variance_sum, [=](size_t i) {
       const T dark_effect = in_source * t[i] - in_signal;
-      return (of_active * (shot * std::max<T>(a[i] - dark[i], 0) + read) +
-              of_passive * (shot * std::max<T>(p[i] - dark[i], 0) + read) +
+      return (of_active * (shot * (a[i] > dark[i] ? a[i] - dark[i] : 0) + read) +
+              of_passive * (shot * (p[i] > dark[i] ? p[i] - dark[i] : 0) + read) +
               of_dark * dark_effect * dark_effect) *
                  inverse[i] * inverse[i] +
              of_reference[i] * t[i] * t[i];
@@ -138,8 +144,6 @@ template <class T>
 void RayReader<T>::read_in_full(const Exposure& exposure, size_t profile, Offsets offsets) {
   const size_t width = geometry_.width;
   const auto sum_rows = [&](const T* floor) {
-    for (const Buffer buffer : {sum, count, variance_sum, radiance_sum})
-      std::fill_n(rows_[buffer], width, 0);
     for (size_t i = 0; i < geometry_.bin_rows; ++i)
       accumulate(exposure, profile * geometry_.bin_rows + i, floor);
   };
@@ -158,17 +162,23 @@ void RayReader<T>::read_in_full(const Exposure& exposure, size_t profile, Offset
   // With no good pixel in a column, 0 times infinity makes it NaN.
   const T* const total = rows_[sum];
   T* const share = rows_[count];
-  for (size_t i = 0; i < width; ++i) share[i] = 1 / share[i];
+  for_each_index(width, [=](size_t i) { share[i] = 1 / share[i]; });
   const auto offset = static_cast<T>(offsets.q);
   if (!logarithmic_) {
     for (size_t i = 0; i < width; ++i) q()[i] = total[i] * share[i] - offset;
   } else {
     kernels_.optical_depth(total, rows_[zeros], share, offset, q(), width);
   }
-  for (size_t i = 0; i < width && with_variance_; ++i)
-    variance()[i] = rows_[variance_sum][i] / (total[i] * total[i]);
-  for (size_t i = 0; i < width && with_radiance_; ++i) {
-    radiance()[i] = rows_[radiance_sum][i] * share[i] - static_cast<T>(offsets.radiance);
+  if (with_variance_) {
+    for_each_index(width, [=, out = variance(), sums = rows_[variance_sum]](size_t i) {
+      out[i] = sums[i] / (total[i] * total[i]);
+    });
+  }
+  if (with_radiance_) {
+    for_each_index(width, [=, out = radiance(), sums = rows_[radiance_sum],
+                           glow = static_cast<T>(offsets.radiance)](size_t i) {
+      out[i] = sums[i] * share[i] - glow;
+    });
   }
 }
 

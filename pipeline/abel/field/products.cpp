@@ -1,12 +1,11 @@
 #include "pipeline/abel/field/products.hpp"
 
+#include "pipeline/base/row_kernels.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "pipeline/abel/field/products.cpp"
 #include <hwy/foreach_target.h>  // Includes this file again for each instruction set.
 #include <hwy/highway.h>
-
-// It must follow highway.h.
-#include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace abeld::HWY_NAMESPACE {
@@ -74,20 +73,6 @@ void multiply_rows(LeftFactor a, Rows<const float> b, Rows<float> c, size_t rows
   }
 }
 
-void logarithms(float* values, size_t n) {
-  const hn::ScalableTag<float> d;
-  for (size_t i = 0; i < n; i += hn::Lanes(d))
-    hn::StoreU(hn::Log(d, hn::Max(hn::LoadU(d, values + i), hn::Set(d, 1e-35F))), d, values + i);
-}
-
-void exponentials(float* values, size_t n) {
-  const hn::ScalableTag<float> d;
-  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
-    const auto x = hn::Min(hn::Max(hn::LoadU(d, values + i), hn::Set(d, -80)), hn::Set(d, 80));
-    hn::StoreU(hn::Exp(d, x), d, values + i);
-  }
-}
-
 }  // namespace
 }  // namespace abeld::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -97,8 +82,6 @@ HWY_AFTER_NAMESPACE();
 namespace abeld {
 
 HWY_EXPORT(multiply_rows);
-HWY_EXPORT(logarithms);
-HWY_EXPORT(exponentials);
 
 // Every element is summed in the order of `inner`, however the rows are shared out.
 void multiply(LeftFactor a, Rows<const float> b, Rows<float> c, std::size_t rows, std::size_t inner,
@@ -115,9 +98,14 @@ void multiply(LeftFactor a, Rows<const float> b, Rows<float> c, std::size_t rows
   });
 }
 
-void take_logarithms(float* values, std::size_t n) { HWY_DYNAMIC_DISPATCH(logarithms)(values, n); }
+void take_logarithms(float* values, std::size_t n) {
+  static const auto kernel = best_row_kernels<float>().logarithms;
+  kernel(values, n);
+}
+
 void take_exponentials(float* values, std::size_t n) {
-  HWY_DYNAMIC_DISPATCH(exponentials)(values, n);
+  static const auto kernel = best_row_kernels<float>().exponentials;
+  kernel(values, n);
 }
 
 }  // namespace abeld

@@ -20,8 +20,8 @@ double worst_error(const Trial& trial) {
   const Values k = trial.truth(result);
   const Values truth = trial.truth(result, Plane::temperature);
   Values found = result.values.at(Plane::temperature);
-  for (std::size_t i = 0; i < k.size(); ++i)
-    found[i] = k[i] > std::ranges::max(k) / 10 ? found[i] : truth[i];
+  const double peak = std::ranges::max(k);
+  for (std::size_t i = 0; i < k.size(); ++i) found[i] = k[i] > peak / 10 ? found[i] : truth[i];
   return max_difference(found, truth);
 }
 
@@ -101,8 +101,9 @@ TEST_CASE("on noisy frames T is smoothed like k, and its uncertainty holds") {
   Values errors;
   Values bars;
   double covered = 0;
-  for (std::size_t i = 0, nodes = k.size(); i < nodes; ++i) {
-    if (k[i] < std::ranges::max(k) / 3) continue;
+  const double peak = std::ranges::max(k);
+  for (std::size_t i = 0; i < k.size(); ++i) {
+    if (k[i] < peak / 3) continue;
     errors.push_back(result.values.at(Plane::temperature)[i] - truth[i]);
     bars.push_back(result.values.at(Plane::temperature_uncertainty)[i]);
     covered += std::abs(errors.back()) <= 2 * bars.back() ? 1 : 0;
@@ -111,6 +112,20 @@ TEST_CASE("on noisy frames T is smoothed like k, and its uncertainty holds") {
   CHECK(rms_difference(errors, zeros) < most_error);
   CHECK(covered > 0.85 * static_cast<double>(errors.size()));
   CHECK(rms_difference(bars, zeros) < 3 * rms_difference(errors, zeros));
+}
+
+TEST_CASE("self-absorption holds when it is found for blocks of a large frame", "[large]") {
+  PipelineSettings settings = thermometer();
+  settings.inversion.regularization = Regularization::field;
+  const Trial trial(settings,
+                    {.columns = 330,
+                     .rows = 514,
+                     .pixel_type = PixelType::float64,
+                     .optical_depth = GENERATE(0.7, 2.0),
+                     .flicker = 0,
+                     .noise = false},
+                    1);
+  CHECK(worst_error(trial) < 2);
 }
 
 TEST_CASE("without a flame there is no temperature") {
