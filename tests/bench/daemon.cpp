@@ -190,6 +190,13 @@ void time_daemon() {
       Path(context, {"source.intensity=20000", "mesh.axis=319.5", "inversion.precision=float32"},
            make_pair(scene, settings)),
       "a camera of 512 x 640", 100, 1e4);
+  scene = sooting_scene();
+  scene.calibration_frames = 0;
+  scene.gain_spread = 0;
+  find_highest_rate(
+      Path(context, {"source.intensity=20000", "mesh.axis=319.5", "inversion.preset=live"},
+           make_pair(scene, noisy_rig(preset_settings(Preset::live)))),
+      "that camera with noise, preset live", 100, 1e4);
 }
 
 }  // namespace abeld::bench

@@ -138,11 +138,15 @@ void compare_row(size_t n, const std::vector<OpenBlas>& libraries, bool json) {
   const Inverter<double> smoother(
       mesh, {.method = Method::spline, .regularization = Regularization::smooth});
   auto smoother_work = smoother.make_workspace();
-  const RowNoise<double> one_per_cent{.scale = 1e-4};
+  RowBuffer<double> ringed = q;  // With a thin ring, and the noise not given.
+  for (size_t row = 0; row < inputs; ++row) {
+    for (size_t i = 0; i < n; ++i)
+      ringed[row][i] += 0.3 * std::exp(-std::pow((mesh[i] / mesh.radius() - 0.6) / 0.05, 2));
+  }
   report("auto1024",
          {"abeld",
           [&](size_t call) {
-            smoother.invert({q[call % inputs], 0}, {k[0], 0}, 1, &one_per_cent, {}, &fit,
+            smoother.invert({ringed[call % inputs], 0}, {k[0], 0}, 1, &noise, {}, &fit,
                             smoother_work);
           }},
          peers, json);
