@@ -15,7 +15,7 @@ void BatchSink::deliver(const Result& result) {
   if (!consumer_(result)) return;
   for (std::size_t bit = 0; bit < flags_.size(); ++bit)
     flags_.at(bit) += (result.flags >> bit) & 1U;
-  if (const char* advice = advice_.look_at(result)) advised_ = advice;
+  if (const char* advice = advice_.look_at(result, inversion)) advised_ = advice;
   if (++results > 1) return;
   for (const auto& [what, value] : {std::pair{"alpha", result.alpha},
                                     {"noise", result.noise},

@@ -25,6 +25,7 @@ class BatchSink final : public ResultSink {
   /// Warns once for each flag that was raised and each reason why frames gave no result.
   void report() const;
 
+  InversionSettings inversion;  ///< For the caller to set: those of the results to come.
   std::uint64_t results = 0;
   std::string first_problem;
 

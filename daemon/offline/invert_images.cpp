@@ -156,6 +156,7 @@ void invert_images(const InvertOptions& options) {
       writer->write(result);
       return true;
     });
+    sink.inversion = settings.pipeline.inversion;
     feed.play(engine, sink,
               settings.pipeline.pairing.regime_from == RegimeSource::level ? Regime::unknown
                                                                            : Regime::active);

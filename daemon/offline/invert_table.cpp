@@ -75,6 +75,7 @@ void describe_table(const Table& table, const SettingsDocument& document,
 
 void process(const Table& table, const PipelineSettings& settings, BatchSink& sink) {
   Engine engine(settings, nullptr, /*for_one_profile=*/true);
+  sink.inversion = settings.inversion;
   engine.set_ups().get(Shape::line(table.x.size()));
   for (const auto& [values, regime] : {std::pair{&table.reference, Regime::reference},
                                        {&table.passive, Regime::passive},

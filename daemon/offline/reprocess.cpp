@@ -68,6 +68,7 @@ class Reprocessor final : public Playback {
     auto next = std::make_unique<Engine>(settings.pipeline, &threads_);
     if (engine_) next->restore(engine_->state());
     engine_ = std::move(next);
+    sink_.inversion = settings.pipeline.inversion;
     reader_ = WireReader(settings.labels);
     writer_->set_settings(to_toml(settings));
   }

@@ -119,7 +119,8 @@ RayTrace* FramePath::trace() {
 }
 
 void FramePath::deliver(const Result& result) {
-  if (const char* advice = advice_.look_at(result)) log(LogLevel::warning, advice);
+  if (const char* advice = advice_.look_at(result, engine_->settings().inversion))
+    log(LogLevel::warning, advice);
   const Clock::time_point inverted = Clock::now();
   if (glimpse_) glimpse_->keep(result, parts_.publisher.share());
   ledger_.count_result(result.flags, parts_.publisher.publish(result), inverted);

@@ -37,8 +37,9 @@ bool is_noisy(const Result& result, std::size_t plane) {
 
 }  // namespace
 
-const char* NoiseAdvice::look_at(const Result& result) {
-  if (given_ || result.alpha || !std::has_single_bit(++results_)) return nullptr;
+const char* NoiseAdvice::look_at(const Result& result, const InversionSettings& settings) {
+  if (given_ || settings.regularization != Regularization::none || !std::has_single_bit(++results_))
+    return nullptr;
   const auto k = std::ranges::find(result.planes, Plane::k);
   given_ = k != result.planes.end() && is_noisy(result, k - result.planes.begin());
   return given_ ? "the data is noisy, and without regularisation the inversion amplifies that; try "

@@ -9,7 +9,7 @@ namespace abeld {
 class NoiseAdvice {
  public:
   /// What to tell the user, or null.
-  const char* look_at(const Result& result);
+  const char* look_at(const Result& result, const InversionSettings& settings);
 
  private:
   std::uint64_t results_ = 0;
