@@ -30,7 +30,8 @@ class Temperature final : public PlaneMaker<T> {
                                 RowBuffer<T>(buffers, nodes_)}),
         light_(coupled_ != nullptr ? context.rows : 0, nodes_),
         excess_(coupled_ != nullptr ? context.rows / block_rows_ + 1 : 0, nodes_),
-        settled_(context.rows) {}
+        settled_(context.rows),
+        known_from_(context.rows) {}
 
   void attach(Slab<T>& slab, Rows<T> out) override { slab.temperature = out; }
 
@@ -44,11 +45,14 @@ class Temperature final : public PlaneMaker<T> {
     team.for_each(blocks, [&](size_t worker, size_t block) {
       settled_[block] = find_excess(slab, block, work_[worker]) ? 1 : 0;
     });
-    team.for_each_row(rows, [&](size_t /*worker*/, size_t row) { remove_excess(row, rows); });
-    const T* const noise = coupled_->solve_alike({rows, light_.rows()}, out, team);
+    team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
+      remove_excess(row, rows);
+      known_from_[row] = settled_[row / block_rows_] != 0 ? opaque_in(slab, row) : nodes_;
+    });
+    const T* const noise =
+        coupled_->solve_alike({rows, light_.rows(), nullptr, known_from_.data()}, out, team);
     team.for_each_row(rows, [&](size_t worker, size_t row) {
-      const size_t first = settled_[row / block_rows_] != 0 ? opaque_in(slab, row) : nodes_;
-      convert(slab.solution.k[row], noise, first, out[row], work_[worker]);
+      convert(slab.solution.k[row], noise, known_from_[row], out[row], work_[worker]);
     });
   }
 
@@ -149,6 +153,7 @@ class Temperature final : public PlaneMaker<T> {
   RowBuffer<T> light_;
   RowBuffer<T> excess_;  ///< For each block, like the next.
   std::vector<std::uint8_t> settled_;
+  std::vector<size_t> known_from_;
 };
 
 const char* lacks(const PipelineSettings& settings) {

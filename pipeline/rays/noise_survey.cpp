@@ -229,6 +229,7 @@ void NoiseSurveyor<T>::survey_levels(size_t lag, double kept, NoiseEstimate& est
     const double from = low + step * static_cast<double>(bin);
     const auto [variance, count] = trimmed_variance(
         samples_.data(), levels_.data(), n, static_cast<T>(from), static_cast<T>(from + step));
+    if (count < least_samples / 4) continue;  // A lone spike has a level to itself.
     sum += variance * count;
     samples += count;
     if (count < least_samples / 2) continue;

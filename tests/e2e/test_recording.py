@@ -92,6 +92,23 @@ def test_replay_gives_the_live_bits_across_files_reloads_and_captures(lab):
     assert (facts["messages"], facts["damage"]) == (status["counters"]["received"], [])
 
 
+def test_a_lag_loses_no_result_at_a_reload_or_a_stop_and_replays_its_bits(lab):
+    settings = {"inversion.preset": "live", "inversion.lag": 8, "record.file_mb": 0.01}
+    Path("rig.toml").write_text("")
+    camera, daemon = lab.rig({**RECORDING, **settings, "pairing.max_age_s": 100}, config="rig.toml")
+    noise = np.random.default_rng(1)
+    sent = []
+    for change in "mesh.step = 0.5", "mesh.count = 30", "":
+        sent += [camera.send_pair(Q + noise.normal(0, 0.02, len(Q))) for _ in range(30)]
+        daemon.wait_for_messages(2 * len(sent), waiting=8)
+        Path("rig.toml").write_text(change)
+        daemon.ctl("reload")
+    daemon.stop()
+    live = [as_pair(daemon.receive()) for _ in sent]
+    assert [frame for frame, _ in live] == sent
+    assert replay("rec") == live
+
+
 def kill_and_replay(seed):
     settings = {**STATEFUL, "input.endpoint": free_endpoint(), "sim.seed": seed}
     recording = {"record.directory": f"rec-{seed}", "record.file_s": 0.6}

@@ -84,6 +84,25 @@ def test_rays_count_by_their_own_noise(preset):
     assert error(invert(q + noise * draw, preset, {"inversion.noise": list(noise)}), k) < 1.5 * even
 
 
+@PRESETS
+def test_stripes_down_the_whole_frame_are_noise(preset):
+    k, q = four_flames()[0]
+    stripes = 0.01 * q.max() * np.random.default_rng(2).standard_normal(fields.NODES)
+    striped = noisy(q, 0.03) + stripes
+    score = Score(invert(striped, preset, BARS), k)
+    assert score.error < error(flames.invert(striped, {"mesh.step": 1 / 128, **AUTO}), k)
+    assert score.coverage > 0.8
+
+
+@PRESETS
+def test_a_dead_row_does_not_spoil_its_neighbours(preset):
+    k, q = four_flames()[0]
+    spoilt, near = noisy(q, 0.03), [197, 198, 199, 201, 202, 203]
+    whole = invert(spoilt, preset)
+    spoilt[200] = np.nan
+    assert error(invert(spoilt, preset)[near], k[near]) < 1.3 * error(whole[near], k[near])
+
+
 @pytest.mark.parametrize("settings", [AUTO, *({"inversion.preset": name} for name in TARGETS)])
 def test_more_averaging_against_one_reference_never_does_harm(settings):
     k, q = (plane[::3] for plane in four_flames()[0])

@@ -82,6 +82,21 @@ void FieldFilter::transform(Rows<const float> q, size_t first, size_t end, Team 
            modes_.count, modes_.count, team);
 }
 
+// Stripes that run down the whole frame are noise at frequency 0 alone, which no difference of rows
+// can see. They show in the roughest modes, where a flame has as much at the next few frequencies.
+void FieldFilter::allow_for_stripes() {
+  if (rows_ < 4 || modes_.count < 48) return;
+  const auto rough_power = [this, count = modes_.count / 3](size_t f) {
+    float* const powers = line_.data();
+    for (size_t i = 0, j = modes_.count - count; i < count; ++i, ++j)
+      powers[i] = coefficients_[f][j] * coefficients_[f][j] * radial_precision_[j];
+    return vertical_precision_[f] * mean_of(powers, 0, count);
+  };
+  const float excess = rough_power(0);
+  if (excess > 3 * std::max({1.0F, rough_power(1), rough_power(2), rough_power(3)}))
+    vertical_precision_[0] /= 1.3F * excess;  // Too much is the lesser evil.
+}
+
 void FieldFilter::fit_prior(size_t frequencies) {
   fit_.clear();
   for (size_t top = 0, end = 1; top < frequencies; top = end, end = next_edge(end, frequencies)) {
@@ -206,6 +221,7 @@ void FieldFilter::fit(Rows<const float> q, size_t rows, const EvenNoise& noise, 
   set_noise(noise);
   size_t known = std::min<size_t>(rows, 48);
   transform(q, 0, known, team);
+  allow_for_stripes();
   fit_prior(known);
   // The prior is fitted again only if it has not seen its own fall into the noise.
   for (choose_band(); band_.frequencies > known; choose_band()) {

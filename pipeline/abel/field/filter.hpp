@@ -57,6 +57,7 @@ class FieldFilter {
  private:
   void set_noise(const EvenNoise& noise);
   void transform(Rows<const float> q, std::size_t first, std::size_t end, Team team);
+  void allow_for_stripes();
   void fit_prior(std::size_t frequencies);
   void signal_row(std::size_t frequency, std::size_t modes, float* out) const;
   void choose_band();

@@ -55,17 +55,20 @@ void Refiner::prepare() {
   const float prior = !knows_edges_ ? 1.0F : is_profile ? 0.1F : 0.005F;
   const float* const vertical = filter_.vertical_precision();
   const float* const radial = filter_.radial_precision();
-  over(filter_.band(),
-       [data = data_precision_.rows(), precision = prior_precision_.rows(),
-        inverse = preconditioner_.rows(), prior, signal = filter_.signal(), vertical, radial,
-        weighted = weights_ != nullptr, white = vertical[is_profile ? 0 : 1] * radial[0],
-        weight = weights_ != nullptr ? weights_->mean() : 1.0F, gain = modes_.gain.data(),
-        springs = stiffness_ * held_share_](size_t f, size_t j) {
-         const float own = vertical[f] * radial[j];
-         data[f][j] = weighted ? white : own;
-         precision[f][j] = data[f][j] * (prior / (signal[f][j] + 1e-8F));
-         inverse[f][j] = weight * data[f][j] + precision[f][j] + springs / gain[j];
-       });
+  over(
+      filter_.band(),
+      [data = data_precision_.rows(), precision = prior_precision_.rows(),
+       inverse = preconditioner_.rows(), prior, signal = filter_.signal(), vertical, radial,
+       weighted = weights_ != nullptr, stripes = is_profile ? 0 : 1 - 2 * vertical[0] / vertical[1],
+       white = vertical[is_profile ? 0 : 1] * radial[0],
+       weight = weights_ != nullptr ? weights_->mean() : 1.0F, gain = modes_.gain.data(),
+       springs = stiffness_ * held_share_](size_t f, size_t j) {
+        const float own = vertical[f] * radial[j];
+        data[f][j] = weighted ? white : own;
+        const float share = std::max(prior, weighted && f == 0 ? stripes : 0);
+        precision[f][j] = data[f][j] * (share / (signal[f][j] + 1e-8F));
+        inverse[f][j] = weight * data[f][j] + precision[f][j] + springs / gain[j];
+      });
   const float per_frequency = std::numbers::pi_v<float> / static_cast<float>(filter_.rows());
   for (size_t f = 0; f < filter_.band().frequencies; ++f) {
     for (size_t j = 0; j < filter_.band().modes; ++j) {

@@ -14,6 +14,23 @@ namespace {
 
 using std::size_t;
 
+/// A row's own stand-ins for its opaque core would be a sharp feature to its neighbours. This
+/// replaces them from the nearest rows above and below that have those nodes.
+void bridge_rows(const size_t* opaque, size_t rows, Rows<float> q) {
+  const size_t widest = *std::max_element(opaque, opaque + rows);
+  for (size_t node = 0; node < widest; ++node) {
+    for (size_t first = 0, end = 0; first < rows; first = ++end) {
+      while (end < rows && opaque[end] > node) ++end;
+      if (end == first || end - first == rows) continue;
+      const float above = q[first > 0 ? first - 1 : end][node];
+      const float slope =
+          end < rows ? (q[end][node] - above) / static_cast<float>(end - first + 1) : 0;
+      for (size_t row = first; row < end; ++row)
+        q[row][node] = above + slope * static_cast<float>(row - first + 1);
+    }
+  }
+}
+
 template <class T, bool FollowsEdges>
 class WholeFrameSolver final : public Solver<T> {
  public:
@@ -87,6 +104,7 @@ class WholeFrameSolver final : public Solver<T> {
         for (size_t i = 0; i < n; ++i) to[i] = static_cast<float>(factor * from[i]);
       });
     });
+    bridge_rows(q.opaque, q.count, out);
   }
 
   void store(Rows<const float> values, size_t rows, Rows<T> out, Team team,
