@@ -121,10 +121,10 @@ TEST_CASE("the whole-frame product matches a plain one") {
   }
   multiply(a.rows(), b.rows(), c.rows(), rows, inner, columns, Team(nullptr));
   for (size_t i = 0; i < rows; ++i) {
-    CHECK(mismatch(c[i], columns, [&, count = inner](size_t j) {
-            double sum = 0;
-            for (size_t k = 0; k < count; ++k) sum += a[i][k] * b[k][j];
-            return sum;
-          }) < rounding<float>);
+    Values sums(columns);
+    for (size_t k = 0; k < inner; ++k) {
+      for (size_t j = 0; j < columns; ++j) sums[j] += a[i][k] * b[k][j];
+    }
+    CHECK(relative_difference({c[i], c[i] + columns}, sums) < rounding<float>);
   }
 }

@@ -12,7 +12,7 @@ using std::size_t;
 
 struct Bell {
   Bell(double width, size_t samples, size_t most)
-      : reach(std::min({static_cast<size_t>(2.5 * width + 0.5), samples - 1, most})) {
+      : reach(std::min({static_cast<size_t>(std::lround(2.5 * width)), samples - 1, most})) {
     float sum = weights[0] = 1;
     for (size_t i = 1; i <= reach; ++i)
       sum += 2 * (weights[i] = static_cast<float>(

@@ -12,8 +12,8 @@ namespace {
 using std::size_t;
 
 /// Bins widen by this much, so that the prior changes little within one.
-size_t next_edge(size_t edge, size_t end) {
-  return std::min(end, std::max(edge + 1, edge * 13 / 10));
+size_t next_edge(size_t edge, size_t limit) {
+  return std::min(limit, std::max(edge + 1, edge * 13 / 10));
 }
 
 std::vector<size_t> bin_edges(size_t end) {

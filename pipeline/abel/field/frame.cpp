@@ -9,6 +9,8 @@ namespace abeld {
 
 using std::size_t;
 
+constexpr float bad = 1e30F;  ///< The variance of a bad ray.
+
 FieldInversion::FieldInversion(const RadialModes& modes, Refiner::Options options, size_t most_rows,
                                size_t workers)
     : modes_(modes),
@@ -21,7 +23,6 @@ FieldInversion::FieldInversion(const RadialModes& modes, Refiner::Options option
       node_variance_(padded(modes.nodes)),
       profile_(padded(modes.nodes)),
       ends_(most_rows),
-      row_sums_(most_rows),
       line_(padded(modes.nodes)) {
   q_ = image_ = x_ = other_x_ = other_y_ = probe_ = spread_ = FloatRows(most_rows, modes.nodes);
 }
@@ -61,81 +62,82 @@ bool FieldInversion::needs_weights(size_t rows, const Variances& variances) {
                                 : unevenness > 2 || bad_share > 0.01;
 }
 
+// A variance that is worked out from a ray's own counts goes with its noise, which would bias the
+// fit. So it gives way to that of the neighbourhood, unless it is far from it.
+void FieldInversion::steady_variances(size_t rows, const Variances& variances, Team team) {
+  const size_t n = modes_.nodes;
+  const Rows<float> own = weights_.values();
+  const Rows<float> around = spread_.rows();
+  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
+    variances(row, own[row]);
+    for_each_index(n,
+                   [v = own[row], near = around[row]](size_t i) { near[i] = v[i] > 0 ? v[i] : 1; });
+    take_logarithms(around[row], n);
+  });
+  blur_.apply(around, rows, n, 1.5, rows > 4 ? 1 : 2);
+  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
+    take_exponentials(around[row], n);
+    for_each_index(n, [v = own[row], near = around[row]](size_t i) {
+      const float variance = (v[i] > 3 * near[i] || 3 * v[i] < near[i] ? v[i] : near[i]) + 1e-12F;
+      v[i] = v[i] > 0 ? variance : bad;
+    });
+  });
+}
+
+// The cap goes by the noise within the flame, since empty margins may have next to none.
+FieldInversion::Cap FieldInversion::find_cap(size_t rows) {
+  return vectorized([rows, n = modes_.nodes, v = weights_.values(), q = image_.rows()] {
+    double power = 1e-30;
+    double weighed = 1e-30;
+    double good = 0;
+    for (size_t row = 0; row < rows; ++row) {
+#pragma omp simd reduction(+ : power, weighed, good)
+      for (size_t i = 0; i < n; ++i) {
+        const float counts = v[row][i] < bad ? 1 : 0;
+        power += counts * q[row][i] * q[row][i];
+        weighed += counts * q[row][i] * q[row][i] / v[row][i];
+        good += counts;
+      }
+    }
+    const auto cap = static_cast<float>(std::max(8 * power / weighed, 0.01));
+    double sum = 0;
+    for (size_t row = 0; row < rows; ++row) {
+#pragma omp simd reduction(+ : sum)
+      for (size_t i = 0; i < n; ++i) {
+        const float capped = v[row][i] < cap ? v[row][i] : cap;
+        sum += v[row][i] < bad ? capped : 0;
+      }
+    }
+    return Cap{cap, static_cast<float>(sum / good)};
+  });
+}
+
+// The prior is fitted as if the noise were even. So that a few very noisy rays do not drown the
+// rest, they are drawn towards a first estimate until their noise is no more than a cap.
 void FieldInversion::fit_with_weights(size_t rows, const EvenNoise& noise,
                                       const Variances& variances, Team team) {
   const size_t n = modes_.nodes;
   const Rows<float> own = weights_.values();
-  const Rows<float> around = spread_.rows();
-  // A variance that is worked out from a ray's own counts goes with its noise, which would bias the
-  // fit. So it gives way to that of the neighbourhood, unless it is far above it.
-  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
-    variances(row, own[row]);
-    for (size_t i = 0; i < n; ++i) around[row][i] = own[row][i] > 0 ? own[row][i] : 1;
-    take_logarithms(around[row], n);
-  });
-  blur_.apply(around, rows, n, 1.5, rows > 4 ? 1 : 2);
+  steady_variances(rows, variances, team);
   filter_.fit(q_.rows(), rows, noise, team);
   filter_.apply(filter_.coefficients(), x_.rows());
   filter_.synthesise(x_.rows(), modes_.projections, image_.rows(), team);
-  double power = 1e-30;
-  double weighed_power = 1e-30;
-  double good = 0;
-  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
-    take_exponentials(around[row], n);
-    row_sums_[row] = vectorized([n, v = own[row], near = around[row], q = image_[row]] {
-      float squares = 0;
-      float weighed = 0;
-      float rays = 0;
-#pragma omp simd reduction(+ : squares, weighed, rays)
-      for (size_t i = 0; i < n; ++i) {
-        const float variance = (v[i] > 3 * near[i] || 3 * v[i] < near[i] ? v[i] : near[i]) + 1e-12F;
-        squares += v[i] > 0 ? q[i] * q[i] : 0;
-        weighed += v[i] > 0 ? q[i] * q[i] / variance : 0;
-        rays += v[i] > 0 ? 1 : 0;
-        v[i] = v[i] > 0 ? variance : 1e30F;
-      }
-      return std::array{squares, weighed, rays};
-    });
-  });
-  for (const auto& sums : std::span(row_sums_).first(rows)) {
-    power += sums[0];
-    weighed_power += sums[1];
-    good += sums[2];
-  }
-
-  // The prior is fitted as if the noise were even. So that a few very noisy rays do not drown the
-  // rest, they are drawn towards the first estimate until their noise is no more than `cap`. It
-  // goes by the noise within the flame, since empty margins may have next to none.
-  const auto cap = static_cast<float>(std::max(8 * power / weighed_power, 0.01));
-  double level = 0;
-  for (size_t row = 0; row < rows; ++row) {
-    level += vectorized([n, cap, v = own[row]] {
-               float sum = 0;
-#pragma omp simd reduction(+ : sum)
-               for (size_t i = 0; i < n; ++i) sum += v[i] < cap ? v[i] : v[i] < 1e30F ? cap : 0;
-               return sum;
-             }) /
-             good;
-  }
-  if (level < 0.7) {
-    for (size_t row = 0; row < rows; ++row) {
-      for (size_t i = 0; i < n; ++i)
-        image_[row][i] +=
-            std::sqrt(std::min(1.0F, cap / own[row][i])) * (q_[row][i] - image_[row][i]);
-    }
+  const Cap cap = find_cap(rows);
+  const bool bites = cap.mean < 0.7;
+  if (bites) {
     std::ranges::fill(node_variance_, 1e-4F);
     for (size_t row = 0; row < rows; ++row) {
-      for (size_t i = 0; i < n; ++i)
-        node_variance_[i] += std::min(own[row][i], cap) / static_cast<float>(rows);
+      for (size_t i = 0; i < n; ++i) {
+        const float capped = std::min(own[row][i], cap.variance);
+        image_[row][i] += std::sqrt(capped / own[row][i]) * (q_[row][i] - image_[row][i]);
+        node_variance_[i] += capped / static_cast<float>(rows);
+      }
     }
     filter_.fit(image_.rows(), rows, noise, team);
-  } else {
-    level = 1;
   }
   team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
-    vectorized([n, v = own[row], assumed = static_cast<float>(level)] {
-#pragma omp simd
-      for (size_t i = 0; i < n; ++i) v[i] = assumed < 20 * v[i] ? assumed / v[i] : 20;
+    for_each_index(n, [v = own[row], assumed = bites ? cap.mean : 1.0F](size_t i) {
+      v[i] = assumed < 20 * v[i] ? assumed / v[i] : 20;
     });
   });
   weights_.lay_out(filter_);

@@ -35,7 +35,14 @@ class FieldInversion {
   [[nodiscard]] double noise_factor() const { return filter_.noise_factor(); }
 
  private:
+  struct Cap {
+    float variance;
+    float mean;  ///< Of the good rays' variances under it.
+  };
+
   bool needs_weights(std::size_t rows, const Variances& variances);
+  void steady_variances(std::size_t rows, const Variances& variances, Team team);
+  Cap find_cap(std::size_t rows);
   void fit_with_weights(std::size_t rows, const EvenNoise& noise, const Variances& variances,
                         Team team);
   void lay_out_grid();
@@ -62,7 +69,6 @@ class FieldInversion {
   AlignedVector<float> node_variance_;
   AlignedVector<float> profile_;
   AlignedVector<float> ends_;
-  std::vector<std::array<float, 3>> row_sums_;
   AlignedVector<float> line_;
 };
 
