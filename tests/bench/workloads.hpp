@@ -71,7 +71,7 @@ inline sim::Settings sooting_scene() {
 inline PipelineSettings noisy_rig(PipelineSettings settings) {
   settings.source.intensity = {20000};
   settings.detector.dark_level = 2000;
-  settings.detector.read_noise = 265;
+  settings.detector.read_noise = 235;
   return settings;
 }
 
