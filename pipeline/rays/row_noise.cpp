@@ -85,16 +85,15 @@ RowNoise<T> RowNoiseFinder<T>::adjust(const NoiseEstimate& estimate, const T* q,
   }
   if (const size_t last = curve.knots - 2; curve.knots > 1 && slope[last] > 0) length[last] *= 4;
 
-  // A variance that followed the ray's own noise would bias any fit that it weighs.
-  T* const level_of = row.values[NoiseRow<T>::smoothed_q];
-  std::copy_n(q, nodes_, level_of);
-  vectorized([q, level_of, n = nodes_] {
-#pragma omp simd
-    for (size_t i = 4; i < n; ++i)
-      level_of[i - 2] = (q[i - 4] + q[i - 3] + q[i - 2] + q[i - 1] + q[i]) / 5;
-  });
   T* const variance = row.values[NoiseRow<T>::adjusted_variance];
   T* const covariance = row.values[NoiseRow<T>::adjusted_covariance];
+  // A variance that followed the ray's own noise would bias any fit that it weighs. The smoothed q
+  // borrows a row that is about to be written anyway, since a frame's rows overflow the cache.
+  T* const level_of = covariance;
+  for (const size_t i : {size_t{0}, size_t{1}, nodes_ - 2, nodes_ - 1}) level_of[i] = q[i];
+  for_each_index(std::max<size_t>(nodes_, 4) - 4, [q, level_of](size_t i) {
+    level_of[i + 2] = (q[i] + q[i + 1] + q[i + 2] + q[i + 3] + q[i + 4]) * T{0.2};
+  });
   const T sum = vectorized([=, n = nodes_, shape = folded.variance,
                             base = static_cast<T>(curve.knots > 0 ? curve.variance[0] : 1),
                             to_variance = static_cast<T>(gain * v / folded.mean_variance),

@@ -15,7 +15,6 @@ struct NoiseRow {
     variance,
     covariance,
     seen,
-    smoothed_q,
     adjusted_variance,
     adjusted_covariance,
     parts
