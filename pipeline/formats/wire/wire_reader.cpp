@@ -7,6 +7,7 @@
 
 #include "pipeline/base/names.hpp"
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/formats/wire/header_repair.hpp"
 
 namespace abeld {
 namespace {
@@ -55,6 +56,8 @@ class HeaderHandler {
     field_ = Field::other;
     pieces_.clear();
   }
+
+  [[nodiscard]] std::string_view label() const { return labels_.attribute; }
 
   Fields fields;
   std::string problem;
@@ -211,24 +214,6 @@ class HeaderHandler {
   std::string pieces_;  ///< A string with escapes arrives in pieces.
 };
 
-/// C and Python write numbers that are not finite as bare words, which JSON lacks. Makes them null,
-/// and returns whether there were any.
-bool replace_non_finite(std::string_view header, std::string& out) {
-  constexpr auto spellings = words("-Infinity", "Infinity", "NaN", "-nan", "nan", "-inf", "inf");
-  out.clear();
-  bool any = false;
-  for (bool in_string = false; !header.empty();) {
-    const auto* word = std::ranges::find_if(
-        spellings, [&](std::string_view one) { return !in_string && header.starts_with(one); });
-    const size_t length = word != spellings.end() ? word->size() : header[0] == '\\' ? 2 : 1;
-    in_string ^= header[0] == '"';
-    any |= word != spellings.end();
-    out += word != spellings.end() ? "null" : header.substr(0, length);
-    header.remove_prefix(std::min(length, header.size()));
-  }
-  return any;
-}
-
 json::parse_options lenient() {
   json::parse_options options;
   options.allow_invalid_utf8 = true;  // EPICS strings have no fixed encoding.
@@ -260,6 +245,15 @@ struct WireReader::Parser : json::basic_parser<HeaderHandler> {
     return error || used < header.size() ? std::optional(used) : std::nullopt;
   }
 
+  /// The same, unless a mended form of the header is valid.
+  std::optional<size_t> find_lasting_fault(std::string_view header) {
+    const std::optional<size_t> fault = find_fault(header);
+    if (!fault || (replace_non_finite(header, mended) && !find_fault(mended)) ||
+        (keep_only_label(header, handler().label(), mended) && !find_fault(mended)))
+      return std::nullopt;
+    return fault;
+  }
+
   std::string mended;
 };
 
@@ -283,11 +277,7 @@ std::string_view WireReader::read(std::span<const Bytes> parts, Frame& frame) {
                fmt::format("the header has {} bytes, over the limit of 64 KiB", header.size());
   if (header.ends_with('\0')) header.remove_suffix(1);  // As C programs send it.
 
-  std::optional<size_t> fault = parser_->find_fault(header);
-  if (fault && replace_non_finite(header, parser_->mended)) {
-    header = parser_->mended;
-    fault = parser_->find_fault(header);
-  }
+  const std::optional<size_t> fault = parser_->find_lasting_fault(header);
   const HeaderHandler::Fields& fields = handler.fields;
   frame.number = fields.number;
   if (fault) {

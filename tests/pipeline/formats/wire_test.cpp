@@ -65,6 +65,30 @@ TEST_CASE("an attribute that is not finite does not spoil the frame") {
   CHECK_FALSE(decode(R"({"type":"uint8","shape":[NaN]})", 1).problem.empty());
 }
 
+TEST_CASE("what ADZMQ fails to escape costs neither the frame nor its label") {
+  using namespace std::string_literals;
+  const RegimeLabels labels{"Shutter", {{"1", Regime::active}, {"0", Regime::passive}}};
+  std::vector<std::string> values{R"("C:\data\")", R"("a 5" burner")", "\"two\nlines\"",
+                                  "-nan(ind)",     "-1.#IND",          R"("}},{")"};
+  for (int byte = 0; byte < 256; ++byte) values.emplace_back(1, static_cast<char>(byte));
+  for (const std::string& value : values) {
+    for (const auto& [label, regime] : {std::pair{"1"s, Regime::active},
+                                        {"\0"s, Regime::passive},
+                                        {"{ \"value\":\1,\"dataType\":\"int8\"}"s, Regime::active},
+                                        {"\"dark\""s, Regime::dark}}) {
+      CAPTURE(value, label);
+      std::string header = R"({"htype":["array-1.0"], "type":"uint8", "shape":[3,2], "frame":7, )"
+                           R"("timeStamp":2.5, "ndattr":{"a":)";
+      header.append(value).append(R"(,"Shutter":)").append(label);
+      const Decoded decoded =
+          decode(header.append(R"(,"z":)").append(value).append("}}"), 6, labels);
+      REQUIRE(decoded.problem.empty());
+      REQUIRE((decoded.frame.regime == regime && decoded.frame.number == 7 &&
+               decoded.frame.time_s == 2.5 && decoded.frame.shape == Shape::image(2, 3)));
+    }
+  }
+}
+
 TEST_CASE("any attribute can give the regime") {
   const RegimeLabels labels{
       "Shutter", {{"1", Regime::active}, {"0", Regime::passive}, {"capped", Regime::dark}}};
@@ -80,7 +104,9 @@ TEST_CASE("any attribute can give the regime") {
 TEST_CASE("a bad header is refused with its cause") {
   const auto [header, cause] = GENERATE(table<std::string, std::string>({
       {"", "not valid JSON"},
-      {R"({"type":"uint8","shape":[4],"ndattr":{"note":"a 5" burner"}})", "not valid JSON"},
+      {R"({"type":"uint8","shape":[4],"ndattr":{"note":"a 5" burner","regi)", "not valid JSON"},
+      {R"({"type":"uint8","shape":[4],"ndattr":{"a":"","regime":"dark"","regime":"active"}})",
+       "not valid JSON"},
       {R"({"type":"uint8","shape":[4]} x)", "not valid JSON"},
       {"[1]", "not a JSON object"},
       {std::string(40, '['), "not valid JSON"},
