@@ -36,6 +36,7 @@ set_target_properties(PkgConfig::zmq PROPERTIES
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
 pkg_check_modules(hdf5 REQUIRED IMPORTED_TARGET hdf5)
 pkg_check_modules(fits REQUIRED IMPORTED_TARGET cfitsio)
+pkg_check_modules(codecs REQUIRED IMPORTED_TARGET libzstd liblz4)
 
 # Boost is used as headers only, so that it can be unpacked beside another installed version.
 find_path(BOOST_HEADERS boost/json/value_stack.hpp REQUIRED DOC "Headers of Boost 1.81 or later")

@@ -31,5 +31,5 @@ abeld_sources(sources formats)
 add_library(abeld_formats STATIC ${sources})
 target_link_libraries(abeld_formats
   PUBLIC abeld_pipeline ZLIB::ZLIB
-  PRIVATE boost_headers TIFF::TIFF PkgConfig::hdf5 PkgConfig::fits)
+  PRIVATE boost_headers TIFF::TIFF PkgConfig::hdf5 PkgConfig::fits PkgConfig::codecs)
 target_compile_definitions(abeld_formats PUBLIC ABELD_VERSION="${PROJECT_VERSION}")

@@ -25,6 +25,10 @@ class Reprocessor final : public Playback {
 
   void finish(const std::string& output) {
     throw_if_interrupted();
+    if (messages_ == malformed_) {
+      throw InputError(fmt::format("no frame could be read, so {} is not written{}", output,
+                                   malformed_ > 0 ? "; the first message: " + first_problem_ : ""));
+    }
     if (engine_ && state_.pairs_differently()) engine_->flush(sink_);
     if (malformed_ > 0)
       warn(fmt::format("{} messages were malformed; the first: {}", malformed_, first_problem_));

@@ -121,7 +121,8 @@ def kill_and_replay(seed):
                 live.append((time.monotonic(), as_pair(daemon.receive())))
         killed = time.monotonic()
         daemon.stop(signal.SIGKILL)
-    replayed = replay(f"rec-{seed}", output=f"out-{seed}.h5")
+    is_empty = summary(f"rec-{seed}")["messages"] == 0
+    replayed = [] if is_empty else replay(f"rec-{seed}", output=f"out-{seed}.h5")
     assert len(replayed) >= sum(seen < killed - 1 for seen, _ in live)
     assert all(again == result for again, (_, result) in zip(replayed, live))
     return len(replayed)

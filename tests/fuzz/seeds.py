@@ -6,7 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from support.mcap import rewrite
+
 ROOT = Path(__file__).resolve().parents[2]
+RECORDING = (ROOT / "tests/data/recording-v1.mcap").read_bytes()
 
 
 def npy(array):
@@ -21,8 +24,10 @@ SEEDS = {
         b'"ndattr":{"regime":"active","a":[1,{"b":null}]}}\n12345678',
         b'{"htype":["chunk-1.0"],"dtype":"<f4","shape":[1],"encoding":"",'
         b'"ndattr":{"regime":{"value":1.0},"n":"\\u00e9"}}\n1234',
+        b'{"type":"int8","shape":[1],"timeStamp":-nan(ind),'
+        b'"ndattr":{"p":"C:\\","regime":{ "value":\1,"dataType":"int8"}}}\n1',
     ],
-    "mcap": [path.read_bytes() for path in sorted(ROOT.glob("tests/data/*.mcap"))],
+    "mcap": [RECORDING, *(rewrite(RECORDING, way, False, True) for way in ("zstd", "lz4", None))],
     "table": [
         b"x,q\n0,0.6\n0.5,0.4\n1,0\n",
         b'Title\r\n\r\n"X [mm]";Active;passive;sigma\r\n0;1.234,5;1;0,1\r\n1;2;1;1\r\n-2;3;1;1\r\n',

@@ -29,6 +29,8 @@ def _replay(command: list[str], folder: str) -> tuple[int, str]:
     done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, errors="replace")
     if done.returncode not in (0, 2):
         raise RuntimeError(done.stderr.strip() or f"abeld ended with status {done.returncode}")
+    if "no frame could be read" in done.stderr:  # As in the last file before a power cut.
+        return 0, done.stderr + "warning: this file is left out, as it has no frames"
     return done.returncode, done.stderr
 
 
@@ -157,7 +159,10 @@ def _reprocess(arguments: argparse.Namespace) -> None:
             _run(client, commands, len(parts) - len(commands))
     for leftover in folder.glob(".*.partial"):  # From workers that were killed.
         leftover.unlink(missing_ok=True)
-    _say(f"wrote {join(list(parts.values()), output)} results to {output}; keep {folder} with it")
+    written = [part for part in parts.values() if part.exists()]
+    if not written:
+        raise Refusal(f"no frame could be read, so {output} is not written")
+    _say(f"wrote {join(written, output)} results to {output}; keep {folder} with it")
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -2,13 +2,32 @@
 
 #include <fmt/core.h>
 
+#include <set>
+#include <utility>
+
+#include "pipeline/formats/compression.hpp"
+
 namespace abeld::mcap {
 namespace {
 
+using std::uint16_t;
 using std::uint32_t;
 using std::uint64_t;
 
-constexpr uint64_t chunk_head_bytes = prefix_bytes + chunk_field_bytes;
+constexpr uint64_t most_unpacked_bytes = uint64_t{1} << 30;  ///< Of a chunk, or a bare message.
+constexpr uint64_t most_other_bytes = uint64_t{64} << 20;
+constexpr std::size_t longest_head = 96;  ///< Of a chunk, with the name of its compression.
+constexpr std::size_t message_field_bytes = 22;
+
+/// Whether the bytes are whole records, end to end.
+bool are_records(std::string_view bytes) {
+  Cursor records(bytes);
+  while (!records.rest().empty()) {
+    if (records.number<std::uint8_t>() == 0) return false;
+    records.bytes(records.number<uint64_t>());
+  }
+  return records.good();
+}
 
 class Reader {
  public:
@@ -17,104 +36,174 @@ class Reader {
   bool run() {
     const bool has_magic = source_.text_at(0, magic.size()) == magic;
     uint64_t position = has_magic ? magic.size() : 0;
-    bool found_any = false;
-    while (const std::optional<uint64_t> chunk = find_chunk(position)) {
-      const uint64_t good = skip_other_records(position, *chunk);
-      if (good != *chunk)
-        visitor_.on_damage(fmt::format("bytes {} to {} are damaged", good, *chunk - 1));
-      found_any = true;
-      position = *chunk + chunk_head_bytes + records_.size();
-      if (!deliver(position)) return true;
+    while (goes_on_ && !has_footer_) {
+      if (const std::optional<uint64_t> next =
+              position > 0 ? take_record(position) : std::nullopt) {
+        position = *next;
+      } else if (const std::optional<uint64_t> good = find_good_record(position + 1)) {
+        visitor_.on_damage(fmt::format("bytes {} to {} are damaged", position, *good - 1));
+        position = *good;
+        if (!std::exchange(has_read_summary_, true)) take_channels_of_summary();
+        in_summary_ = false;
+      } else {
+        break;
+      }
     }
-    if (!has_magic && !found_any)
-      return magic.starts_with(source_.text_at(0, magic.size())) && report_torn(0);
-
-    const uint64_t good = skip_other_records(position, source_.size());
-    if (!has_footer_ || source_.text_at(good, magic.size() + 1) != magic) report_torn(good);
+    if (position == 0 && !magic.starts_with(source_.text_at(0, magic.size()))) return false;
+    if (goes_on_ && (!has_footer_ || source_.text_at(position, magic.size() + 1) != magic)) {
+      visitor_.on_damage(position == source_.size()
+                             ? "it was not closed: it is still being written, or its last moments "
+                               "are missing"
+                             : fmt::format("its last {} bytes are cut short or damaged",
+                                           source_.size() - position));
+    }
     return true;
   }
 
  private:
-  bool report_torn(uint64_t good) {
-    visitor_.on_damage(
-        good == source_.size()
-            ? "it was not closed: it is still being written, or its last moments are missing"
-            : fmt::format("its last {} bytes are cut short or damaged", source_.size() - good));
-    return true;
+  struct Record {
+    Op op;
+    uint64_t start;  ///< Of its content.
+    uint64_t length;
+
+    [[nodiscard]] uint64_t end() const { return start + length; }
+  };
+
+  /// `bytes` are those of the file from `position` on. Empty if no record that fits starts there.
+  [[nodiscard]] std::optional<Record> record_in(std::string_view bytes, uint64_t position) const {
+    Cursor prefix(bytes);
+    const Record record{prefix.number<Op>(), position + prefix_bytes, prefix.number<uint64_t>()};
+    const bool fits = prefix.good() && record.length <= source_.size() - record.start;
+    return fits && record.op != Op{} ? std::optional(record) : std::nullopt;
   }
 
-  /// Leaves the chunk's records in `records_`.
-  std::optional<uint64_t> find_chunk(uint64_t from) {
-    constexpr std::size_t stride = 16384;
-    for (; from + chunk_head_bytes <= source_.size(); from += stride) {
-      const std::string window = source_.text_at(from, stride + chunk_head_bytes);
-      const auto opcode = static_cast<char>(Op::chunk);
-      for (size_t at = window.find(opcode); at < stride; at = window.find(opcode, at + 1)) {
-        if (load_chunk(Cursor(std::string_view(window).substr(at + 1)), from + at))
-          return from + at;
-      }
+  [[nodiscard]] std::optional<Record> record_at(uint64_t position) const {
+    return record_in(source_.text_at(position, prefix_bytes), position);
+  }
+
+  /// Returns where the next record starts, unless this one is damaged.
+  std::optional<uint64_t> take_record(uint64_t position) {
+    const std::optional<Record> record = record_at(position);
+    if (!record || !take(*record)) return std::nullopt;
+    return record->end();
+  }
+
+  bool take(const Record& record) {
+    if (in_summary_) {
+      has_footer_ = record.op == Op::footer;
+      return record.op != Op::chunk;
     }
-    return std::nullopt;
-  }
-
-  bool load_chunk(Cursor head, uint64_t start) {
-    const auto length = head.number<uint64_t>();
-    head.bytes(2 * sizeof(uint64_t));
-    const auto size = head.number<uint64_t>();
-    const auto expected = head.number<uint32_t>();
-    const bool plausible = length == size + chunk_field_bytes && head.string().empty() &&
-                           head.number<uint64_t>() == size;
-    if (!plausible || !head.good() || size == 0 || size > source_.size() - start - chunk_head_bytes)
+    if (record.op == Op::attachment) return is_attachment(record);
+    if (record.op == Op::chunk || record.op > Op::data_end) {
+      // Records of unknown kinds are to be skipped, but a chunk with a damaged opcode looks like
+      // one.
+      if (!load_chunk(record, source_.text_at(record.start, longest_head)))
+        return record.op != Op::chunk && record_at(record.end());
+      take_chunk(record.end());
+      return true;
+    }
+    if (record.length > (record.op == Op::message ? most_unpacked_bytes : most_other_bytes))
       return false;
-    records_.resize(size);
-    source_.read(start + chunk_head_bytes, std::as_writable_bytes(std::span(records_)));
-    return checksum(records_) == expected;
+    const std::string content = source_.text_at(record.start, record.length);
+    if (record.op == Op::data_end) return end_data(record, Cursor(content));
+    has_bare_messages_ |= record.op == Op::message;
+    return understand(record.op, Cursor(content), record.end());
   }
 
-  bool deliver(uint64_t position) {
-    Cursor records(records_);
-    while (!records.rest().empty()) {
-      const auto op = records.number<Op>();
-      Cursor content(records.bytes(records.number<uint64_t>()));
-      if (op != Op::message) continue;
-      const MessageInfo info{content.number<std::uint16_t>(), content.number<uint32_t>(),
-                             content.number<uint64_t>()};
-      content.number<uint64_t>();
-      if (content.good() && !visitor_.on_message(info, content.rest(), position)) return false;
-    }
+  bool end_data(const Record& record, Cursor fields) {
+    const auto expected = fields.number<uint32_t>();
+    in_summary_ = fields.good() && fields.rest().empty();
+    if (!in_summary_ || expected == 0 || !(has_bare_messages_ || has_unchecked_chunks_))
+      return in_summary_;
+    const uint64_t end = record.start - prefix_bytes;
+    constexpr uint64_t block = 1 << 20;
+    uint32_t found = 0;
+    for (uint64_t at = 0; at < end; at += block)
+      found = checksum(source_.text_at(at, std::min(block, end - at)), found);
+    if (found != expected)
+      visitor_.on_damage("its checksum is wrong, so some of its messages may have been changed");
     return true;
   }
 
-  /// Steps over the records that belong between chunks, and returns where they stop making sense.
-  uint64_t skip_other_records(uint64_t position, uint64_t end) {
-    bool in_summary = false;
-    while (end - position >= prefix_bytes && !has_footer_) {
-      const std::string prefix = source_.text_at(position, prefix_bytes);
-      Cursor cursor(prefix);
-      const auto op = cursor.number<Op>();
-      const auto length = cursor.number<uint64_t>();
-      constexpr uint64_t longest = uint64_t{64} << 20;
-      if (length > std::min(longest, end - position - prefix_bytes)) break;
-      in_summary |= op == Op::data_end && length == sizeof(uint32_t);
-      if (!in_summary && !understand(op, source_.text_at(position + prefix_bytes, length))) break;
-      has_footer_ = in_summary && op == Op::footer && end == source_.size();
-      position += prefix_bytes + length;
-    }
-    return position;
+  [[nodiscard]] bool is_attachment(const Record& record) const {
+    const std::string head = source_.text_at(record.start, 65536);
+    Cursor fields(head);
+    fields.bytes(2 * sizeof(uint64_t));
+    fields.string();
+    fields.string();
+    const auto size = fields.number<uint64_t>();
+    return fields.good() &&
+           record.length == head.size() - fields.rest().size() + size + sizeof(uint32_t);
   }
 
-  bool understand(Op op, std::string_view content) {
-    Cursor fields(content);
+  /// Leaves the chunk's records in `records_`. `head` is the start of its content.
+  bool load_chunk(const Record& record, std::string_view head) {
+    Cursor fields(head);
+    fields.bytes(2 * sizeof(uint64_t));
+    const auto size = fields.number<uint64_t>();
+    const auto expected = fields.number<uint32_t>();
+    const std::string_view compression = fields.string();
+    const auto stored = fields.number<uint64_t>();
+    const uint64_t head_bytes = head.size() - fields.rest().size();
+    if (!fields.good() || record.length < head_bytes || stored != record.length - head_bytes ||
+        (compression.empty() && size != stored))
+      return false;
+    records_.resize(stored);
+    source_.read(record.start + head_bytes, std::as_writable_bytes(std::span(records_)));
+    if (!compression.empty() && !unpack(compression, size)) return false;
+    has_unchecked_chunks_ |= expected == 0;
+    return expected == 0 ? are_records(records_) : checksum(records_) == expected;
+  }
+
+  bool unpack(std::string_view compression, uint64_t size) {
+    const bool known = compression == "zstd" || compression == "lz4";
+    if (!known || size > most_unpacked_bytes) {
+      const std::string why =
+          known ? "a chunk would unpack to over the limit of 1 GiB"
+                : fmt::format("a chunk is compressed with {}, but only zstd and lz4 are read",
+                              printable(compression));
+      if (refusals_.size() < 8 && refusals_.insert(why).second) visitor_.on_damage(why);
+      return false;
+    }
+    auto records = decompress(compression == "zstd" ? Codec::zstd : Codec::lz4, records_, size);
+    if (records) records_ = *std::move(records);
+    return records && records_.size() == size;
+  }
+
+  void take_chunk(uint64_t position) {
+    has_chunks_ = true;
+    for (Cursor records(records_); goes_on_ && !records.rest().empty();) {
+      const auto op = records.number<Op>();
+      const Cursor content(records.bytes(records.number<uint64_t>()));
+      if (op == Op::message || op == Op::channel) understand(op, content, position);
+    }
+  }
+
+  /// False if the record is not what its opcode says.
+  bool understand(Op op, Cursor fields, uint64_t position) {
     const auto complete = [&fields] { return fields.good() && fields.rest().empty(); };
-    if (op == Op::message_index) {
-      fields.number<std::uint16_t>();
-      fields.string();
+    if (op == Op::message) {
+      const MessageInfo info{fields.number<uint16_t>(), fields.number<uint32_t>(),
+                             fields.number<uint64_t>()};
+      fields.number<uint64_t>();
+      if (fields.good()) goes_on_ = visitor_.on_message(info, fields.rest(), position);
+      return fields.good();
+    }
+    if (op == Op::message_index || op == Op::schema) {
+      fields.number<uint16_t>();
+      for (int i = 0; i < (op == Op::schema ? 3 : 1); ++i) fields.string();
       return complete();
     }
     if (op == Op::channel) {
-      fields.number<uint32_t>();
-      for (int i = 0; i < 3; ++i) fields.string();
-      return complete();
+      const auto id = fields.number<uint16_t>();
+      fields.number<uint16_t>();
+      const std::string_view topic = fields.string();
+      const std::string_view encoding = fields.string();
+      fields.string();
+      if (!complete()) return false;
+      channels_.insert(id);
+      visitor_.on_channel(id, topic, encoding);
+      return true;
     }
     const std::string_view first = fields.string();
     const std::string_view second = fields.string();
@@ -131,9 +220,55 @@ class Reader {
     return op == Op::header || op == Op::metadata;
   }
 
+  /// Most writers declare a channel in one chunk only, and again in the summary.
+  void take_channels_of_summary() {
+    constexpr uint64_t from_end = 20 + magic.size();  // The footer's content.
+    if (source_.size() < from_end) return;
+    const auto start = Cursor(source_.text_at(source_.size() - from_end, 8)).number<uint64_t>();
+    for (auto record = record_at(start); record && record->length <= most_other_bytes;
+         record = record_at(record->end())) {
+      if (record->op == Op::channel)
+        understand(Op::channel, Cursor(source_.text_at(record->start, record->length)), 0);
+    }
+  }
+
+  /// The next intact chunk or, in a file without chunks, the next likely message.
+  std::optional<uint64_t> find_good_record(uint64_t from) {
+    const Op wanted = has_bare_messages_ && !has_chunks_ ? Op::message : Op::chunk;
+    const std::array opcodes{static_cast<char>(wanted), static_cast<char>(Op::chunk)};
+    constexpr std::size_t stride = 16384;
+    for (; from < source_.size(); from += stride) {
+      const std::string window = source_.text_at(from, stride + prefix_bytes + longest_head);
+      for (size_t at = 0; (at = window.find_first_of(opcodes.data(), at, 2)) < stride; ++at) {
+        const std::string_view bytes = std::string_view(window).substr(at);
+        const std::optional<Record> record = record_in(bytes, from + at);
+        if (!record) continue;
+        const std::string_view head = bytes.substr(prefix_bytes, longest_head);
+        if (record->op == Op::chunk ? load_chunk(*record, head) : is_message(*record, head))
+          return from + at;
+      }
+    }
+    return std::nullopt;
+  }
+
+  [[nodiscard]] bool is_message(const Record& record, std::string_view head) const {
+    if (record.length < message_field_bytes || !channels_.contains(Cursor(head).number<uint16_t>()))
+      return false;
+    const std::optional<Record> next = record_at(record.end());
+    return next && next->op <= Op::data_end;
+  }
+
   const ByteSource& source_;
   Visitor& visitor_;
   std::string records_;
+  std::set<uint16_t> channels_;
+  std::set<std::string> refusals_;
+  bool goes_on_ = true;
+  bool has_chunks_ = false;
+  bool has_unchecked_chunks_ = false;
+  bool has_bare_messages_ = false;
+  bool has_read_summary_ = false;
+  bool in_summary_ = false;
   bool has_footer_ = false;
 };
 

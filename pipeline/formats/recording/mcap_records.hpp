@@ -18,11 +18,13 @@ inline constexpr std::string_view magic = "\x89MCAP0\r\n";
 enum class Op : std::uint8_t {
   header = 0x01,
   footer = 0x02,
+  schema = 0x03,
   channel = 0x04,
   message = 0x05,
   chunk = 0x06,
   message_index = 0x07,
   chunk_index = 0x08,
+  attachment = 0x09,
   statistics = 0x0b,
   metadata = 0x0c,
   metadata_index = 0x0d,
@@ -42,8 +44,8 @@ struct MessageInfo {
 
 using Metadata = std::map<std::string, std::string>;
 
-inline std::uint32_t checksum(std::string_view bytes) {
-  return crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+inline std::uint32_t checksum(std::string_view bytes, std::uint32_t so_far = 0) {
+  return crc32_z(so_far, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
 }
 
 /// Appends fields: numbers as they are, strings and maps after their length in bytes.

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "pipeline/error.hpp"
-#include "pipeline/formats/recording/layout.hpp"
+#include "pipeline/formats/recording/channel_map.hpp"
 #include "pipeline/formats/recording/mcap_reader.hpp"
 
 namespace abeld {
@@ -62,7 +62,15 @@ class Translator final : public mcap::Visitor {
  public:
   explicit Translator(RecordingVisitor& visitor) : visitor_(visitor) {}
 
-  void on_header(std::string_view library) override { library_ = library; }
+  void on_header(std::string_view library) override {
+    library_ = library;
+    channels_.is_original = library.starts_with("abeld");
+  }
+
+  void on_channel(std::uint16_t id, std::string_view topic, std::string_view encoding) override {
+    has_channels_ = true;
+    identified_ |= channels_.declare(id, topic, encoding);
+  }
 
   void on_metadata(std::string_view name, const mcap::Metadata& metadata) override {
     if (name != "abeld" || !metadata.contains("format_version")) return;
@@ -82,22 +90,22 @@ class Translator final : public mcap::Visitor {
 
   bool on_message(const mcap::MessageInfo& info, std::string_view data,
                   std::uint64_t position) override {
-    check_origin();
+    const std::uint16_t channel = channels_[info.channel];
+    if (channel == ChannelMap::foreign) return true;
     position_ = position;
-    if (!split(data) || info.channel == 0 || info.channel > layout::channels.size()) {
-      visitor_.on_damage("a message is not in abeld's layout");
-    } else if (info.channel == layout::checkpoint_channel) {
+    if (!split(data) || channel == ChannelMap::unknown) {
+      on_damage("a message is not in abeld's layout");
+    } else if (channel == layout::checkpoint_channel) {
       take_checkpoint(info);
-    } else if (info.channel == layout::event_channel) {
+    } else if (channel == layout::event_channel) {
       take_event(info);
     } else {
-      take_input(info);
+      take_input(info, channel - layout::first_input_channel);
     }
     return goes_on_;
   }
 
   void on_damage(const std::string& what) override {
-    check_origin();
     after_damage_ = true;
     in_waiting_run_ = false;
     visitor_.on_damage(what);
@@ -109,9 +117,9 @@ class Translator final : public mcap::Visitor {
   }
 
   void check_origin() const {
-    if (identified_ || !library_ || library_->starts_with("abeld")) return;
+    if (identified_ || channels_.is_original || (after_damage_ && !has_channels_)) return;
     throw NotARecording(
-        fmt::format("this MCAP file was written by {}, not by abeld", printable(*library_)));
+        fmt::format("this MCAP file was written by {}, not by abeld", printable(library_)));
   }
 
  private:
@@ -141,8 +149,7 @@ class Translator final : public mcap::Visitor {
     }
   }
 
-  void take_input(const mcap::MessageInfo& info) {
-    const unsigned bits = info.channel - layout::first_input_channel;
+  void take_input(const mcap::MessageInfo& info, unsigned bits) {
     const RecordedInput input{info.sequence, info.time_ns, (bits & layout::passive_bit) != 0,
                               (bits & layout::shed_bit) != 0, parts_};
     if (!in_waiting_run_) {
@@ -182,9 +189,11 @@ class Translator final : public mcap::Visitor {
   }
 
   RecordingVisitor& visitor_;
-  std::optional<std::string> library_;
+  std::string library_;
+  ChannelMap channels_;
   std::string settings_;
   bool identified_ = false;
+  bool has_channels_ = false;
   bool has_checkpoint_ = false;
   bool after_damage_ = false;
   bool in_waiting_run_ = false;
