@@ -1,5 +1,4 @@
 #include <fmt/core.h>
-#include <tiffio.h>
 
 #include <algorithm>
 
@@ -7,8 +6,7 @@
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/images/image.hpp"
-#include "pipeline/formats/results/result_writer.hpp"
-#include "pipeline/planes/table.hpp"
+#include "pipeline/formats/images/tiff_file.hpp"
 
 namespace abeld {
 namespace {
@@ -16,40 +14,6 @@ namespace {
 using std::size_t;
 using std::uint16_t;
 using std::uint32_t;
-
-/// An open file that keeps libtiff's last complaint instead of printing it.
-class Tiff {
- public:
-  Tiff(const std::filesystem::path& path, const char* mode) {
-    const std::unique_ptr<TIFFOpenOptions, decltype(&TIFFOpenOptionsFree)> options(
-        TIFFOpenOptionsAlloc(), TIFFOpenOptionsFree);
-    TIFFOpenOptionsSetErrorHandlerExtR(options.get(), keep, &error);
-    TIFFOpenOptionsSetWarningHandlerExtR(options.get(), keep, nullptr);
-    handle_.reset(TIFFOpenExt(path.c_str(), mode, options.get()));
-  }
-
-  [[nodiscard]] TIFF* get() const { return handle_.get(); }
-
-  template <class Value>
-  [[nodiscard]] Value field(uint32_t tag, Value fallback = 0) const {
-    TIFFGetFieldDefaulted(get(), tag, &fallback);
-    return fallback;
-  }
-
-  std::string error;
-
- private:
-  static int keep(TIFF* /*file*/, void* text, const char* /*module*/, const char* format,
-                  va_list arguments) {
-    std::array<char, 256> message{};
-    if (text != nullptr && std::vsnprintf(message.data(), message.size(), format, arguments) > 0) {
-      *static_cast<std::string*>(text) = message.data();
-    }
-    return 1;
-  }
-
-  std::unique_ptr<TIFF, decltype(&TIFFClose)> handle_{nullptr, TIFFClose};
-};
 
 PixelType type_of(uint16_t format, uint16_t bits) {
   const bool is_unsigned = format == SAMPLEFORMAT_UINT || format == SAMPLEFORMAT_VOID;
@@ -181,54 +145,11 @@ class TiffStack final : public ImageStack {
   std::vector<std::uint64_t> directories_;
 };
 
-/// A page for each plane of each result.
-class TiffWriter final : public ResultWriter {
- public:
-  explicit TiffWriter(const std::filesystem::path& path)
-      : pending_(path), tiff_(pending_.temporary(), "w") {
-    check(tiff_.get() != nullptr);
-  }
-
-  void write(const Result& result) override {
-    TIFF* const file = tiff_.get();
-    const size_t bytes = result.data.size() / result.planes.size();
-    for (size_t plane = 0; plane < result.planes.size(); ++plane) {
-      TIFFSetField(file, TIFFTAG_IMAGEWIDTH, static_cast<uint32_t>(result.shape.columns));
-      TIFFSetField(file, TIFFTAG_IMAGELENGTH, static_cast<uint32_t>(result.shape.rows));
-      TIFFSetField(file, TIFFTAG_ROWSPERSTRIP, static_cast<uint32_t>(result.shape.rows));
-      TIFFSetField(file, TIFFTAG_BITSPERSAMPLE, static_cast<int>(8 * pixel_size(result.type)));
-      TIFFSetField(file, TIFFTAG_SAMPLEFORMAT, SAMPLEFORMAT_IEEEFP);
-      TIFFSetField(file, TIFFTAG_SAMPLESPERPIXEL, 1);
-      TIFFSetField(file, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
-      TIFFSetField(file, TIFFTAG_PAGENAME, std::string(name(result.planes[plane])).c_str());
-      const Bytes page = result.data.subspan(plane * bytes, bytes);
-      std::vector<std::byte> strip(page.begin(),
-                                   page.end());  // libtiff may change what it is given.
-      check(TIFFWriteEncodedStrip(file, 0, strip.data(), static_cast<tmsize_t>(bytes)) >= 0 &&
-            TIFFWriteDirectory(file) != 0);
-    }
-  }
-
-  void finish() override { pending_.commit(); }
-
- private:
-  void check(bool good) const {
-    if (!good) throw std::runtime_error("cannot write the TIFF file: " + tiff_.error);
-  }
-
-  PendingFile pending_;
-  Tiff tiff_;
-};
-
 }  // namespace
 
 std::unique_ptr<ImageStack> open_tiff(const std::filesystem::path& path,
                                       const ImageOptions& options) {
   return std::make_unique<TiffStack>(path, options);
-}
-
-std::unique_ptr<ResultWriter> create_tiff(const std::filesystem::path& path) {
-  return std::make_unique<TiffWriter>(path);
 }
 
 }  // namespace abeld
