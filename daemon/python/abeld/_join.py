@@ -60,7 +60,7 @@ def _write_entry(entry: h5py.Group, pieces: list[Piece], folder: Path) -> None:
     with open_file(pieces[0].path) as file:
         model = file[pieces[0].entry]
         entry.attrs.update(model.attrs)
-        for name in ("program_name", "settings"):
+        for name in model.keys() & {"program_name", "settings", "start_time"}:
             model.copy(name, entry)
         _write_settings(entry, pieces)
         data = entry.create_group("data")

@@ -1,5 +1,7 @@
 // Results in the NeXus layout that docs/recording.md describes.
 
+#include <fmt/chrono.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -27,7 +29,7 @@ constexpr std::array<Figure, 5> figures{{{"alpha", "", &Result::alpha},
 /// An NXentry: a run of results with the same planes on the same mesh.
 class Entry {
  public:
-  Entry(hid_t file, const std::string& entry_name, const Result& first)
+  Entry(hid_t file, const std::string& entry_name, const Result& first, std::time_t start)
       : entry_(h5::create_group(file, entry_name, "NXentry")),
         data_(h5::create_group(entry_, "data", "NXdata")),
         planes_(first.planes.begin(), first.planes.end()),
@@ -47,6 +49,9 @@ class Entry {
       figure_series_.emplace_back(data_, figure.name, H5T_NATIVE_DOUBLE, std::vector<hsize_t>{},
                                   figure.units);
     write_axes();
+    describe_planes();
+    h5::write_texts(entry_, "start_time",
+                    {fmt::format("{:%Y-%m-%dT%H:%M:%S}Z", fmt::gmtime(start))});
     describe_flags();
     h5::set_text_attribute(entry_, "default", {"data"});
     h5::set_text_attribute(h5::write_texts(entry_, "program_name", {"abeld"}), "version",
@@ -101,11 +106,25 @@ class Entry {
       rows.flush();
       axes.insert(axes.begin() + 1, "row");
     }
-    h5::set_text_attribute(data_, "signal", {std::string(name(planes_.front()))});
     h5::set_text_attribute(data_, "axes", axes, true);
     for (std::size_t i = 0; i < axes.size(); ++i)
       h5::set_integer_attribute(data_, (axes[i] + "_indices").c_str(),
                                 {static_cast<std::int64_t>(i)});
+  }
+
+  void describe_planes() {
+    std::vector<std::string> names;
+    for (const Plane plane : planes_) names.emplace_back(name(plane));
+    h5::set_text_attribute(data_, "signal", {names.front()});
+    if (names.size() > 1)
+      h5::set_text_attribute(data_, "auxiliary_signals", {names.begin() + 1, names.end()}, true);
+    const auto has = [this](Plane plane) { return std::ranges::count(planes_, plane) > 0; };
+    for (const auto& [values, errors] :
+         {std::pair{Plane::k, has(Plane::uncertainty) ? Plane::uncertainty : Plane::sigma},
+          {Plane::temperature, Plane::temperature_uncertainty}}) {
+      if (has(values) && has(errors))
+        h5::link(data_, std::string(name(errors)), fmt::format("{}_errors", name(values)));
+    }
   }
 
   void describe_flags() {
@@ -151,6 +170,10 @@ class Hdf5Writer final : public ResultWriter {
     settings_noted_ = false;
   }
 
+  void set_time(std::uint64_t time_ns) override {
+    time_ = static_cast<std::time_t>(time_ns / 1'000'000'000);
+  }
+
   void write(const Result& result) override { entry_for(result).write(result); }
 
   void finish() override {
@@ -167,7 +190,7 @@ class Hdf5Writer final : public ResultWriter {
       if (entry_) entry_->finish();
       ++entries_;
       entry_ = std::make_unique<Entry>(
-          file_, entries_ == 1 ? "entry" : "entry" + std::to_string(entries_), result);
+          file_, entries_ == 1 ? "entry" : "entry" + std::to_string(entries_), result, time_);
       settings_noted_ = false;
     }
     if (!settings_noted_) entry_->note_settings(settings_);
@@ -179,6 +202,7 @@ class Hdf5Writer final : public ResultWriter {
   h5::Handle file_;
   std::unique_ptr<Entry> entry_;
   std::size_t entries_ = 0;
+  std::time_t time_ = std::time(nullptr);
   std::string settings_;
   bool settings_noted_ = false;
 };

@@ -86,6 +86,10 @@ Handle create_group(hid_t parent, const std::string& name, const std::string& ne
   return group;
 }
 
+void link(hid_t group, const std::string& existing, const std::string& name) {
+  check(H5Lcreate_hard(group, existing.c_str(), group, name.c_str(), H5P_DEFAULT, H5P_DEFAULT));
+}
+
 void set_text_attribute(hid_t object, const char* name, const std::vector<std::string>& texts,
                         bool as_list) {
   set_attribute(object, name, text_type(), space_for(texts.size(), as_list),

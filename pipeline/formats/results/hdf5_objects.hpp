@@ -33,6 +33,9 @@ Handle create_file(const std::filesystem::path& path);
 void flush_file(hid_t object);
 Handle create_group(hid_t parent, const std::string& name, const std::string& nexus_class);
 
+/// Gives an object of the group a second name, which takes no room.
+void link(hid_t group, const std::string& existing, const std::string& name);
+
 /// One string is stored as a scalar unless `as_list` is set.
 void set_text_attribute(hid_t object, const char* name, const std::vector<std::string>& texts,
                         bool as_list = false);

@@ -17,6 +17,8 @@ class ResultWriter {
   virtual ~ResultWriter() = default;
   /// The settings, as TOML, of the results that follow. Formats without room for them ignore it.
   virtual void set_settings(const std::string& /*settings*/) {}
+  /// When the results that follow were measured, in nanoseconds since 1970; or else it is now.
+  virtual void set_time(std::uint64_t /*time_ns*/) {}
   virtual void write(const Result& result) = 0;
   virtual void finish() = 0;
 };
