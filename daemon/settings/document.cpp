@@ -53,6 +53,44 @@ std::string_view line_of(std::string_view text, std::size_t line) {
   return trim(text.substr(0, text.find('\n')));
 }
 
+/// The length of the string that starts the text, as far as it goes.
+std::size_t string_length(std::string_view text) {
+  const char quote = text[0];
+  const std::string ending(text.starts_with(std::string(3, quote)) ? 3 : 1, quote);
+  for (std::size_t at = ending.size(); at < text.size(); ++at) {
+    if (text[at] == '\\' && quote == '"') {
+      ++at;
+    } else if (text.substr(at).starts_with(ending)) {
+      return ending.size() == 1 ? at + 1 : std::min(text.find_first_not_of(quote, at), text.size());
+    }
+  }
+  return text.size();
+}
+
+/// The parser recurses once for each part of a key, and limits only the nesting of values.
+toml::table parse_toml(std::string_view text) {
+  constexpr std::size_t most_parts = 8;
+  constexpr std::size_t most_depth = 16;
+  std::size_t parts = 1;
+  std::size_t depth = 0;
+  for (std::string_view rest = text; !rest.empty();) {
+    const char c = rest[0];
+    if (std::string_view("\n=,[{").find(c) != std::string_view::npos) parts = 1;
+    if (c == '.') ++parts;
+    if (c == '[' || c == '{') ++depth;
+    if ((c == ']' || c == '}') && depth > 0) --depth;
+    if (parts > most_parts || depth > most_depth) {
+      const auto line = std::count(text.begin(), rest.begin(), '\n') + 1;
+      throw toml::parse_error("a key is limited to 8 dotted parts, and a value to 16 levels",
+                              toml::source_position{static_cast<toml::source_index>(line), 1});
+    }
+    rest.remove_prefix(c == '"' || c == '\'' ? string_length(rest)
+                       : c == '#'            ? std::min(rest.find('\n'), rest.size())
+                                             : 1);
+  }
+  return toml::parse(text);
+}
+
 }  // namespace
 
 void SettingsDocument::add_file(const std::filesystem::path& path) {
@@ -65,7 +103,7 @@ void SettingsDocument::add_text(std::string_view toml, const std::string& name,
   std::string text;
   try {
     text = decode_text(toml);
-    flatten(toml::parse(text), "", [&](const std::string& key, const toml::node& node) {
+    flatten(parse_toml(text), "", [&](const std::string& key, const toml::node& node) {
       Entry& entry =
           entries_[key] = {convert(node), fmt::format("{}:{}", name, node.source().begin.line)};
       entry.value.folder = folder;
@@ -93,7 +131,7 @@ void SettingsDocument::add_assignment(std::string_view assignment) {
     return;
   }
   try {
-    const toml::table parsed = toml::parse("value = " + written);
+    const toml::table parsed = parse_toml("value = " + written);
     flatten(*parsed.get("value"), key, [&](const std::string& inner, const toml::node& node) {
       Value& value = (entries_[inner] = {convert(node), "--set"}).value;
       value.typed_bare = value.kind != Value::Kind::string && inner == key;
