@@ -26,6 +26,12 @@ bool ungroup(std::string& text, std::size_t first, std::size_t end, char separat
 std::optional<Reading> read_number(std::string_view cell, DecimalMark mark) {
   constexpr std::size_t longest = 400;
   if (cell.empty() || cell.size() > longest) return std::nullopt;
+  double value = 0;
+  const auto is_plain = [&value](std::string_view digits) {
+    const auto [stop, error] = std::from_chars(digits.begin(), digits.end(), value);
+    return error == std::errc() && stop == digits.end();
+  };
+  if (mark == DecimalMark::point && is_plain(cell)) return Reading{value, false};
   std::string text(cell);
   if (std::ranges::any_of(text, [](unsigned char c) { return c >= 0x80; })) {
     for (const char* minus : {"\u2212", "\u2013"}) replace_all(text, minus, "-");
@@ -48,44 +54,42 @@ std::optional<Reading> read_number(std::string_view cell, DecimalMark mark) {
                   !ungroup(text, first, end, text[separator])))
     return std::nullopt;
 
-  double value = 0;
-  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error != std::errc() || stop != text.data() + text.size()) return std::nullopt;
-  return Reading{value, grouped};
+  return is_plain(text) ? std::optional(Reading{value, grouped}) : std::nullopt;
 }
 
 void refuse_line(std::size_t line, const std::string& why) {
   throw InputError(fmt::format("line {}: {}", line, why));
 }
 
-DecimalMark find_decimal_mark(const std::vector<const Cell*>& cells, char separator) {
-  const Cell* needs_point = nullptr;
-  const Cell* needs_comma = nullptr;
-  const Cell* unclear = nullptr;
-  for (const Cell* cell : cells) {
-    const auto point = read_number(cell->text, DecimalMark::point);
-    const auto comma = read_number(cell->text, DecimalMark::comma);
-    if (point && !comma && needs_point == nullptr) needs_point = cell;
-    if (comma && !point && needs_comma == nullptr) needs_comma = cell;
-    // "1.234" is taken at its word, except between semicolons, which decimal commas go with.
-    const bool doubtful =
-        point && comma && point->grouped != comma->grouped && (point->grouped || separator == ';');
-    if (doubtful && unclear == nullptr) unclear = cell;
-  }
-  if (needs_point != nullptr && needs_comma != nullptr) {
+void DecimalMarkFinder::add(const Cell& cell) {
+  if (needs_point_ && cell.text.find(',') == std::string::npos &&
+      read_number(cell.text, DecimalMark::point))
+    return;
+  const auto point = read_number(cell.text, DecimalMark::point);
+  const auto comma = read_number(cell.text, DecimalMark::comma);
+  if (point && !comma && !needs_point_) needs_point_ = cell;
+  if (comma && !point && !needs_comma_) needs_comma_ = cell;
+  // "1.234" is taken at its word, except between semicolons, which decimal commas go with.
+  const bool doubtful =
+      point && comma && point->grouped != comma->grouped && (point->grouped || separator_ == ';');
+  if (doubtful && !unclear_) unclear_ = cell;
+}
+
+DecimalMark DecimalMarkFinder::result() const {
+  if (needs_point_ && needs_comma_) {
     refuse_line(
-        std::max(needs_point->line, needs_comma->line),
+        std::max(needs_point_->line, needs_comma_->line),
         fmt::format(
             "{} on line {} has a decimal point, but {} on line {} a decimal comma; use one of them",
-            printable(needs_point->text), needs_point->line, printable(needs_comma->text),
-            needs_comma->line));
+            printable(needs_point_->text), needs_point_->line, printable(needs_comma_->text),
+            needs_comma_->line));
   }
-  if (needs_point == nullptr && needs_comma == nullptr && unclear != nullptr) {
-    refuse_line(unclear->line, fmt::format("{} may have decimals or a thousands separator; say "
-                                           "which with --decimal point or --decimal comma",
-                                           printable(unclear->text)));
+  if (!needs_point_ && !needs_comma_ && unclear_) {
+    refuse_line(unclear_->line, fmt::format("{} may have decimals or a thousands separator; say "
+                                            "which with --decimal point or --decimal comma",
+                                            printable(unclear_->text)));
   }
-  return needs_comma != nullptr ? DecimalMark::comma : DecimalMark::point;
+  return needs_comma_ ? DecimalMark::comma : DecimalMark::point;
 }
 
 }  // namespace abeld

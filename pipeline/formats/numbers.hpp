@@ -30,8 +30,21 @@ inline bool is_number(std::string_view text) {
 /// Throws InputError, as "line N: why".
 [[noreturn]] void refuse_line(std::size_t line, const std::string& why);
 
-/// The one decimal mark that suits all the cells. Throws InputError if they mix the two, or if
-/// nothing settles what "1,234" means. `separator` is that of the columns.
-DecimalMark find_decimal_mark(const std::vector<const Cell*>& cells, char separator);
+/// Finds the one decimal mark that suits all the cells that it is shown.
+class DecimalMarkFinder {
+ public:
+  /// `separator` is that of the columns.
+  explicit DecimalMarkFinder(char separator) : separator_(separator) {}
+
+  void add(const Cell& cell);
+  /// Throws InputError if the cells mix the two, or if nothing settles what "1,234" means.
+  [[nodiscard]] DecimalMark result() const;
+
+ private:
+  char separator_;
+  std::optional<Cell> needs_point_;
+  std::optional<Cell> needs_comma_;
+  std::optional<Cell> unclear_;
+};
 
 }  // namespace abeld

@@ -105,8 +105,11 @@ std::string decode_text(std::string_view bytes) {
     return *std::move(text);
   }
   std::string text;
+  text.reserve(bytes.size());
   while (!bytes.empty()) {
-    const size_t length = sequence_length(bytes);
+    const size_t ascii =
+        std::ranges::find_if(bytes, [](unsigned char c) { return c >= 0x80; }) - bytes.begin();
+    const size_t length = ascii > 0 ? ascii : sequence_length(bytes);
     if (length > 0) {
       text += bytes.substr(0, length);
     } else {
@@ -118,6 +121,8 @@ std::string decode_text(std::string_view bytes) {
 }
 
 std::string_view trim(std::string_view text) {
+  const auto is_visible = [](unsigned char c) { return c > ' ' && c < 0x80; };
+  if (text.empty() || (is_visible(text.front()) && is_visible(text.back()))) return text;
   constexpr std::array spaces{" "sv,      "\t"sv,     "\r"sv,     "\n"sv,     "\f"sv,    "\x1a"sv,
                               "\u00a0"sv, "\u202f"sv, "\u200b"sv, "\u3000"sv, "\ufeff"sv};
   for (size_t before = 0; before != text.size();) {

@@ -64,14 +64,14 @@ class TableReader {
   }
 
   Table read(std::optional<DecimalMark> mark) {
-    std::vector<const Cell*> cells;
+    DecimalMarkFinder finder(grid_.separator);
     for (const TextRow* row : data_) {
       check_width(*row);
       for (size_t i = 0; i < headings_.size(); ++i) {
-        if (headings_[i].column) cells.push_back(&row->cells[i]);
+        if (headings_[i].column) finder.add(row->cells[i]);
       }
     }
-    if (!mark) mark = find_decimal_mark(cells, grid_.separator);
+    if (!mark) mark = finder.result();
 
     const std::array columns{&table_.x,       &table_.q,         &table_.active,
                              &table_.passive, &table_.reference, &table_.sigma};

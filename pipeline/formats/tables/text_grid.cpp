@@ -1,5 +1,7 @@
 #include "pipeline/formats/tables/text_grid.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "pipeline/error.hpp"
@@ -24,7 +26,8 @@ bool starts_with_error_cell(std::string_view line) {
 }
 
 /// East Asian keyboards type ASCII as U+FF01 to U+FF5E.
-std::string without_full_width(std::string_view text) {
+std::string without_full_width(std::string text) {
+  if (text.find('\xef') == std::string::npos) return text;
   std::string plain;
   plain.reserve(text.size());
   for (size_t i = 0; i < text.size(); ++i) {
@@ -37,10 +40,17 @@ std::string without_full_width(std::string_view text) {
   return plain;
 }
 
-std::vector<TextRow> split_lines(std::string_view text) {
-  std::vector<TextRow> rows;
+/// As find_first_of, which calls a function for each character.
+size_t find_either(std::string_view text, char one, char other) {
+  return std::ranges::find_if(text, [=](char c) { return c == one || c == other; }) - text.begin();
+}
+
+/// Calls visit(number, content, is_comment) for each line that is not blank.
+template <class Visitor>
+void split_lines(std::string_view text, const Visitor& visit) {
   for (size_t line = 1; !text.empty(); ++line) {
-    const size_t end = std::min(text.find_first_of("\r\n"), text.size());
+    const size_t end = find_either(text, '\r', '\n');
+    if (end > size_t{16} << 20U) refuse_line(line, "it is longer than the limit of 16 MiB");
     std::string_view content = text.substr(0, end);
     text.remove_prefix(end);
     // Text that is translated twice on Windows ends its lines with two carriage returns.
@@ -52,9 +62,8 @@ std::vector<TextRow> split_lines(std::string_view text) {
     const bool is_comment = (bare.starts_with('#') && !starts_with_error_cell(bare)) ||
                             bare.starts_with('%') || bare.starts_with("//");
     if (is_comment) content = bare.substr(std::min(bare.find_first_not_of("#%/ "), bare.size()));
-    rows.push_back({line, std::string(content), is_comment});
+    visit(line, content, is_comment);
   }
-  return rows;
 }
 
 size_t count_numbers(const std::vector<Cell>& cells) {
@@ -62,14 +71,13 @@ size_t count_numbers(const std::vector<Cell>& cells) {
 }
 
 /// The separator that gives the most rows of numbers, and among those the fewest other cells.
-char find_separator(const std::vector<TextRow>& rows) {
+char find_separator(const std::vector<std::string_view>& sample) {
   char best = ',';
   std::pair<long, long> best_score{0, 0};
   for (const char separator : column_separators) {
     std::pair<long, long> score{0, 0};
-    for (size_t i = 0; i < rows.size(); i += rows.size() / 200 + 1) {
-      if (rows[i].is_comment) continue;
-      const std::vector<Cell> cells = split_cells(rows[i].text, separator, 0);
+    for (const std::string_view line : sample) {
+      const std::vector<Cell> cells = split_cells(line, separator, 0);
       const size_t numbers = count_numbers(cells);
       if (numbers < 2) continue;
       ++score.first;
@@ -104,7 +112,6 @@ std::string take_quoted(std::string_view& text) {
 
 std::vector<Cell> split_cells(std::string_view text, char separator, size_t line) {
   const bool by_space = separator == ' ';
-  const std::string_view ends = by_space ? " \t" : std::string_view(&separator, 1);
   if (by_space) text = trim(text);
   std::vector<Cell> cells;
   while (!text.empty()) {
@@ -113,7 +120,7 @@ std::vector<Cell> split_cells(std::string_view text, char separator, size_t line
     if (text.starts_with("=\"")) text.remove_prefix(1);  // How spreadsheets are made to keep text.
     if (by_space && text.starts_with('#') && !cells.empty()) break;
     std::string cell = text.starts_with('"') ? take_quoted(text) : "";
-    const size_t end = std::min(text.find_first_of(ends), text.size());
+    const size_t end = find_either(text, separator, by_space ? '\t' : separator);
     const std::string_view rest = text.substr(0, end);
     cell += rest.substr(0, rest.find(" # "));
     cells.push_back({std::string(trim(cell)), line});
@@ -123,20 +130,50 @@ std::vector<Cell> split_cells(std::string_view text, char separator, size_t line
   return cells;
 }
 
-TextGrid::TextGrid(std::string_view bytes) {
+TextLines::TextLines(std::string_view bytes) {
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xd0\xcf\x11\xe0")) {
     throw InputError("this is a workbook or an archive; save the sheet as CSV");
   }
-  std::string text = without_full_width(decode_text(bytes));
-  text.erase(text.find_last_not_of('\0') + 1);
-  if (text.find('\0') != std::string::npos) throw InputError("this is not a text file");
-  rows = split_lines(text);
-  separator = find_separator(rows);
-  for (TextRow& row : rows) {
-    row.cells = split_cells(row.text, separator, row.line);
+  text_ = without_full_width(decode_text(bytes));
+  text_.erase(text_.find_last_not_of('\0') + 1);
+  if (text_.find('\0') != std::string::npos) throw InputError("this is not a text file");
+  // Every stride-th line; the stride doubles whenever the sample is full.
+  std::vector<std::string_view> sample;
+  size_t stride = 1;
+  split_lines(text_, [&](size_t /*line*/, std::string_view content, bool is_comment) {
+    if (is_comment || lines++ % stride != 0) return;
+    sample.push_back(content.substr(0, 4096));
+    if (sample.size() < 256) return;
+    for (size_t i = 0; i < 128; ++i) sample[i] = sample[2 * i];
+    sample.resize(128);
+    stride *= 2;
+  });
+  separator = find_separator(sample);
+}
+
+void TextLines::for_each(const std::function<void(TextRow&&)>& visit) const {
+  split_lines(text_, [&](size_t line, std::string_view content, bool is_comment) {
+    TextRow row{line, std::string(content), is_comment, split_cells(content, separator, line)};
     row.numbers = count_numbers(row.cells);
-  }
-  std::erase_if(rows, [](const TextRow& row) { return row.cells.empty(); });
+    if (!row.cells.empty()) visit(std::move(row));
+  });
+}
+
+TextGrid::TextGrid(std::string_view bytes) {
+  constexpr size_t most_rows = 200'000;
+  constexpr size_t most_cells = 4'000'000;
+  const TextLines text(bytes);
+  separator = text.separator;
+  size_t cells = 0;
+  text.for_each([&](TextRow&& row) {
+    cells += row.cells.size();
+    if (rows.size() == most_rows || cells > most_cells) {
+      refuse_line(row.line, fmt::format("a table is limited to {} lines and {} cells, and its "
+                                        "profile to 16384 nodes",
+                                        most_rows, most_cells));
+    }
+    rows.push_back(std::move(row));
+  });
 }
 
 }  // namespace abeld

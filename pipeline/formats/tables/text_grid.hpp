@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -16,12 +17,29 @@ struct TextRow {
   std::size_t numbers = 0;  ///< How many of the cells are numbers.
 };
 
-/// A text file cut into cells, in whatever encoding and with whatever separator it has.
+/// A text file in whatever encoding and with whatever separator it has, cut into cells a line at a
+/// time.
+class TextLines {
+ public:
+  /// Throws InputError if it is not text, or has a line of over 16 MiB.
+  explicit TextLines(std::string_view bytes);
+
+  /// Visits each line that has cells.
+  void for_each(const std::function<void(TextRow&&)>& visit) const;
+
+  char separator = ',';   ///< A space stands for any run of white space.
+  std::size_t lines = 0;  ///< That are neither blank nor comments.
+
+ private:
+  std::string text_;
+};
+
+/// All of a table's cells at once.
 struct TextGrid {
-  /// Throws InputError if it is not text.
+  /// Throws InputError if it is not text, or is far larger than any profile.
   explicit TextGrid(std::string_view bytes);
 
-  char separator = ',';  ///< A space stands for any run of white space.
+  char separator = ',';
   std::vector<TextRow> rows;
 };
 
