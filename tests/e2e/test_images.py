@@ -7,25 +7,8 @@ import tifffile
 
 from support import flames
 from support.checks import assert_close
+from support.images import PIXELS, SETTINGS, fits, read_by_abeld
 from support.processes import SHARED, abeld
-
-PIXELS = np.random.default_rng(0).integers(20, 120, (19, 37))
-SETTINGS = {"source.intensity": 128, "output.planes": ["q"]}
-
-
-def read_by_abeld(path, *words):
-    """The pixels, as abeld understood them."""
-    abeld("invert", "--active", path, "-o", "out.npy", *words, settings=SETTINGS)
-    return np.round(128 * np.exp(-np.load("out.npy")), 9)
-
-
-def fits(array, **extra):
-    cards = {"SIMPLE": "T", "BITPIX": array.itemsize * (-8 if array.dtype.kind == "f" else 8)}
-    cards["NAXIS"] = array.ndim
-    cards |= {f"NAXIS{i + 1}": size for i, size in enumerate(array.shape[::-1])} | extra
-    header = "".join(f"{key:8}= {value:>20}".ljust(80) for key, value in cards.items()) + "END"
-    data = array.astype(array.dtype.newbyteorder(">")).tobytes()
-    return header.ljust(2880).encode() + data + bytes(-len(data) % 2880)
 
 
 @pytest.mark.parametrize("kind", ["u1", "u2", "i2", "u4", "i4", "f4", "f8"])
@@ -153,12 +136,6 @@ class TestDroplet:
         camera.send(np.zeros((1024, 1024), "u2"), "passive")
         camera.send(tifffile.imread(self.ACTIVE), "active")
         self.check(daemon.receive()[1])
-
-
-def test_a_stack_behind_one_tiff_directory_is_refused():
-    tifffile.imwrite("in.tif", np.ones((5, 6, 7), "u2"), imagej=True, truncate=True)
-    done = abeld("invert", "--active", "in.tif", "-o", "out.npy", settings=SETTINGS, status=2)
-    assert "holds 5 images" in done.stderr
 
 
 def test_fits_with_unused_axes():

@@ -2,7 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "pipeline/base/pixels.hpp"
+#include <set>
+
 #include "pipeline/error.hpp"
 
 namespace abeld {
@@ -39,11 +40,13 @@ const ImageFormat& format_of(std::string_view start) {
   });
 }
 
-/// Opens a file of any format, and puts its name before every error.
+/// Opens a file of any format, and puts its name before every error and warning.
 class NamedStack final : public ImageStack {
  public:
-  NamedStack(const std::filesystem::path& path, const ImageOptions& options)
-      : name_(path.string()) {
+  NamedStack(const std::filesystem::path& path, ImageOptions options) : name_(path.string()) {
+    options.warn = [this, warn = options.warn](const std::string& what) {
+      if (warned_.size() < 16 && warned_.insert(what).second) warn(name_ + ": " + what);
+    };
     const std::string start = FileSource(path).text_at(0, 8);
     try {
       stack_ = format_of(start).open(path, options);
@@ -65,6 +68,7 @@ class NamedStack final : public ImageStack {
 
  private:
   std::string name_;
+  std::set<std::string> warned_;
   std::unique_ptr<ImageStack> stack_;
 };
 
@@ -79,10 +83,46 @@ Image::Image(PixelType pixel_type, Shape image_shape) : type(pixel_type), shape(
   pixels.resize(shape.size() * pixel_size(type));
 }
 
+void Image::saturate_from(double level) {
+  transform([level](auto pixel) {
+    using Limits = std::numeric_limits<decltype(pixel)>;
+    constexpr auto top = Limits::has_infinity ? Limits::infinity() : Limits::max();
+    return static_cast<double>(pixel) >= level ? top : pixel;
+  });
+}
+
 std::size_t ImageOptions::required_channel() const {
   if (!channel)
     throw InputError("this is a colour image; choose a channel with --channel red, green or blue");
   return static_cast<std::size_t>(*channel);
+}
+
+Image ImageOptions::oriented(Image image, unsigned orientation, std::string_view tag) const {
+  if (orientation < 2 || orientation > 8) return image;
+  if (!follow_orientation) {
+    warn(
+        fmt::format("its {} tag says to show it {}, but rows and columns are taken as stored; see "
+                    "input.follow_orientation",
+                    tag,
+                    orientation == 2  ? "mirrored"
+                    : orientation < 5 ? "upside down"
+                                      : "on its side"));
+    return image;
+  }
+  const bool transposes = orientation >= 5;
+  const bool mirrors_columns = orientation == 2 || orientation == 3 || orientation >= 7;
+  const bool mirrors_rows =
+      orientation == 3 || orientation == 4 || orientation == 6 || orientation == 7;
+  const auto [rows, columns, is_line] = image.shape;
+  Image turned(image.type, transposes ? Shape::image(columns, rows) : image.shape);
+  const std::size_t size = pixel_size(image.type);
+  for (std::size_t i = 0; i < image.shape.size(); ++i) {
+    const std::size_t y = mirrors_rows ? rows - 1 - i / columns : i / columns;
+    const std::size_t x = mirrors_columns ? columns - 1 - i % columns : i % columns;
+    std::memcpy(&turned.pixels[(transposes ? x * rows + y : y * columns + x) * size],
+                &image.pixels[i * size], size);
+  }
+  return turned;
 }
 
 std::unique_ptr<ImageStack> open_images(const std::filesystem::path& path,

@@ -1,12 +1,13 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <vector>
 
+#include "pipeline/base/pixels.hpp"
 #include "pipeline/formats/files.hpp"
 #include "pipeline/formats/numbers.hpp"
-#include "pipeline/frame.hpp"
 
 namespace abeld {
 
@@ -16,6 +17,22 @@ struct Image {
 
   [[nodiscard]] Frame frame(Regime regime = Regime::unknown) const {
     return {type, shape, pixels, regime};
+  }
+
+  /// For a file whose samples end below the top of the pixel type: pixels from `level` up become
+  /// that top, or infinity, and so count as saturated.
+  void saturate_from(double level);
+
+  /// Replaces each pixel with change(pixel), whatever its type.
+  template <class Change>
+  void transform(const Change& change) {
+    visit_pixel_type(type, [&](auto pixel) {
+      for (std::size_t at = 0; at < pixels.size(); at += sizeof(pixel)) {
+        std::memcpy(&pixel, &pixels[at], sizeof(pixel));
+        pixel = static_cast<decltype(pixel)>(change(pixel));
+        std::memcpy(&pixels[at], &pixel, sizeof(pixel));
+      }
+    });
   }
 
   PixelType type;
@@ -31,9 +48,15 @@ constexpr auto names(ColourChannel /*tag*/) {
 struct ImageOptions {
   std::optional<ColourChannel> channel;
   std::optional<DecimalMark> decimal_mark;
+  bool follow_orientation = false;
+  /// Is told of whatever in a file could be read in another way than it is.
+  std::function<void(const std::string&)> warn = [](const std::string& /*what*/) {};
 
   /// The channel's index. Throws InputError if none was chosen.
   [[nodiscard]] std::size_t required_channel() const;
+  /// Turns an image as its file's `tag` asks, or warns that it does not. `orientation` is numbered
+  /// as in TIFF and Exif.
+  [[nodiscard]] Image oriented(Image image, unsigned orientation, std::string_view tag) const;
 };
 
 /// A file of one or more images, read a page at a time. Everything throws InputError.

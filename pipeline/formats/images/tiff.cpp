@@ -3,10 +3,8 @@
 #include <algorithm>
 
 #include "pipeline/base/names.hpp"
-#include "pipeline/base/pixels.hpp"
 #include "pipeline/error.hpp"
-#include "pipeline/formats/images/image.hpp"
-#include "pipeline/formats/images/tiff_file.hpp"
+#include "pipeline/formats/images/tiff_values.hpp"
 
 namespace abeld {
 namespace {
@@ -43,8 +41,8 @@ void copy_sample(const std::byte* row, size_t index, size_t bits, std::byte* out
 
 class TiffStack final : public ImageStack {
  public:
-  TiffStack(const std::filesystem::path& path, const ImageOptions& options)
-      : tiff_(path, "rm"), options_(options) {
+  TiffStack(const std::filesystem::path& path, ImageOptions options)
+      : tiff_(path, "rm"), source_(path), options_(std::move(options)) {
     if (tiff_.get() == nullptr) fail();
     do {
       const bool is_thumbnail =
@@ -54,18 +52,29 @@ class TiffStack final : public ImageStack {
     } while (TIFFReadDirectory(tiff_.get()) != 0);
     if (!tiff_.error.empty() || directories_.empty()) fail();
     if (TIFFSetSubDirectory(tiff_.get(), directories_[0]) == 0) fail();
-    if (const size_t stated = stated_pages(); stated > pages()) {
-      throw InputError(fmt::format(
-          "it holds {} images but lists only {} as TIFF pages; save it as BigTIFF, OME-TIFF or NPY",
-          stated, pages()));
-    }
+    const std::string description = tiff_.field<const char*>(TIFFTAG_IMAGEDESCRIPTION, "");
+    imagej_ = ImageJNotes(description);
+    images_ = std::max(directories_.size(), stated_images(description));
+    if (images_ > directories_.size()) check_unlisted_images();
+    choose_imagej_channel();
   }
 
-  [[nodiscard]] size_t pages() const override { return directories_.size(); }
+  [[nodiscard]] size_t pages() const override { return images_ / stride_; }
 
   Image read(size_t page) override {
+    const size_t index = first_ + page * stride_;
+    const bool is_listed = index < directories_.size();
+    if (TIFFSetSubDirectory(tiff_.get(), directories_[is_listed ? index : 0]) == 0) fail();
+    Image image = read_samples(is_listed ? 0 : index);
+    interpret_samples(tiff_, imagej_, options_, image);
+    return options_.oriented(std::move(image), tiff_.field<uint16_t>(TIFFTAG_ORIENTATION, 1),
+                             "Orientation");
+  }
+
+ private:
+  /// Of the current directory's image or, unless `later` is 0, one of the unlisted ones behind it.
+  Image read_samples(size_t later) {
     TIFF* const file = tiff_.get();
-    if (TIFFSetSubDirectory(file, directories_[page]) == 0) fail();
     const size_t channel = choose_channel();
     const auto bits = tiff_.field<uint16_t>(TIFFTAG_BITSPERSAMPLE);
     const size_t height = tiff_.field<uint32_t>(TIFFTAG_IMAGELENGTH);
@@ -89,9 +98,12 @@ class TiffStack final : public ImageStack {
     for (size_t top = 0; top < height; top += tile_height) {
       for (size_t left = 0; left < width; left += tile_width) {
         const size_t rows = std::min(tile_height, height - top);
-        if (read_tile(left, top, separate ? channel : 0, tile) <
-            static_cast<tmsize_t>(rows * row_bytes))
+        if (later > 0) {
+          read_unlisted(later, top * row_bytes, bits, std::span(tile).first(rows * row_bytes));
+        } else if (read_tile(left, top, separate ? channel : 0, tile) <
+                   static_cast<tmsize_t>(rows * row_bytes)) {
           fail();
+        }
         for (size_t y = 0; y < rows; ++y) {
           for (size_t x = 0; x < std::min(tile_width, width - left); ++x) {
             copy_sample(&tile[y * row_bytes], x * samples + (separate ? 0 : channel), bits,
@@ -103,20 +115,86 @@ class TiffStack final : public ImageStack {
     return image;
   }
 
- private:
   [[noreturn]] void fail() const {
     throw InputError("this TIFF file is damaged or not supported: " + tiff_.error);
   }
 
-  /// ImageJ writes a stack of over 4 GB behind one directory, and a volume has only one too.
-  [[nodiscard]] size_t stated_pages() const {
-    const std::string_view text = tiff_.field<const char*>(TIFFTAG_IMAGEDESCRIPTION, "");
-    constexpr std::string_view key = "\nimages=";
-    size_t images = 1;
-    if (const size_t at = text.find(key);
-        text.starts_with("ImageJ=") && at != std::string_view::npos)
-      std::from_chars(text.begin() + at + key.size(), text.end(), images);
-    return std::max(images, pages() * tiff_.field<uint32_t>(TIFFTAG_IMAGEDEPTH, 1));
+  /// ImageJ (beyond 4 GB), tifffile (if asked) and MetaMorph write a stack behind one directory.
+  [[nodiscard]] size_t stated_images(std::string_view description) const {
+    size_t images =
+        std::max<size_t>(imagej_.count("images"),
+                         directories_.size() * tiff_.field<uint32_t>(TIFFTAG_IMAGEDEPTH, 1));
+    constexpr uint32_t metamorph_planes = 33629;
+    if (const TIFFField* field = TIFFFindField(tiff_.get(), metamorph_planes, TIFF_ANY);
+        field != nullptr && TIFFFieldReadCount(field) == TIFF_VARIABLE2) {
+      uint32_t count = 0;
+      void* values = nullptr;
+      TIFFGetField(tiff_.get(), metamorph_planes, &count, &values);
+      images = std::max<size_t>(images, count);
+    }
+    constexpr std::string_view key = R"("shape": [)";
+    if (!description.starts_with('{') || directories_.size() > 1) return images;
+    if (description.find(key) == std::string_view::npos) return images;
+    description.remove_prefix(description.find(key));
+    double elements = 1;
+    const char* const end = description.data() + description.size();
+    for (const char* at = description.data() + key.size();; at += 2) {
+      uint32_t extent = 1;
+      at = std::from_chars(at, end, extent).ptr;
+      elements *= extent;
+      if (!std::string_view(at, end).starts_with(", ")) break;
+    }
+    const double stated = elements / tiff_.field<uint32_t>(TIFFTAG_IMAGEWIDTH) /
+                          tiff_.field<uint32_t>(TIFFTAG_IMAGELENGTH) /
+                          tiff_.field<uint16_t>(TIFFTAG_SAMPLESPERPIXEL);
+    // Other programs copy a description along with a single page.
+    const bool is_there =
+        stated * static_cast<double>(image_bytes()) <= static_cast<double>(source_.size());
+    return is_there ? std::max(images, static_cast<size_t>(stated)) : images;
+  }
+
+  [[nodiscard]] std::uint64_t image_bytes() const {
+    return std::max<std::uint64_t>(
+        1, TIFFVStripSize64(tiff_.get(), tiff_.field<uint32_t>(TIFFTAG_IMAGELENGTH)));
+  }
+
+  void check_unlisted_images() const {
+    const std::uint64_t start = TIFFGetStrileOffset(tiff_.get(), 0);
+    const bool is_plain = directories_.size() == 1 && TIFFIsTiled(tiff_.get()) == 0 &&
+                          tiff_.field<uint16_t>(TIFFTAG_COMPRESSION) == COMPRESSION_NONE &&
+                          (tiff_.field<uint16_t>(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_CONTIG ||
+                           tiff_.field<uint16_t>(TIFFTAG_SAMPLESPERPIXEL) == 1);
+    if (is_plain && start <= source_.size() && images_ <= (source_.size() - start) / image_bytes())
+      return;
+    throw InputError(fmt::format(
+        "it says that it holds {} images, but lists only {} as TIFF pages, and the others {}",
+        images_, directories_.size(),
+        is_plain ? "are cut short" : "cannot be found; save it as BigTIFF, OME-TIFF or NPY"));
+  }
+
+  void read_unlisted(size_t image, size_t offset, size_t bits, std::span<std::byte> out) const {
+    source_.read(TIFFGetStrileOffset(tiff_.get(), 0) + image * image_bytes() + offset, out);
+    if (TIFFIsByteSwapped(tiff_.get()) == 0 || bits % 8 != 0) return;
+    for (size_t at = 0; at < out.size(); at += bits / 8)
+      std::ranges::reverse(out.subspan(at, bits / 8));
+  }
+
+  /// Its channels are pages, which take turns. Writers also label a plain stack so.
+  void choose_imagej_channel() {
+    const size_t channels = imagej_.count("channels");
+    if (channels < 2 || tiff_.field<uint16_t>(TIFFTAG_SAMPLESPERPIXEL) > 1) return;
+    if (!options_.channel) {
+      return options_.warn(fmt::format(
+          "it has {} ImageJ channels, and each is taken as a page; --channel red, green or blue "
+          "takes the first, second or third alone",
+          channels));
+    }
+    first_ = options_.required_channel();
+    stride_ = channels;
+    if (first_ >= channels || channels > images_)
+      throw InputError(
+          fmt::format("it has {} ImageJ channels in {} images, and {} is not among them", channels,
+                      images_, name(*options_.channel)));
   }
 
   tmsize_t read_tile(uint32_t left, uint32_t top, uint16_t plane, std::vector<std::byte>& out) {
@@ -128,7 +206,6 @@ class TiffStack final : public ImageStack {
                : TIFFReadEncodedStrip(file, TIFFComputeStrip(file, top, plane), out.data(), size);
   }
 
-  /// Stored values are counts, so a palette or "0 is white" is taken as advice for display only.
   size_t choose_channel() {
     const auto colours = tiff_.field<uint16_t>(TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
     if (colours == PHOTOMETRIC_YCBCR &&
@@ -141,8 +218,13 @@ class TiffStack final : public ImageStack {
   }
 
   Tiff tiff_;
+  FileSource source_;
   ImageOptions options_;
+  ImageJNotes imagej_{""};
   std::vector<std::uint64_t> directories_;
+  size_t images_ = 0;
+  size_t first_ = 0;  ///< Page i is the image first + i stride.
+  size_t stride_ = 1;
 };
 
 }  // namespace
