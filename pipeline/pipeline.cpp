@@ -29,7 +29,9 @@ void Pipeline::flush(ResultSink& sink) { stages_->flush(sink); }
 std::size_t Pipeline::waiting() const { return stages_->waiting(); }
 
 void Pipeline::set_calibration(CalibrationImage image, std::span<const Frame> frames) {
-  stages_->set_calibration(image, frames);
+  MeanImageBuilder builder(image, stages_->settings().detector);
+  for (const Frame& frame : frames) builder.add(frame);
+  stages_->set_calibration(image, builder.mean());
 }
 
 void Pipeline::capture(Regime regime, std::size_t count) { stages_->capture(regime, count); }

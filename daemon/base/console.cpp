@@ -26,6 +26,8 @@ void print(std::string_view text) {
 
 void note(std::string_view message) { to_stderr("abeld: " + without_controls(message) + '\n'); }
 
+void warn(std::string_view message) { note("warning: " + std::string(message)); }
+
 std::atomic<bool>& interrupted() {
   [[maybe_unused]] static const bool installed = [] {
     for (const int signal : {SIGINT, SIGTERM})

@@ -11,6 +11,7 @@ namespace abeld {
 void print(std::string_view text);
 /// A line to stderr, after "abeld: ".
 void note(std::string_view message);
+void warn(std::string_view message);
 
 /// From the first call on, SIGINT and SIGTERM set this instead of ending the program.
 std::atomic<bool>& interrupted();

@@ -145,6 +145,9 @@ int exit_status(int argc, char** argv) {
   } catch (const InputError& error) {
     note(error.what());
     return bad_input;
+  } catch (const std::bad_alloc&) {
+    note("there is not enough memory; use fewer rows or nodes, with input.rows or mesh.count");
+    return failed;
   } catch (const std::exception& error) {
     note(error.what());
     return failed;

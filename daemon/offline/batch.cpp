@@ -11,6 +11,21 @@ std::size_t offline_threads(const SettingsDocument& document, const Settings& se
   return document.has("runtime.threads") ? settings.service.runtime.threads : usable_cpus();
 }
 
+void protect_inputs(const std::vector<std::filesystem::path>& inputs,
+                    const std::vector<std::filesystem::path>& outputs) {
+  namespace fs = std::filesystem;
+  for (const fs::path& output : outputs) {
+    if (output.empty()) continue;
+    std::error_code absent;
+    for (const fs::path& input : inputs) {
+      if (fs::equivalent(input == "-" ? "/dev/stdin" : input, output, absent))
+        throw InputError(output.string() + " is an input; choose another name");
+    }
+    if (std::ranges::count(outputs, output) > 1)
+      throw InputError(output.string() + " is named for two outputs");
+  }
+}
+
 void BatchSink::deliver(const Result& result) {
   if (!consumer_(result)) return;
   for (std::size_t bit = 0; bit < flags_.size(); ++bit)

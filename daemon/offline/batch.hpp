@@ -11,6 +11,11 @@ namespace abeld {
 /// `runtime.threads` if it is set, and otherwise one for each CPU.
 std::size_t offline_threads(const SettingsDocument& document, const Settings& settings);
 
+/// Throws InputError if an output is one of the inputs, under any name, or another output. Empty
+/// names are skipped.
+void protect_inputs(const std::vector<std::filesystem::path>& inputs,
+                    const std::vector<std::filesystem::path>& outputs);
+
 /// Takes the results of `invert` and `replay`, and keeps what the user must be told about them.
 class BatchSink final : public ResultSink {
  public:

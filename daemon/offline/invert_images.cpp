@@ -50,10 +50,10 @@ class ImageFeed {
   [[nodiscard]] size_t passive_pages() const { return passive_ ? passive_->pages() : 0; }
   [[nodiscard]] Shape shape() const { return first_.shape; }
 
-  void check_size(const Image& image, const std::string& path) const {
-    if (image.shape.same_size(shape())) return;
-    throw InputError(fmt::format("{} is {}, but {} is {}", path, describe(image.shape),
-                                 options_.active, describe(shape())));
+  void check_size(Shape found, const std::string& path) const {
+    if (found.same_size(shape())) return;
+    throw InputError(fmt::format("{} is {}, but {} is {}", path, describe(found), options_.active,
+                                 describe(shape())));
   }
 
   /// Page i is given the time i, and passive page i comes half a page before it.
@@ -62,7 +62,7 @@ class ImageFeed {
     for (size_t page = 0; page <= pages(); ++page) {
       throw_if_interrupted();
       const auto feed = [&](Image image, const std::string& path, Regime regime, double lead) {
-        check_size(image, page > 0 ? fmt::format("page {} of {}", page, path) : path);
+        check_size(image.shape, page > 0 ? fmt::format("page {} of {}", page, path) : path);
         if (widen_) image = as_float64(image);
         Frame frame = image.frame(regime);
         frame.shape = shape();
@@ -114,16 +114,15 @@ void invert_images(const InvertOptions& options) {
   Settings settings = parse_settings(document);
   if (!options.reference.empty()) settings.calibration_files[0] = options.reference;
   if (!options.dark.empty()) settings.calibration_files[1] = options.dark;
+  settings.images.decimal_mark = options.decimal_mark();
+  settings.images.warn = warn;
   const auto& files = settings.calibration_files;
-  for (const std::string& input :
-       {options.active, options.passive, files[0], files[1], files[2], files[3]}) {
-    std::error_code absent;
-    if (std::filesystem::equivalent(input, options.output, absent))
-      throw InputError(options.output + " is an input; choose another name");
-  }
+  protect_inputs(
+      {options.active, options.passive, options.file, files[0], files[1], files[2], files[3]},
+      {options.output});
 
   with_origins(document, [&] {
-    ImageFeed feed(options, {settings.channel, options.decimal_mark()});
+    ImageFeed feed(options, settings.images);
     describe_files(feed, document, settings.pipeline);
     check_pipeline(settings, document);
     if (kind_of(settings.pipeline.input.quantity).has_source && files[0].empty() &&
@@ -131,9 +130,10 @@ void invert_images(const InvertOptions& options) {
       throw InputError(
           "I0 is not known: give --reference, or set source.intensity or source.temperature_k");
     }
-    const CalibrationFiles calibration = load_calibration(settings, options.decimal_mark());
+    const CalibrationFiles calibration = load_calibration(settings);
+    std::ranges::for_each(calibration.warnings, warn);
     for (size_t i = 0; i < files.size(); ++i) {
-      if (!files.at(i).empty()) feed.check_size(calibration.pages.at(i).front(), files.at(i));
+      if (!files.at(i).empty()) feed.check_size(calibration.means.at(i).shape, files.at(i));
     }
     const AveragingSettings& averaging = settings.pipeline.averaging;
     const size_t block = averaging.mode == AveragingMode::block ? averaging.count : 1;

@@ -126,9 +126,7 @@ std::string draw(const Table& table, PipelineSettings settings) {
 void invert_table(const InvertOptions& options) {
   const SettingsDocument document = options.read();
   Settings settings = parse_settings(document);
-  std::error_code absent;
-  if (std::filesystem::equivalent(options.table, options.output, absent))
-    throw InputError(options.output + " is the input; choose another name");
+  protect_inputs({options.table, options.file}, {options.output, options.plot});
   if (!options.plot.empty() && !lower_case(options.plot).ends_with(".svg"))
     throw InputError("--plot writes SVG, so its name must end in .svg");
   const Table table = load_table(options);

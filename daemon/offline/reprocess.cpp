@@ -21,7 +21,12 @@ class Reprocessor final : public Playback {
           const bool wanted = in_range(result.source_frame);
           if (wanted) writer_->write(result);
           return wanted;
-        }) {}
+        }) {
+    std::vector<std::filesystem::path> inputs = files;
+    inputs.insert(inputs.end(), own_.calibration_files.begin(), own_.calibration_files.end());
+    inputs.emplace_back(options.file);
+    protect_inputs(inputs, {options.output});
+  }
 
   void finish(const std::string& output) {
     throw_if_interrupted();
@@ -79,6 +84,7 @@ class Reprocessor final : public Playback {
 
   void take(const RecordedInput& input) override {
     if (!engine_) restart_from({}, false);
+    writer_->set_time(input.arrival_ns);
     if (messages_++ == 0 && input.sequence != 0 && state_.remembers_differently()) {
       warn(
           "pairing, averaging, the lag or the axis have other settings than recorded, so they "

@@ -10,7 +10,7 @@ Captures::Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
                    CalibrationStore store)
     : path_(path), recorder_(recorder), files_(files), store_(std::move(store)) {
   files_.apply(path_.engine(), store_.load(path_.engine()));
-  files_.pages = {};
+  files_.means = {};
 }
 
 std::string Captures::start(Regime regime, std::size_t frames) {

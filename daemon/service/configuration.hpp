@@ -70,19 +70,18 @@ struct CalibrationFiles {
   /// Gives the pipeline the images that differ from those it had. What was captured since then
   /// thus stays until a file changes.
   void apply(Engine& engine, const Checksums& before = {}) const {
-    for (std::size_t i = 0; i < pages.size(); ++i) {
+    for (std::size_t i = 0; i < means.size(); ++i) {
       if (checksums.at(i) != before.at(i)) apply_one(engine, i);
     }
   }
 
   void apply_one(Engine& engine, std::size_t index) const {
-    std::vector<Frame> frames;
-    for (const Image& page : pages.at(index)) frames.push_back(page.frame());
-    engine.set_calibration(static_cast<CalibrationImage>(index), frames);
+    engine.set_calibration(static_cast<CalibrationImage>(index), means.at(index));
   }
 
-  std::array<std::vector<Image>, 4> pages;
+  std::array<MeanImage, 4> means;
   Checksums checksums{};
+  std::vector<std::string> warnings;
 };
 
 /// The settings, with the files that they name read in.
@@ -92,7 +91,8 @@ struct Configuration {
   RegimeLabels labels;
   CalibrationFiles calibration;
   std::optional<net::KeyPair> keys;
-  std::string toml;  ///< All of the settings, for recordings.
+  std::string toml;                   ///< All of the settings, for recordings.
+  std::vector<std::string> warnings;  ///< About the settings and the files.
 };
 
 /// Reads the settings again; it is called in an Errand, so it must own what it uses. Throws

@@ -183,7 +183,7 @@ void Service::start_recording(const std::string& directory) {
 void Service::swap_in(Configuration& next, std::unique_ptr<Engine> engine) {
   engine->restore(path_.engine().state());
   next.calibration.apply(*engine, configuration_.calibration.checksums);
-  next.calibration.pages = {};
+  next.calibration.means = {};
   const RecordSettings& record = next.service.record;
   const bool moved = record.directory != configuration_.service.record.directory;
   if (moved && record.directory.empty()) recorder_.stop();

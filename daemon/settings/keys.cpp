@@ -115,6 +115,7 @@ void add_sockets(KeyList& list, Settings& s) {
   list.add("rows", s.pipeline.input.rows);
   list.add("bin_rows", s.pipeline.input.bin_rows);
   list.add("quantity", s.pipeline.input.quantity);
+  list.add("follow_orientation", s.images.follow_orientation);
 
   list.section("output");
   list.add("planes", s.pipeline.planes);
@@ -159,7 +160,7 @@ void add_optics(KeyList& list, Settings& s) {
   list.path("dark", s.calibration_files[1]);
   list.path("gain_map", s.calibration_files[2]);
   list.path("mask", s.calibration_files[3]);
-  list.add("channel", s.channel);
+  list.add("channel", s.images.channel);
   list.add("find_bad_pixels", p.calibration.find_bad_pixels);
   list.add("edge_columns", p.calibration.edge_columns);
   list.add("flat_source", p.calibration.flat_source);

@@ -119,7 +119,7 @@ Settings read_keys(const SettingsDocument& document, Settings settings) {
         key->read(entry.value);
       }
     } catch (const InputError& error) {
-      throw InputError(fmt::format("{}: {} {}", entry.origin, name, error.what()));
+      throw InputError(fmt::format("{}: {} {}", entry.origin, name.substr(0, 200), error.what()));
     }
   }
   return settings;
@@ -208,27 +208,35 @@ std::optional<net::KeyPair> load_keys(const Settings& settings) {
   }
 }
 
-CalibrationFiles load_calibration(const Settings& settings, std::optional<DecimalMark> mark) {
+CalibrationFiles load_calibration(const Settings& settings) {
   CalibrationFiles files;
   std::optional<std::pair<std::string, Shape>> first;
   for (size_t i = 0; i < calibration_keys.size(); ++i) {
     const std::string& path = settings.calibration_files.at(i);
     if (path.empty()) continue;
     try {
-      const auto stack = open_images(path, {settings.channel, mark});
+      ImageOptions options = settings.images;
+      options.warn = [&files](const std::string& what) { files.warnings.push_back(what); };
+      const auto stack = open_images(path, options);
+      MeanImageBuilder builder(static_cast<CalibrationImage>(i), settings.pipeline.detector);
       uLong checksum = 0;
       for (size_t page = 0; page < stack->pages(); ++page) {
-        const Image& image = files.pages.at(i).emplace_back(stack->read(page));
+        const Image image = stack->read(page);
         if (!first) first = {path, image.shape};
         if (!image.shape.same_size(first->second)) {
           throw InputError(fmt::format("{} is {}, but {} is {}", path, describe(image.shape),
                                        first->first, describe(first->second)));
         }
-        if (image.type != files.pages.at(i)[0].type)
+        if (page > 0 && image.type != builder.mean().type)
           throw InputError(path + ": its pages differ in pixel type");
+        builder.add(image.frame());
         checksum = crc32_z(checksum, reinterpret_cast<const Bytef*>(image.pixels.data()),
                            image.pixels.size());
       }
+      if (builder.dropouts() > 0)
+        options.warn(fmt::format("{}: {} pages are all zero, and are left out as dropouts", path,
+                                 builder.dropouts()));
+      files.means.at(i) = builder.mean();
       files.checksums.at(i) = std::max<std::uint32_t>(checksum, 1);
     } catch (const InputError& error) {
       throw SettingsError(calibration_keys.at(i), std::string("cannot be used: ") + error.what());

@@ -18,7 +18,7 @@ struct Settings {
   std::optional<Preset> preset;
   RegimeLabels labels;
   std::array<std::string, 4> calibration_files;  ///< In the order of CalibrationImage.
-  std::optional<ColourChannel> channel;
+  ImageOptions images;
   ServiceSettings service;
   std::string key_file;
   LogSettings log;
@@ -71,7 +71,7 @@ bool differ(Settings a, Settings b, std::string_view prefix);
 void check_reloadable(const Settings& running, const Settings& next);
 
 std::optional<net::KeyPair> load_keys(const Settings& settings);
-CalibrationFiles load_calibration(const Settings& settings, std::optional<DecimalMark> mark = {});
+CalibrationFiles load_calibration(const Settings& settings);
 Configuration make_configuration(const Settings& settings);
 
 }  // namespace abeld

@@ -70,6 +70,10 @@ inline bool is_whole(const Frame& frame) {
          shape.size() * pixel_size(frame.type) == frame.pixels.size();
 }
 
+inline bool is_blank(std::span<const std::byte> pixels) {
+  return std::ranges::all_of(pixels, [](std::byte each) { return each == std::byte{}; });
+}
+
 /// "640" or "512 x 640".
 inline std::string describe(const Shape& shape) {
   return (shape.is_line ? "" : std::to_string(shape.rows) + " x ") + std::to_string(shape.columns);

@@ -141,10 +141,6 @@ void Engine::restore(StreamState state) {
   state_ = std::move(state);
 }
 
-void Engine::set_calibration(CalibrationImage image, std::span<const Frame> frames) {
-  state_.set_image(image, mean_image(image, frames, settings().detector));
-}
-
 void Engine::capture(Regime regime, std::size_t count) {
   if (!is_calibration(regime)) throw InputError("only reference and dark frames can be captured");
   state_.start_capture(regime, count);

@@ -28,7 +28,9 @@ class Engine {
   [[nodiscard]] const PipelineSettings& settings() const { return plan_->settings; }
   [[nodiscard]] const StreamState& state() const { return state_; }
   void restore(StreamState state);
-  void set_calibration(CalibrationImage image, std::span<const Frame> frames);
+  void set_calibration(CalibrationImage image, MeanImage mean) {
+    state_.set_image(image, std::move(mean));
+  }
   void capture(Regime regime, std::size_t count);
 
  private:

@@ -14,16 +14,31 @@ void MeanImage::add(const Frame& frame, double saturation, bool restart) {
     sum.replace().assign(shape.size(), 0);
   }
   std::vector<double>& sums = sum.edit();
-  for (std::size_t i = 0; i < sums.size(); ++i) {
-    const double value = pixel_at(frame, i);
-    sums[i] += std::isfinite(value) && value < saturation ? value : std::nan("");
-  }
+  visit_pixel_type(frame.type, [&](auto pixel) {
+    for (std::size_t i = 0; i < sums.size(); ++i) {
+      std::memcpy(&pixel, &frame.pixels[i * sizeof(pixel)], sizeof(pixel));
+      const auto value = static_cast<double>(pixel);
+      sums[i] += std::isfinite(value) && value < saturation ? value : std::nan("");
+    }
+  });
   ++count;
 }
 
 bool MeanImage::suits(const Shape& frame_shape, PixelType frame_type) const {
   return !empty() && shape.same_size(frame_shape) &&
          (frame_type == type || !is_integer(frame_type) || !is_integer(type));
+}
+
+void MeanImageBuilder::add(const Frame& frame) {
+  if (!is_whole(frame) ||
+      (!mean_.empty() && (!frame.shape.same_size(mean_.shape) || frame.type != mean_.type)))
+    throw InputError("the frames of a calibration image must be whole, and alike in size and type");
+  ++added_;
+  if (!is_counts_) return mean_.add(frame, INFINITY, false);
+  const bool blank = is_blank(frame.pixels);
+  if (blank && has_counts_) return;
+  mean_.add(frame, saturation_of(frame.type, saturation_), !blank && !has_counts_);
+  has_counts_ |= !blank;
 }
 
 }  // namespace abeld

@@ -26,6 +26,28 @@ struct MeanImage {
   SharedArray<double> sum;
 };
 
+/// Averages the frames of a calibration image that is given whole, one at a time.
+class MeanImageBuilder {
+ public:
+  MeanImageBuilder(CalibrationImage image, const DetectorSettings& detector)
+      : is_counts_(image == CalibrationImage::reference || image == CalibrationImage::dark),
+        saturation_(detector.saturation) {}
+
+  /// Throws InputError unless the frames are whole and alike.
+  void add(const Frame& frame);
+
+  [[nodiscard]] const MeanImage& mean() const { return mean_; }
+  /// Frames of zeros that were left out of the mean, since others have counts.
+  [[nodiscard]] std::size_t dropouts() const { return added_ - mean_.count; }
+
+ private:
+  bool is_counts_;
+  std::optional<double> saturation_;
+  MeanImage mean_;
+  std::size_t added_ = 0;
+  bool has_counts_ = false;
+};
+
 /// What is known about the source and the detector, as whole frames: it outlives any settings.
 struct Calibration {
   MeanImage& operator[](CalibrationImage image) {

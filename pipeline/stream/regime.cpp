@@ -46,22 +46,4 @@ void add_calibration_frame(const Frame& frame, Regime regime, const DetectorSett
   state.capture.previous = regime;
 }
 
-MeanImage mean_image(CalibrationImage image, std::span<const Frame> frames,
-                     const DetectorSettings& detector) {
-  const bool is_counts = image == CalibrationImage::reference || image == CalibrationImage::dark;
-  MeanImage mean;
-  for (const Frame& frame : frames) {
-    if (!is_whole(frame) || !frame.shape.same_size(frames[0].shape) ||
-        frame.type != frames[0].type) {
-      throw InputError(
-          "the frames of a calibration image must be whole, and alike in size and type");
-    }
-    mean.add(frame,
-             is_counts ? saturation_of(frame.type, detector.saturation)
-                       : std::numeric_limits<double>::infinity(),
-             false);
-  }
-  return mean;
-}
-
 }  // namespace abeld

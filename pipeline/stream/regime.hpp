@@ -18,8 +18,4 @@ inline bool is_calibration(Regime regime) {
 void add_calibration_frame(const Frame& frame, Regime regime, const DetectorSettings& detector,
                            StreamState& state);
 
-/// The mean of `frames`, as that kind of image. Throws InputError unless they are whole and alike.
-MeanImage mean_image(CalibrationImage image, std::span<const Frame> frames,
-                     const DetectorSettings& detector);
-
 }  // namespace abeld

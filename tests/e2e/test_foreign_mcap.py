@@ -8,7 +8,7 @@ from support.mcap import rewrite
 from support.processes import ROOT, abeld
 from support.recordings import replay, summary
 
-ORIGINAL = ROOT / "tests/released/0.1.0/active-ahead.mcap"
+ORIGINAL = ROOT / "tests/released/0.1.0/chopper.mcap"
 
 
 @pytest.mark.parametrize("compression", ["zstd", "lz4", "", None])

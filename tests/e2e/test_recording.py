@@ -213,6 +213,17 @@ def test_changed_settings_ranges_and_the_nexus_layout(lab):
         assert file["entry/program_name"].attrs["version"] in abeld("--version").stdout
 
 
+def test_nexus_readers_find_the_error_bars_the_other_planes_and_the_time():
+    recording = ROOT / "tests/released/0.1.0/unchopped.mcap"
+    for errors, planes in ("sigma", ["k", "sigma"]), ("uncertainty", ["k", "sigma", "uncertainty"]):
+        replay(recording, settings={"output.planes": planes, "inversion.noise": 0.01})
+        with h5py.File("out.h5") as file:
+            data = file["entry/data"]
+            assert data["k_errors"] == data[errors]
+            assert list(data.attrs["auxiliary_signals"]) == planes[1:]
+            assert file["entry/start_time"].asstr()[()][:16] == summary(recording)["start"][:16]
+
+
 def test_damage_costs_only_the_chunks_it_touches(lab):
     camera, daemon = lab.rig(RECORDING)
     live = []
