@@ -27,6 +27,7 @@ std::uint64_t advance(std::int64_t last, std::int64_t number) {
 FrameNumbers::Step FrameNumbers::observe(std::int64_t number) {
   const std::uint64_t unreadable = std::exchange(unreadable_, 0);
   const std::optional<std::int64_t> echo = std::exchange(echo_, std::nullopt);
+  counts_zero_ |= number == 0;
   if (!last_) {
     last_ = number;
     return {};
@@ -46,7 +47,10 @@ FrameNumbers::Step FrameNumbers::observe(std::int64_t number) {
     return {Kind::repeated};
   }
 
-  const std::uint64_t step = advance(*last_, number);
+  std::uint64_t step = advance(*last_, number);
+  // GigE Vision's 16-bit counter goes from 65535 to 1.
+  const bool wraps_16_bits = step > 1 && number < *last_ && *last_ <= UINT16_MAX;
+  if (wraps_16_bits && !counts_zero_ && (stride_ == 1 || step % stride_ != 0)) --step;
   last_ = number;
   if (step == 0) {
     skipped_ = 0;

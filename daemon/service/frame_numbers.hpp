@@ -27,6 +27,7 @@ class FrameNumbers {
   std::optional<std::int64_t> echo_;  ///< The previous number, if it had been seen before.
   std::uint64_t skipped_ = 0;         ///< Bit i: the number i before the last has not been seen.
   std::uint64_t unreadable_ = 0;
+  bool counts_zero_ = false;
 };
 
 }  // namespace abeld

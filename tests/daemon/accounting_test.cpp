@@ -30,6 +30,10 @@ TEST_CASE("frame numbers tell losses from wraps, repeats and restarts") {
   CHECK(counts({INT32_MAX, 0, 1}) == Counts{0, 0, 0, 0});
   CHECK(counts({UINT32_MAX, 1}) == Counts{1, 0, 0, 0});
   CHECK(counts({65535, 0}) == Counts{0, 0, 0, 0});
+  CHECK(counts({65534, 65535, 1, 2}) == Counts{0, 0, 0, 0});
+  CHECK(counts({65534, 2}) == Counts{2, 0, 0, 0});
+  CHECK(counts({65535, 0, 65535, 1})[0] == 65534 + 1);
+  CHECK(counts({65533, 65535, 2, 4}, true) == Counts{0, 0, 0, 0});
   CHECK(counts({10, 11, 12, 11, 13}) == Counts{0, 1, 0, 0});
   CHECK(counts({20, 5, 6, 7}) == Counts{0, 1, 0, 1});
   CHECK(counts({1, 3, 5, 9}, true) == Counts{1, 0, 0, 0});
