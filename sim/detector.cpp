@@ -16,7 +16,8 @@ constexpr double default_read_noise = 3;
 Detector::Detector(const Settings& settings, const DetectorSettings& detector, std::size_t pixels)
     : type_(settings.pixel_type),
       // The largest 64-bit integers have no exact double to be converted back from.
-      saturation_(std::min(saturation_of(type_, detector.saturation), 9e18)),
+      saturation_(
+          std::min(saturation_of(type_, detector.saturation), settings.full_scale.value_or(9e18))),
       shot_variance_per_count_(1 / default_electrons_per_count),
       read_variance_(default_read_noise * default_read_noise),
       random_(settings.seed),

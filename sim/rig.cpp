@@ -117,7 +117,8 @@ std::vector<Ray> Rig::rays(std::uint64_t index) const {
 
 std::vector<double> Rig::truth(Plane plane, std::uint64_t index, double row,
                                std::span<const double> radii) const {
-  const Section cut = section(index, row);
+  const double middle = static_cast<double>(rows_ - 1) / 2;
+  const Section cut = section(index, middle + (row - middle) / std::cos(tilt_));
   std::vector<double> values(radii.size());
   std::ranges::transform(radii, values.begin(), [&](double r) {
     return plane == Plane::temperature ? flame_.temperature_k(cut, r) : flame_.k(cut, r);

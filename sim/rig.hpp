@@ -28,7 +28,7 @@ class Rig {
   [[nodiscard]] double source(std::size_t pixel) const;
   [[nodiscard]] double counts_per_radiance() const { return gain_; }
 
-  /// The true k or temperature at the radii, in a row across the axis.
+  /// The true k or temperature at the radii, square to the axis where it crosses this row.
   [[nodiscard]] std::vector<double> truth(Plane plane, std::uint64_t index, double row,
                                           std::span<const double> radii) const;
 

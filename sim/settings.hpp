@@ -32,6 +32,8 @@ struct FaultSettings {
   double stall = 0;
   double burst = 0;
   double stall_s = 1;
+  double dropout = 0;
+  double torn = 0;
 };
 
 /// The keys of [sim]. The rest of the rig comes from the daemon's own settings.
@@ -67,6 +69,11 @@ struct Settings {
   double transitions = 0;
   std::optional<Labels> labels;
   FaultSettings faults;
+  std::optional<double> full_scale;  ///< The daemon is not told, as it is of detector.saturation.
+  double exposure = 1;               ///< Of the flame's frames, over that of the calibration.
+  bool lit_reference = false;
+  double stamp_step_s = 0;
+  double passive_epoch_s = 0;
 };
 
 }  // namespace abeld::sim

@@ -50,9 +50,30 @@ void Simulator::light_flame(Shot& shot) {
   const double emission = chopped_ ? rig_.counts_per_radiance() : 0;
   const std::vector<Ray>& through = rays();
   for (std::size_t i = 0; i < light_.size(); ++i) {
-    light_[i] = source * rig_.source(i) * through[i].transmittance +
-                emission * through[i].radiance + settings_.offset_drift * drift;
+    light_[i] = settings_.exposure * (source * rig_.source(i) * through[i].transmittance +
+                                      emission * through[i].radiance) +
+                settings_.offset_drift * drift;
   }
+}
+
+void Simulator::light_reference() {
+  const double emission = chopped_ ? rig_.counts_per_radiance() : 0;
+  const std::vector<Ray>& through = rays();
+  for (std::size_t i = 0; i < light_.size(); ++i)
+    light_[i] = light_[i] * through[i].transmittance + emission * through[i].radiance;
+}
+
+void Simulator::drop_out(Shot& shot) {
+  const auto strikes = [this](double chance) {
+    return chance > 0 && std::uniform_real_distribution<double>()(random_) < chance;
+  };
+  const std::size_t row_bytes = shot.pixels.size() / shot.shape.rows;
+  std::size_t good_rows = shot.shape.rows;
+  if (strikes(settings_.faults.torn)) good_rows = random_() % good_rows;
+  if (strikes(settings_.faults.dropout)) good_rows = 0;
+  shot.pixels.resize(good_rows * row_bytes);
+  shot.pixels.resize(shot.shape.rows * row_bytes);
+  shot.dropped_out = good_rows < shot.shape.rows;
 }
 
 Shot Simulator::next() {
@@ -64,10 +85,12 @@ Shot Simulator::next() {
     const bool dark = calibration_left_-- > calibration_frames_;
     shot.regime = shot.label = dark ? Regime::dark : Regime::reference;
     for (std::size_t i = 0; i < light_.size(); ++i) light_[i] = dark ? 0 : rig_.source(i);
+    if (!dark && settings_.lit_reference) light_reference();
   } else {
     light_flame(shot);
   }
   shot.pixels = detector_.read_out(light_);
+  drop_out(shot);
   ++index_;
   return shot;
 }

@@ -14,6 +14,7 @@ struct Shot {
   Shape shape;
   double time_s = 0;
   std::string pixels;
+  bool dropped_out = false;  ///< Some or all of its rows are zeros.
 
   [[nodiscard]] Frame frame() const;
 };
@@ -34,6 +35,8 @@ class Simulator {
  private:
   const std::vector<Ray>& rays();
   void light_flame(Shot& shot);
+  void light_reference();
+  void drop_out(Shot& shot);
 
   Settings settings_;
   bool chopped_;

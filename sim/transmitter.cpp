@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <cmath>
 #include <utility>
 
 #include "pipeline/base/names.hpp"
@@ -33,6 +34,8 @@ Transmitter::Transmitter(const Settings& settings, const PipelineSettings& daemo
       labels_(settings.labels.value_or(
           daemon.pairing.regime_from == RegimeSource::attribute ? Labels::regime : Labels::none)),
       epoch_s_(epoch_s),
+      passive_epoch_s_(settings.passive_epoch_s),
+      stamp_step_s_(settings.stamp_step_s),
       random_(settings.seed + 2),
       counter_(static_cast<std::uint32_t>(settings.first_frame)) {}
 
@@ -45,7 +48,9 @@ bool Transmitter::strikes(const char* fault, double chance) {
 Packet Transmitter::encode(const Shot& shot, std::int64_t number) const {
   Frame frame = shot.frame();
   frame.number = number;
-  frame.time_s = epoch_s_ + shot.time_s;
+  const double time_s =
+      epoch_s_ + shot.time_s + (shot.label == Regime::passive ? passive_epoch_s_ : 0);
+  frame.time_s = stamp_step_s_ > 0 ? stamp_step_s_ * std::floor(time_s / stamp_step_s_) : time_s;
   const bool is_calibration = shot.label == Regime::reference || shot.label == Regime::dark;
   const std::string word = fmt::format("\"{}\"", name(shot.label));
   std::string attributes;
@@ -65,13 +70,14 @@ void Transmitter::spoil(Packet& packet) {
     case 0: packet.parts.pop_back(); break;
     case 1: packet.parts.emplace_back("extra"); break;
     case 2: packet.parts[1].pop_back(); break;
-    case 3: replace_all(header, "\"ndattr\":{", R"("ndattr":{"note":"a 5" burner",)"); break;
+    case 3: header.resize(header.size() - 2); break;
     case 4: replace_all(header, "\"type\":\"", "\"type\":\"complex_"); break;
     default: replace_all(header, "\"ndattr\"", R"("encoding":"blosc","ndattr")"); break;
   }
 }
 
 Transmission Transmitter::send(Shot shot) {
+  if (shot.dropped_out) ++counts_["dropout"];
   if (strikes("restart", faults_.restart)) counter_ = 0;
   Transmission out{.number = static_cast<std::int32_t>(counter_++)};  // It wraps, as ADZMQ's does.
   if (strikes("stall", faults_.stall)) out.stall_s = faults_.stall_s;

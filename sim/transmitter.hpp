@@ -41,6 +41,8 @@ class Transmitter {
   FaultSettings faults_;
   Labels labels_;
   double epoch_s_;
+  double passive_epoch_s_;
+  double stamp_step_s_;
   std::mt19937_64 random_;
   std::uint32_t counter_;
   std::size_t reshaped_left_ = 0;
