@@ -21,7 +21,15 @@ inline constexpr std::uint32_t no_root = 1U << 4;            ///< No alpha meets
 inline constexpr std::uint32_t asymmetric = 1U << 5;         ///< The two sides disagree.
 inline constexpr std::uint32_t axis_held = 1U << 6;          ///< No flame to find the axis from.
 inline constexpr std::uint32_t unfit_calibration = 1U << 7;  ///< Reference or dark not usable.
-inline constexpr std::uint32_t misfit = 1U << 8;  ///< The residual is far above the noise.
+inline constexpr std::uint32_t misfit = 1U << 8;          ///< The residual is far above the noise.
+inline constexpr std::uint32_t axis_uncertain = 1U << 9;  ///< The found axis fits poorly.
+inline constexpr std::uint32_t off_axis = 1U << 10;       ///< The axis lies outside the flame.
+inline constexpr std::uint32_t clipped = 1U << 11;        ///< Pixels pile up at a top value.
+inline constexpr std::uint32_t drift = 1U
+                                       << 12;  ///< The edge columns called for a large correction.
+inline constexpr std::uint32_t negative = 1U << 13;  ///< There is more light than in the reference.
+inline constexpr std::uint32_t too_deep = 1U << 14;  ///< Self-absorption spoils the temperature.
+inline constexpr std::uint32_t implausible = 1U << 15;  ///< No gas has this temperature.
 }  // namespace flag
 
 /// One inverted frame. The views last until ResultSink::deliver returns.
@@ -59,6 +67,7 @@ enum class Fate : std::uint8_t {
   no_regime,
   transition,  ///< Caught while the chopper was moving, or before lock-on.
   unfit,       ///< Its shape does not suit the settings.
+  dropout,     ///< Zeros, where the camera should have had counts.
 };
 
 /// One profile's rays as they were measured, before folding: for showing, not for analysis.

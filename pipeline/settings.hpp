@@ -43,6 +43,7 @@ struct PairingSettings {
   PairingMode mode = PairingMode::latest;
   RegimeSource regime_from = RegimeSource::attribute;
   double max_age_s = 1;
+  std::optional<bool> shared_clock;  ///< Of two endpoints. Empty: as their time stamps suggest.
 };
 
 struct AveragingSettings {

@@ -26,7 +26,7 @@ constexpr auto names(Regime /*tag*/) {
 }
 constexpr auto names(Fate /*tag*/) {
   return words("inverted", "passive", "reference", "dark", "averaged", "no_passive", "no_source",
-               "no_regime", "transition", "unfit");
+               "no_regime", "transition", "unfit", "dropout");
 }
 constexpr auto names(OuterNode /*tag*/) { return words("extrapolate", "zero", "repeat"); }
 constexpr auto names(PairingMode /*tag*/) { return words("latest", "interpolate", "none"); }
@@ -56,15 +56,16 @@ struct FlagInfo {
 };
 
 /// In the order of the bits.
-inline constexpr std::array<FlagInfo, 9> flag_info{{
+inline constexpr std::array<FlagInfo, 16> flag_info{{
     {"stale_passive",
      "the passive frame is older than pairing.max_age_s, or missing on one side; is the chopper "
-     "running?"},
+     "running? With two cameras, see pairing.shared_clock"},
     {"bad_rays",
      "some rays are saturated, masked or not above the passive level, and were replaced"},
     {"opaque", "more than two neighbouring rays are bad, so k is NaN from there to the axis"},
     {"edge",
-     "q is not near 0 at the outer edge: the field is too narrow for the flame, or the source has "
+     "q is not near 0 at the outer edge, or still slopes there: the field is too narrow for the "
+     "flame, or the source has "
      "drifted from I0"},
     {"no_root",
      "no alpha meets the discrepancy principle: delta or the noise is as large as the signal"},
@@ -77,6 +78,28 @@ inline constexpr std::array<FlagInfo, 9> flag_info{{
     {"misfit",
      "q differs from the projection of k by far more than the noise: the smoothing or the "
      "constraint removes real structure, or the noise is larger than given"},
+    {"axis_uncertain",
+     "no straight axis fits the flame well: it is too faint, bent, lopsided or cut off; average "
+     "more frames, or give mesh.axis"},
+    {"off_axis",
+     "the axis lies outside the flame, or leaves the frame; set mesh.axis to the flame's middle, "
+     "or to \"auto\""},
+    {"clipped",
+     "the brightest pixels of the frame or the reference all have one value, so the camera is "
+     "saturated; shorten the exposure, and set detector.saturation to that value"},
+    {"drift",
+     "calibration.edge_columns made a large correction: the exposure or the source has changed "
+     "since the reference, which spoils the temperature, or the flame covers those columns; take a "
+     "new reference"},
+    {"negative",
+     "q is well below 0 inside the field: the reference was taken with the flame lit (see `abeld "
+     "ctl undo`), or the flame's own light is not taken off by passive frames"},
+    {"too_deep",
+     "the flame absorbs too much of its own light for the temperature to be trusted; use a preset, "
+     "and beyond an optical depth of about 4 more light or a band that absorbs less"},
+    {"implausible",
+     "the temperature is not between 200 and 6000 K; check source.wavelength_um, which is in "
+     "micrometres, and detector.gain"},
 }};
 
 /// Appends the names of the flags that are set, separated by commas.

@@ -78,6 +78,7 @@ std::optional<Exposure> Averager::add(const Exposure& exposure) {
     }
   }
   add_variances(exposure, share);
+  blend(state_.clipped, exposure.clipped ? 1 : 0);
   state_.stale = exposure.stale || (state_.stale && !running && state_.count > 1);
 
   if (!running) {
@@ -89,6 +90,7 @@ std::optional<Exposure> Averager::add(const Exposure& exposure) {
   return Exposure{.active = &mean_active_,
                   .passive = passive_mean.empty() ? nullptr : &mean_passive_,
                   .stale = state_.stale,
+                  .clipped = state_.clipped > 0.1 * share,
                   .active_variance = state_.active_variance,
                   .passive_variance = state_.passive_variance};
 }

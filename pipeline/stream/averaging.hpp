@@ -19,6 +19,7 @@ struct AveragingState {
   PixelType type = PixelType::float64;
   std::uint64_t count = 0;
   bool stale = false;
+  double clipped = 0;          ///< The weight of clipped frames in it.
   double active_variance = 0;  ///< As in Exposure.
   double passive_variance = 0;
   SharedArray<double> active;

@@ -11,6 +11,7 @@ struct Exposure {
   const Frame* later = nullptr;
   double weight = 0;
   bool stale = false;
+  bool clipped = false;
   /// The variance of each, as a share of that of one readout.
   double active_variance = 1;
   double passive_variance = 1;

@@ -26,8 +26,19 @@ Exposure against(const Frame& active, const HeldFrame* passive, bool stale) {
 
 }  // namespace
 
-bool Pairer::too_old(const Frame& a, const Frame& b) const {
-  return std::abs(seconds_between(a, b)) > settings_.max_age_s;
+double Pairer::seconds_after(const Frame& active, const HeldFrame& passive) const {
+  return by_time() ? state_.clocks.seconds_after(active, passive.frame)
+                   : seconds_between(active, passive.frame);
+}
+
+bool Pairer::is_later(const HeldFrame& active, const HeldFrame& passive) const {
+  const double after_s = seconds_after(active.frame, passive);
+  const bool goes_by_order = !by_time() || (after_s == 0 && state_.clocks.coarse);
+  return goes_by_order ? passive.order > active.order : after_s >= 0;
+}
+
+bool Pairer::too_old(const Frame& active, const HeldFrame& passive) const {
+  return std::abs(seconds_after(active, passive)) > settings_.max_age_s;
 }
 
 bool Pairer::continues(const Frame& frame) const {
@@ -48,6 +59,7 @@ void Pairer::add(const Frame& frame, Regime regime) {
     while (state_.passives.size() > (state_.actives.empty() ? 0 : 1)) drop_oldest(state_.passives);
   }
   if (regime == Regime::active) state_.last_active_s = frame.time_s;
+  if (by_time()) state_.clocks.observe(frame, regime == Regime::passive, settings_.shared_clock);
   HeldFrame& held = queue.push();
   held.frame = frame;
   held.order = state_.added++;
@@ -65,6 +77,7 @@ void Pairer::add(const Frame& frame, Regime regime) {
 void Pairer::forget_passive_frames() {
   while (!state_.passives.empty()) drop_oldest(state_.passives);
   state_.last_active_s.reset();
+  state_.clocks = {};
 }
 
 void Pairer::pop() {
@@ -72,7 +85,7 @@ void Pairer::pop() {
   // frames can use only the newest. The others would just swell every checkpoint.
   const Frame& active = state_.actives[0].frame;
   Queue& passives = state_.passives;
-  while (by_time() && passives.size() > 1 && seconds_between(active, passives[1].frame) < 0)
+  while (by_time() && passives.size() > 1 && seconds_after(active, passives[1]) < 0)
     drop_oldest(passives);
   drop_oldest(state_.actives);
 }
@@ -80,7 +93,7 @@ void Pairer::pop() {
 Exposure Pairer::pair_now(const Frame& active) const {
   if (state_.passives.empty() || settings_.mode == PairingMode::none) return {.active = &active};
   const HeldFrame& newest = state_.passives.back();
-  return against(active, &newest, too_old(newest.frame, active));
+  return against(active, &newest, too_old(active, newest));
 }
 
 std::optional<Exposure> Pairer::next(bool force) const {
@@ -93,30 +106,30 @@ std::optional<Exposure> Pairer::next(bool force) const {
   const HeldFrame* after = nullptr;
   for (std::size_t i = 0; i < state_.passives.size() && after == nullptr; ++i) {
     const HeldFrame& passive = state_.passives[i];
-    const bool is_later =
-        by_time() ? seconds_between(active, passive.frame) >= 0 : passive.order > held.order;
-    (is_later ? after : before) = &passive;
+    (is_later(held, passive) ? after : before) = &passive;
   }
   const bool interpolate = settings_.mode == PairingMode::interpolate;
   if (after == nullptr) {
+    // The stamps cannot tell of a nearer one.
+    if (!interpolate && before != nullptr && active.time_s && before->frame.time_s == active.time_s)
+      return against(active, before, too_old(active, *before));
     const bool hopeless = before == nullptr && !by_time();
     if (!force && !hopeless && !state_.actives.full()) return std::nullopt;
     return against(active, before, true);
   }
   if (before == nullptr) {
     const bool partner_lost = state_.passives.full() || interpolate;
-    return against(active, after, partner_lost || too_old(active, after->frame));
+    return against(active, after, partner_lost || too_old(active, *after));
   }
 
-  const double span = seconds_between(before->frame, after->frame);
-  const double weight =
-      span > 0 ? std::clamp(seconds_between(before->frame, active) / span, 0.0, 1.0) : 0.5;
+  const double since = -seconds_after(active, *before);
+  const double span = since + seconds_after(active, *after);
+  const double weight = span > 0 ? std::clamp(since / span, 0.0, 1.0) : 0.5;
   if (!interpolate) {
     const HeldFrame* nearest = weight <= 0.5 ? before : after;
-    return against(active, nearest, too_old(active, nearest->frame));
+    return against(active, nearest, too_old(active, *nearest));
   }
-  Exposure exposure =
-      against(active, before, too_old(before->frame, active) || too_old(active, after->frame));
+  Exposure exposure = against(active, before, too_old(active, *before) || too_old(active, *after));
   exposure.later = &after->frame;
   exposure.later_id = after->order;
   exposure.weight = weight;

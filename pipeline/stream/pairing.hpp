@@ -3,6 +3,7 @@
 #include "pipeline/base/ring.hpp"
 #include "pipeline/base/shared_array.hpp"
 #include "pipeline/settings.hpp"
+#include "pipeline/stream/endpoint_clocks.hpp"
 #include "pipeline/stream/exposure.hpp"
 
 namespace abeld {
@@ -21,6 +22,7 @@ struct PairingState {
   Queue actives;  ///< Those that wait for a passive frame.
   std::uint64_t added = 0;
   std::optional<double> last_active_s;
+  EndpointClocks clocks;
 };
 
 /// Finds the passive light for each active frame.
@@ -54,7 +56,10 @@ class Pairer {
 
  private:
   [[nodiscard]] bool by_time() const { return settings_.regime_from == RegimeSource::endpoint; }
-  [[nodiscard]] bool too_old(const Frame& a, const Frame& b) const;
+  /// Negative if the passive frame is the earlier one.
+  [[nodiscard]] double seconds_after(const Frame& active, const HeldFrame& passive) const;
+  [[nodiscard]] bool is_later(const HeldFrame& active, const HeldFrame& passive) const;
+  [[nodiscard]] bool too_old(const Frame& active, const HeldFrame& passive) const;
 
   PairingSettings settings_;
   PairingState& state_;

@@ -22,28 +22,77 @@ bool suits_capture(Regime regime, Regime wanted, const PairingSettings& settings
          (regime != Regime::active || settings.mode == PairingMode::none);
 }
 
+/// The least and the most of its first few pixels. A dark image that is perfectly flat comes from a
+/// model, whose passive frames may well be zeros.
+std::pair<double, double> range_of(const MeanImage& dark) {
+  const auto sums = dark.sum.read().first(std::min<std::size_t>(dark.sum.size(), 32));
+  const auto [least, most] = std::ranges::minmax(sums);
+  return {least / static_cast<double>(dark.count), most / static_cast<double>(dark.count)};
+}
+
+DropoutWatch& watch_of(Regime regime, StreamState& state) {
+  return state.dropouts.at(static_cast<std::size_t>(regime));
+}
+
+bool is_captured(Regime regime, const CaptureState& capture) {
+  return capture.left > 0 && regime == capture.regime;
+}
+
+bool starts_mean(Regime regime, const CaptureState& capture) {
+  return is_captured(regime, capture) ? !capture.begun : capture.previous != regime;
+}
+
 }  // namespace
 
 Regime find_regime(const Frame& frame, double level, const PairingSettings& settings,
                    StreamState& state) {
   const Regime regime = labelled_regime(frame, level, settings, state.chopper);
-  CaptureState& capture = state.capture;
-  if (capture.left == 0) {
-    if (!is_calibration(regime)) capture.previous = regime;
-    return regime;
-  }
-  if (!suits_capture(regime, capture.regime, settings)) return regime;
-  --capture.left;
-  return capture.regime;
+  const CaptureState& capture = state.capture;
+  return capture.left > 0 && suits_capture(regime, capture.regime, settings) ? capture.regime
+                                                                             : regime;
 }
 
-void add_calibration_frame(const Frame& frame, Regime regime, const DetectorSettings& detector,
-                           StreamState& state) {
+bool is_dropout(const Frame& frame, Regime regime, const DetectorSettings& detector,
+                StreamState& state) {
+  if (is_calibration(regime) && starts_mean(regime, state.capture)) watch_of(regime, state) = {};
+  double black = detector.dark_level;
+  if (const MeanImage& dark = state.calibration.dark;
+      regime == Regime::passive && dark.suits(frame.shape, frame.type)) {
+    const auto [least, most] = range_of(dark);
+    black = least < most ? least : 0;
+  }
+  const bool is_lit = regime == Regime::active || regime == Regime::reference;
+  constexpr double clear_of_zero = 3;
+  if (!watch_of(regime, state).refuses(frame, is_lit || black > clear_of_zero)) return false;
+  // While frames that must have light drop out, passive ones of zeros are not to be believed.
+  if (is_lit) watch_of(Regime::passive, state).refused = 0;
+  return true;
+}
+
+void note_calibration(const Frame& frame, Regime regime, const DetectorSettings& detector,
+                      StreamState& state) {
+  CaptureState& capture = state.capture;
+  if (!is_calibration(regime)) {
+    if (capture.left == 0) capture.previous = regime;
+    return;
+  }
   Calibration& calibration = state.calibration;
-  (regime == Regime::dark ? calibration.dark : calibration.reference)
-      .add(frame, saturation_of(frame.type, detector.saturation), state.capture.previous != regime);
+  MeanImage& mean = regime == Regime::dark ? calibration.dark : calibration.reference;
+  const DropoutWatch& watch = watch_of(regime, state);
+  mean.add(frame, saturation_of(frame.type, detector.saturation),
+           starts_mean(regime, capture) || watch.has_recovered);
+  // These frames show what to expect of the first ones with a flame.
+  if (regime == Regime::reference) watch_of(Regime::active, state) = watch;
+  if (const auto [least, most] = range_of(mean); regime == Regime::dark)
+    watch_of(Regime::passive, state) = least < most ? watch : DropoutWatch{};
   ++calibration.revision;
-  state.capture.previous = regime;
+  // Frames of the other kind may come between those of a capture, and neither breaks the other's
+  // run.
+  if (is_captured(regime, capture)) {
+    capture.begun = true;
+    if (--capture.left > 0) return;
+  }
+  capture.previous = regime;
 }
 
 }  // namespace abeld

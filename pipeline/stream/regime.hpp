@@ -14,8 +14,13 @@ inline bool is_calibration(Regime regime) {
   return regime == Regime::reference || regime == Regime::dark;
 }
 
-/// Adds a reference or dark frame to its mean, or starts a new mean if the frame begins a run.
-void add_calibration_frame(const Frame& frame, Regime regime, const DetectorSettings& detector,
-                           StreamState& state);
+/// Whether a frame of counts is to be left out; see DropoutWatch.
+bool is_dropout(const Frame& frame, Regime regime, const DetectorSettings& detector,
+                StreamState& state);
+
+/// Adds a reference or dark frame to its mean, or starts a new mean if the frame begins a capture
+/// or a run. Any other frame ends a run.
+void note_calibration(const Frame& frame, Regime regime, const DetectorSettings& detector,
+                      StreamState& state);
 
 }  // namespace abeld

@@ -9,6 +9,9 @@ void StreamState::set_image(CalibrationImage image, MeanImage mean) {
       (image == CalibrationImage::dark && capture.previous == Regime::dark)) {
     capture.previous = Regime::unknown;
   }
+  if (image ==
+      (capture.regime == Regime::dark ? CalibrationImage::dark : CalibrationImage::reference))
+    capture.begun = false;
 }
 
 StreamState StreamState::calibration_only() const {

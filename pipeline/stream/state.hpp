@@ -3,6 +3,7 @@
 #include "pipeline/stream/averaging.hpp"
 #include "pipeline/stream/calibration.hpp"
 #include "pipeline/stream/chopper_lock.hpp"
+#include "pipeline/stream/dropouts.hpp"
 #include "pipeline/stream/lag.hpp"
 #include "pipeline/stream/pairing.hpp"
 
@@ -15,12 +16,14 @@ struct FoundAxis {
   std::uint64_t count = 0;  ///< Frames in the mean.
   std::uint64_t rows = 0;
   std::uint64_t columns = 0;
+  std::uint64_t smoothing = 0;  ///< In columns, as suited the flame; 0 if none has been chosen.
 };
 
 struct CaptureState {
   Regime previous = Regime::unknown;  ///< Tells whether a run of calibration frames goes on.
   Regime regime = Regime::unknown;    ///< What frames are being taken as.
   std::uint64_t left = 0;
+  bool begun = false;  ///< It has taken a frame.
 };
 
 /// All that earlier frames contribute to later results. It holds no settings, so a pipeline with
@@ -46,6 +49,7 @@ struct StreamState {
   std::int64_t frames = 0;  ///< Numbers the frames that come without one.
   CaptureState capture;
   LagState lag;
+  std::array<DropoutWatch, 5> dropouts;  ///< For each Regime.
 };
 
 }  // namespace abeld

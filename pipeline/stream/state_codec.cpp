@@ -82,6 +82,7 @@ void code_axis(auto& coder, auto& axis) {
   field<u64>(coder, axis.count);
   field<u64>(coder, axis.rows);
   field<u64>(coder, axis.columns);
+  coder.expect(std::isfinite(axis.column) && std::isfinite(axis.slope));
 }
 
 void code_capture(auto& coder, auto& capture) {
@@ -105,11 +106,24 @@ void code_line(auto& coder, auto& line) {
   for (auto* value : {&line.time_s, &survey.offsets.q, &survey.offsets.radiance,
                       &survey.axis.column, &survey.axis.slope})
     field<f64>(coder, *value);
-  field<u8>(coder, survey.axis_held);
+  field<u32>(coder, survey.flags);
   coder.expect(line.shape.rows == 1 && line.shape.columns > 0 &&
                line.active.size() == line.shape.columns &&
                (line.passive.size() == 0 || line.passive.size() == line.shape.columns) &&
                std::isfinite(survey.axis.column + survey.axis.slope));
+}
+
+void code_clocks(auto& coder, auto& clocks) {
+  for (auto& latest : clocks.latest) {
+    coder.template optional<f64>(latest.time_s);
+    field<f64>(coder, latest.arrival_s);
+    field<f64>(coder, latest.step_s);
+    field<u8>(coder, latest.keeps_pace);
+  }
+  for (auto* truth : {&clocks.last_was_passive, &clocks.have_met, &clocks.coarse})
+    field<u8>(coder, *truth);
+  field<u8>(coder, clocks.doubts);
+  coder.template optional<f64>(clocks.offset_s);
 }
 
 void code_state(auto& coder, auto& state) {
@@ -129,6 +143,8 @@ void code_state(auto& coder, auto& state) {
   code_axis(coder, state.axis);
   field<i64>(coder, state.frames);
   code_capture(coder, state.capture);
+  if constexpr (!std::is_const_v<std::remove_reference_t<decltype(state)>>)
+    state.capture.begun = state.capture.previous == state.capture.regime;  // As version 1 has it.
   if (version < 2) return;
   for (auto& passive : state.averaging.last_passives) {
     field<u64>(coder, passive.id);
@@ -141,6 +157,16 @@ void code_state(auto& coder, auto& state) {
                state.lag.added < u64{1} << 63U);
   for (std::size_t i = 1; i < state.lag.size(); ++i)
     coder.expect(state.lag[i].shape == state.lag[0].shape);
+  field<f64>(coder, state.averaging.clipped);
+  field<u64>(coder, state.axis.smoothing);
+  field<u8>(coder, state.capture.begun);
+  code_clocks(coder, state.pairing.clocks);
+  for (auto& watch : state.dropouts) {
+    field<u32>(coder, watch.lit_rows);
+    field<u32>(coder, watch.blank_rows);
+    field<u8>(coder, watch.has_counts);
+    field<u8>(coder, watch.refused);
+  }
 }
 
 /// Without an output it only counts.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstdint>
+
 namespace abeld {
 
 /// Where the flame's axis crosses the rows of a frame.
@@ -18,7 +20,7 @@ struct Offsets {
 struct Survey {
   Offsets offsets;
   AxisLine axis;
-  bool axis_held = false;
+  std::uint32_t flags = 0;
 };
 
 }  // namespace abeld

@@ -29,6 +29,22 @@ std::string opening(PixelType type, const Shape& shape, std::size_t planes) {
   return text + std::to_string(shape.columns) + ']';
 }
 
+std::vector<std::string> slices_of(const Result& result, std::size_t slice_bytes) {
+  std::vector<std::string> slices;
+  for (std::size_t node = 0; node < result.r.size() && !result.uniform;) {
+    std::string slice;
+    append_member(slice, "r_offset", node);
+    slice += R"(,"r":")";
+    for (; node < result.r.size() && slice.size() < slice_bytes; ++node) {
+      append_number(slice, result.r[node]);
+      slice += ',';
+    }
+    slice.back() = '"';
+    slices.push_back(std::move(slice));
+  }
+  return slices;
+}
+
 }  // namespace
 
 std::string frame_header(const Frame& frame, std::string_view attributes) {
@@ -54,19 +70,8 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
     append_member(layout_, "row_step", result.row_step);
   }
 
-  constexpr std::size_t slice_bytes = 300;
-  slices_.clear();
-  for (std::size_t node = 0; node < result.r.size() && !result.uniform;) {
-    std::string slice;
-    append_member(slice, "r_offset", node);
-    slice += R"(,"r":")";
-    for (; node < result.r.size() && slice.size() < slice_bytes; ++node) {
-      append_number(slice, result.r[node]);
-      slice += ',';
-    }
-    slice.back() = '"';
-    slices_.push_back(std::move(slice));
-  }
+  slices_ = slices_of(result, 300);
+  short_slices_ = slices_of(result, 150);
 }
 
 std::string_view ResultHeaderWriter::write(const Result& result, std::uint64_t count) {
@@ -79,12 +84,16 @@ std::string_view ResultHeaderWriter::write(const Result& result, std::uint64_t c
   text_ += R"(,"flags":")";
   append_flag_names(text_, result.flags);
   text_ += layout_;
-  if (!slices_.empty()) text_ += slices_[count % slices_.size()];
   if (result.alpha && std::isfinite(*result.alpha)) append_member(text_, "alpha", *result.alpha);
   append_figure(text_, "noise", result.noise);
   append_figure(text_, "axis", result.axis);
   append_figure(text_, "tilt_deg", result.tilt_deg);
   append_figure(text_, "asymmetry", result.asymmetry);
+  if (!slices_.empty()) {
+    constexpr std::size_t room = 1024 - 350;  // A slice ends with the radius that passes its size.
+    const auto& slices = text_.size() < room ? slices_ : short_slices_;
+    text_ += slices[count % slices.size()];
+  }
   return text_ += "}}";
 }
 

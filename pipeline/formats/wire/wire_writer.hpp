@@ -30,6 +30,7 @@ class ResultHeaderWriter {
   std::string layout_;
   /// The radii of an uneven mesh do not fit one header, so headers take turns with the slices.
   std::vector<std::string> slices_;
+  std::vector<std::string> short_slices_;  ///< For a header that is crowded with flags.
   std::string text_;
 };
 

@@ -156,7 +156,7 @@ TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in tu
                       wide};
   ResultHeaderWriter writer;
   std::map<std::size_t, double> seen;
-  for (std::uint64_t count = INT64_MAX; count < INT64_MAX + std::uint64_t{2000}; ++count) {
+  for (std::uint64_t count = INT64_MAX; count < INT64_MAX + std::uint64_t{4000}; ++count) {
     const std::string_view text = writer.write(result, count);
     REQUIRE(text.size() < 1024);
     const boost::json::value attributes = boost::json::parse(text).at("ndattr");

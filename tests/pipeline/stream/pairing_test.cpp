@@ -156,3 +156,53 @@ TEST_CASE("the lock is not found in noise, and is found again after the source c
     CHECK(right > 130);
   }
 }
+
+namespace {
+
+/// Two cameras at 8 Hz. Active frame i comes 10 ms after passive frame i, whose level is i + 1.
+/// Returns how many results had another partner without saying so, and how many said so.
+template <class Stamp>
+std::pair<int, int> mispaired(PairingSettings pairing, const Stamp& stamp) {
+  pairing.regime_from = RegimeSource::endpoint;
+  Harness h = with(pairing);
+  for (int i = 0; i < 81; ++i) {
+    for (const bool passive : {true, false}) {
+      const Values pixels = flat(passive ? i + 1 : 100);
+      const double now_s = 1000 + 0.125 * i + (passive ? 0.06 : 0.07);
+      if (passive || i < 80)
+        h.send({PixelType::float64, Shape::line(5), std::as_bytes(std::span(pixels)),
+                passive ? Regime::passive : Regime::unknown, i, stamp(now_s, passive), now_s});
+    }
+  }
+  REQUIRE(h.results.size() == 80);
+  const double lead = pairing.mode == PairingMode::interpolate ? 0.08 : 0;
+  std::pair<int, int> counts;
+  for (const Kept& result : h.results) {
+    const double seen = 100 * std::exp(-result.values.at(Plane::q)[0]);
+    const bool is_right =
+        std::abs(seen - (99 - lead - static_cast<double>(result.source_frame))) < 0.1;
+    counts.first += !is_right && !is_stale(result) ? 1 : 0;
+    counts.second += is_stale(result) ? 1 : 0;
+  }
+  return counts;
+}
+
+}  // namespace
+
+TEST_CASE("two endpoints are paired rightly with stamps in whole seconds, or from any two epochs") {
+  const PairingSettings pairing{.mode = GENERATE(PairingMode::latest, PairingMode::interpolate)};
+  for (const double epoch_s : {0.0, 1.7e9, -500.0, 20.0}) {
+    CAPTURE(epoch_s);
+    const auto fine = [=](double now_s, bool passive) { return now_s + (passive ? epoch_s : 0); };
+    const auto whole = [=](double now_s, bool passive) { return std::floor(fine(now_s, passive)); };
+    // An offset that could be a delay takes a few frames to be sure of.
+    const int unsure = epoch_s == 20 ? 2 : 0;
+    const auto [silent, flagged] = mispaired(pairing, fine);
+    CHECK((silent == 0 && flagged <= unsure));
+    // It takes two stamps to see that they are coarse, so the first frame is paired with its tie.
+    const auto [silent_in_ties, flagged_in_ties] = mispaired(pairing, whole);
+    CHECK((silent_in_ties == 0 && flagged_in_ties <= unsure + 1));
+  }
+  const auto near = [](double now_s, bool passive) { return now_s + (passive ? 0.5 : 0); };
+  CHECK(mispaired({.mode = pairing.mode, .shared_clock = false}, near) == std::pair(0, 0));
+}
