@@ -15,9 +15,9 @@ struct Spectrum;
 /// What regularisation made of one profile.
 struct Fit {
   double alpha = 0;
-  double noise_scale = 0;  ///< RowNoise::scale, as given or as found.
-  bool no_root = false;    ///< No alpha meets the discrepancy: the profile is within the noise.
-  bool misfit = false;     ///< The projection of k is far from q, for the noise.
+  double noise_scale = 0;   ///< RowNoise::scale, as given or as found.
+  bool no_root = false;     ///< No alpha meets the discrepancy: the profile is within the noise.
+  std::uint32_t flags = 0;  ///< Of the result, as the planes raise them for this row.
 };
 
 /// A regularised inversion that chooses alpha for each profile. It costs two dense products, into

@@ -37,6 +37,15 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
   const bool by_level = settings().pairing.regime_from == RegimeSource::level;
   const Regime regime =
       find_regime(frame, by_level ? source_level(frame, *geometry) : 0, settings().pairing, state_);
+  const bool in_counts = plan_->rays.model.in_counts;
+  if (in_counts && regime != Regime::unknown &&
+      is_dropout(frame, regime, settings().detector, state_))
+    return sink.settle(
+        Fate::dropout,
+        "it has zeros where the camera should have counts, as when a transfer fails");
+  // The waiting lines belong with the calibration as it is.
+  if (is_calibration(regime)) restart_lag(sink);
+  note_calibration(frame, regime, settings().detector, state_);
   if (regime == Regime::unknown && by_level) return sink.settle(Fate::transition, {});
   if (regime == Regime::unknown) {
     return sink.settle(Fate::no_regime,
@@ -44,9 +53,9 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
                        "see pairing.regime_from and pairing.mode");
   }
   if (is_calibration(regime)) {
-    restart_lag(sink);  // The waiting lines belong with the calibration as it is.
-    add_calibration_frame(frame, regime, settings().detector, state_);
-    return sink.settle(regime == Regime::dark ? Fate::dark : Fate::reference, {});
+    return sink.settle(
+        regime == Regime::dark ? Fate::dark : Fate::reference,
+        in_counts ? "" : "reference and dark frames are not used with this input.quantity");
   }
 
   if (!pairer_.continues(frame)) {
@@ -85,7 +94,7 @@ FrameInverter* Engine::inverter_for(Shape shape, PixelType type, ResultSink& sin
   return problem == nullptr ? &inverter : nullptr;
 }
 
-void Engine::invert(const Exposure& exposure, ResultSink& sink) {
+void Engine::invert(Exposure exposure, ResultSink& sink) {
   const Frame& active = *exposure.active;
   if (exposure.passive == nullptr && settings().pairing.mode != PairingMode::none) {
     return sink.settle(Fate::no_passive,
@@ -96,10 +105,11 @@ void Engine::invert(const Exposure& exposure, ResultSink& sink) {
   if (!lags || (averager_.is_due() && !lagger_.continues(active))) restart_lag(sink);
   FrameInverter* const inverter = inverter_for(active.shape, active.type, sink);
   if (inverter == nullptr) return;
+  exposure.clipped = inverter->is_clipped(exposure);
   const std::optional<Exposure> mean = averager_.add(exposure);
   if (!mean) return sink.settle(Fate::averaged, {});
 
-  const Survey survey = inverter->survey(*mean, state_.axis);
+  const Survey survey = inverter->survey(*mean, state_.axis, executor_);
   if (lags) {
     lagger_.add(*mean, active, survey);
     return release_lines(sink, false);

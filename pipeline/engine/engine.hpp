@@ -35,7 +35,7 @@ class Engine {
 
  private:
   void invert_waiting(ResultSink& sink, bool force);
-  void invert(const Exposure& exposure, ResultSink& sink);
+  void invert(Exposure exposure, ResultSink& sink);
   void release_lines(ResultSink& sink, bool force);
   void restart_lag(ResultSink& sink);
   /// Null if the frame has met its fate instead.

@@ -6,6 +6,8 @@
 #include "pipeline/engine/header.hpp"
 #include "pipeline/engine/sources.hpp"
 #include "pipeline/planes/plane.hpp"
+#include "pipeline/rays/clipping.hpp"
+#include "pipeline/rays/survey.hpp"
 #include "pipeline/rays/trace.hpp"
 
 namespace abeld {
@@ -37,7 +39,9 @@ class TypedInverter final : public FrameInverter {
         most_rows_(lags_ ? Lagger::window_rows(*settings_.inversion.lag) : geometry_.profiles),
         couples_rows_(couples_rows(settings_.inversion)),
         maps_(settings_, plan_->rays, geometry_),
-        surveyor_(settings_, geometry_),
+        cutter_(settings_, plan_->rays, geometry_),
+        surveyor_(settings_, geometry_, cutter_),
+        clipping_(geometry_, maps_),
         sources_(lags_ ? most_rows_ : 1),
         summaries_(lags_ ? most_rows_ : tiles_in(most_rows_)) {
     const SolverContext<T> context{geometry_.result_mesh,
@@ -53,7 +57,8 @@ class TypedInverter final : public FrameInverter {
     std::iota(fill_order_.begin(), fill_order_.end(), 0);
     std::ranges::sort(fill_order_, {}, [this](size_t i) { return settings_.planes[i]; });
     for (size_t worker = 0; worker < workers; ++worker) {
-      projectors_.emplace_back(settings_, plan_->rays, geometry_, maps_, solver_->finds_noise(),
+      readers_.emplace_back(settings_, plan_->rays, geometry_, maps_);
+      projectors_.emplace_back(settings_, plan_->rays, geometry_, solver_->finds_noise(),
                                precomputed_);
     }
     if (plan_->rays.surveys_noise) noise_surveyor_.emplace(geometry_, most_rows_);
@@ -66,14 +71,22 @@ class TypedInverter final : public FrameInverter {
   [[nodiscard]] const Precomputed& precomputed() const override { return precomputed_; }
 
   const char* calibrate(const Calibration& calibration, PixelType type) override {
-    if (std::exchange(revision_, calibration.revision) != calibration.revision)
-      solved_window_.reset();
-    return maps_.refresh(calibration, type);
+    if (calibrated_for_ == std::pair(calibration.revision, type)) return problem_;
+    calibrated_for_ = {calibration.revision, type};
+    solved_window_.reset();
+    problem_ = maps_.rebuild(calibration, type);
+    reference_clipped_ =
+        problem_ == nullptr && maps_.has_reference() && clipping_.found_in(calibration.reference);
+    return problem_;
   }
 
-  Survey survey(const Exposure& exposure, FoundAxis& axis) override {
+  bool is_clipped(const Exposure& exposure) override {
+    return plan_->rays.model.in_counts && clipping_.found_in(exposure, readers_[0]);
+  }
+
+  Survey survey(const Exposure& exposure, FoundAxis& axis, Executor* executor) override {
     const FlushDenormals flush;
-    return surveyor_.survey(exposure, projectors_[0].reader(), axis);
+    return surveyor_.survey(exposure, readers_, Team(executor), axis);
   }
 
   Result invert(const Exposure& exposure, const Survey& survey, Executor* executor,
@@ -134,7 +147,7 @@ class TypedInverter final : public FrameInverter {
   NoiseEstimate survey_noise() {
     if (!noise_surveyor_) return {};
     NoiseEstimate found = noise_surveyor_->estimate(sources_.rows(), [this](size_t row) {
-      RayReader<T>& reader = projectors_[0].reader();
+      RayReader<T>& reader = readers_[0];
       reader.read(sources_[row].exposure, sources_.profile(row), sources_[row].survey.offsets);
       return reader.q();
     });
@@ -160,8 +173,11 @@ class TypedInverter final : public FrameInverter {
       for (size_t i = 0; i < nodes_ && !couples_rows_; i += 64 / sizeof(T))
         __builtin_prefetch(slab.solution.k[row] + i, 1);
       const auto& [exposure, survey] = sources_[first + row];
-      projectors_[worker].project(exposure, survey, noise_, sources_.profile(first + row), rays,
-                                  row, slab.measured.data != nullptr ? slab.measured[row] : nullptr,
+      const size_t profile = sources_.profile(first + row);
+      const Cut cut =
+          cutter_.read(exposure, profile, survey.axis, survey.offsets, readers_[worker]);
+      projectors_[worker].project(readers_[worker], cut, noise_, profile, rays, row,
+                                  slab.measured.data != nullptr ? slab.measured[row] : nullptr,
                                   summary_of(first + row));
     });
   }
@@ -183,12 +199,12 @@ class TypedInverter final : public FrameInverter {
   Result describe(const RowSources::Source& source, std::span<const TileSummary> summaries,
                   std::span<const T> memory, ResultSink& sink) {
     if (RayTrace* trace = sink.trace())
-      fill_trace(settings_, geometry_, source.exposure, source.survey, projectors_[0].reader(),
-                 *trace);
+      fill_trace(settings_, geometry_, source.exposure, source.survey, readers_[0], *trace);
     Result result = describe_result(*plan_, geometry_, source.survey, summaries);
     result.data = std::as_bytes(memory);
     if (source.exposure.stale) result.flags |= flag::stale_passive;
     if (maps_.left_out_image()) result.flags |= flag::unfit_calibration;
+    if (reference_clipped_) result.flags |= flag::clipped;
     return result;
   }
 
@@ -216,12 +232,19 @@ class TypedInverter final : public FrameInverter {
   size_t most_rows_;
   bool couples_rows_;
   PixelMaps<T> maps_;
+  Cutter<T> cutter_;
   Surveyor<T> surveyor_;
+  ClippingDetector<T> clipping_;
   std::optional<NoiseSurveyor<T>> noise_surveyor_;
+  std::vector<RayReader<T>> readers_;  ///< For each thread, like the next.
   std::vector<Projector<T>> projectors_;
   std::unique_ptr<Solver<T>> solver_;
   std::vector<std::unique_ptr<PlaneMaker<T>>> planes_;
   std::vector<size_t> fill_order_;
+
+  std::optional<std::pair<std::uint64_t, PixelType>> calibrated_for_;
+  const char* problem_ = nullptr;
+  bool reference_clipped_ = false;
 
   // For the frame at hand.
   RowSources sources_;
@@ -232,7 +255,6 @@ class TypedInverter final : public FrameInverter {
 
   // The planes of the last window, which the next few lines are taken from too.
   std::optional<std::uint64_t> solved_window_;
-  std::uint64_t revision_ = 0;
   AlignedVector<T> window_planes_;
 };
 

@@ -23,8 +23,11 @@ class FrameInverter {
   /// Returns why frames of this type cannot be inverted with this calibration, or null.
   virtual const char* calibrate(const Calibration& calibration, PixelType type) = 0;
 
-  /// Finds the drift and the axis, where the settings ask.
-  virtual Survey survey(const Exposure& exposure, FoundAxis& axis) = 0;
+  /// Whether the camera has cut the active frame's counts off, below the saturation that is known.
+  virtual bool is_clipped(const Exposure& exposure) = 0;
+
+  /// Finds the drift and the axis, where the settings ask. It must come just before `invert`.
+  virtual Survey survey(const Exposure& exposure, FoundAxis& axis, Executor* executor) = 0;
 
   /// These fill in all of the result but its frame number and time. The sink provides the memory.
   virtual Result invert(const Exposure& exposure, const Survey& survey, Executor* executor,

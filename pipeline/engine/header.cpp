@@ -11,7 +11,7 @@ void TileSummary::add(const Fit& fit) {
   if (fit.alpha > 0) log_alpha += std::log(fit.alpha);
   noise_scale += fit.noise_scale;
   if (fit.no_root) flags |= flag::no_root;
-  if (fit.misfit) flags |= flag::misfit;
+  flags |= fit.flags;
 }
 
 Result describe_result(const Plan& plan, const RayGeometry& geometry, const Survey& survey,
@@ -21,9 +21,12 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
   for (const TileSummary& tile : tiles) {
     total.flags |= tile.flags;
     total.sides += tile.sides;
+    total.outline += tile.outline;
+    total.edge += tile.edge;
     total.log_alpha += tile.log_alpha;
     total.noise_scale += tile.noise_scale;
   }
+  if (geometry.profiles >= Edge::many_rows && total.edge.is_raised(0.6)) total.flags |= flag::edge;
   Result result{
       .type = settings.precision == Precision::float32 ? PixelType::float32 : PixelType::float64,
       .shape = {geometry.profiles, geometry.result_mesh.size(), geometry.shape.is_line},
@@ -33,7 +36,8 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
       .unit = settings.mesh.unit,
       .first_row = geometry.first_row,
       .row_step = geometry.bin_rows,
-      .flags = total.flags};
+      .flags = total.flags | survey.flags |
+               total.outline.flags(geometry.mesh, plan.rays.model.logarithmic)};
   const auto profiles = static_cast<double>(geometry.profiles);
   if (settings.inversion.regularization != Regularization::none &&
       !couples_rows(settings.inversion)) {
@@ -45,7 +49,6 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
   if (settings.mesh.find_axis) {
     result.axis = survey.axis.column;
     result.tilt_deg = std::atan(survey.axis.slope) * 180 / std::numbers::pi;
-    if (survey.axis_held) result.flags |= flag::axis_held;
   }
   if (const auto asymmetry = asymmetry_of(total.sides)) {
     result.asymmetry = asymmetry->ratio;

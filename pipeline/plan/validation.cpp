@@ -72,7 +72,7 @@ void check_mesh(const PipelineSettings& s) {
   require_positive(mesh.step, "mesh.step");
   require_between(mesh.step, 1e-30, 1e30, "mesh.step");
   require_between<std::size_t>(mesh.count, 3, max_nodes, "mesh.count");
-  require_between<double>(mesh.axis, 0, max_frame_bytes, "mesh.axis");
+  require_between<double>(mesh.axis, -0.5, max_frame_bytes, "mesh.axis");
   require_between(mesh.tilt_deg, -20.0, 20.0, "mesh.tilt_deg");
   require_between<std::size_t>(mesh.axis_frames, 1, 1000000, "mesh.axis_frames");
   require_positive(mesh.max_asymmetry, "mesh.max_asymmetry");

@@ -31,8 +31,8 @@ class Residual final : public PlaneMaker<T> {
         const T* const q = slab.q.values[row];
         for (size_t i = 0; i < nodes_; ++i) out[row][i] = q[i] - out[row][i];
         Fit& fit = slab.solution.fits[row];
-        fit.misfit =
-            is_far_off(out[row], q, slab.q.noise[row], fit.noise_scale, slab.q.opaque[row]);
+        if (is_far_off(out[row], q, slab.q.noise[row], fit.noise_scale, slab.q.opaque[row]))
+          fit.flags |= flag::misfit;
       }
     });
   }

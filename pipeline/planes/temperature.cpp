@@ -1,4 +1,5 @@
 #include "pipeline/base/radiometry.hpp"
+#include "pipeline/base/robust.hpp"
 #include "pipeline/planes/emission.hpp"
 #include "pipeline/planes/plane.hpp"
 
@@ -6,6 +7,23 @@ namespace abeld {
 namespace {
 
 using std::size_t;
+
+/// Whether too little of the core's light gets out for its temperature to be trusted. Depth
+/// amplifies both the method's error and the noise. The limits are where simulated flames begin to
+/// be 50 K off.
+template <class T>
+bool is_too_deep(const T* q, size_t n, double depth, const InversionSettings& settings) {
+  if (!(depth > 2.5)) return false;
+  if (depth > 8 || settings.method == Method::quadrature || settings.method == Method::derivative)
+    return true;
+  Mean roughness;
+  for (size_t i = 3; i < n; ++i) {
+    if (q[i] > 0.7 * depth) roughness.add(std::abs(q[i] - 3 * q[i - 1] + 3 * q[i - 2] - q[i - 3]));
+  }
+  const double noise = roughness.value() / 3.57;
+  return noise * std::exp(depth / 2) >
+         (settings.regularization == Regularization::none ? 0.005 : 0.1);
+}
 
 /// Planck's law, applied to the emission over k. It is NaN where k is under `temperature.min_k` of
 /// its row's peak, or there is no flame above the noise.
@@ -21,6 +39,7 @@ class Temperature final : public PlaneMaker<T> {
       : nodes_(context.mesh.size()),
         wavelength_um_(*context.pipeline.source.wavelength_um),
         min_k_(context.pipeline.temperature_min_k),
+        settings_(context.settings),
         coupled_(couples_rows(context.settings) ? &context.solver : nullptr),
         block_rows_(std::clamp<size_t>(context.rows / 128, 1, 4)),
         emission_(context.precomputed.template get<EmissionSolver<T>>(
@@ -53,6 +72,7 @@ class Temperature final : public PlaneMaker<T> {
         coupled_->solve_alike({rows, light_.rows(), nullptr, known_from_.data()}, out, team);
     team.for_each_row(rows, [&](size_t worker, size_t row) {
       convert(slab.solution.k[row], noise, known_from_[row], out[row], work_[worker]);
+      judge(slab, row, settled_[row / block_rows_] != 0, out[row]);
     });
   }
 
@@ -73,10 +93,33 @@ class Temperature final : public PlaneMaker<T> {
     unattenuate(kernels_, q, slab.radiance.values[row], work.rows[light], nodes_);
     const typename EmissionSolver<T>::Profile profile{slab.solution.k[row], work.rows[light],
                                                       opaque_in(slab, row), slab.q.noise[row]};
+    const bool in_view =
+        profile.opaque + 1 < nodes_ && emission_.sees_flame(q, profile, work.emission);
     const bool found =
-        profile.opaque + 1 < nodes_ && emission_.sees_flame(q, profile, work.emission) &&
-        emission_.solve(profile, out, work.rows[spare], work.emission, work.inverter);
+        in_view && emission_.solve(profile, out, work.rows[spare], work.emission, work.inverter);
     convert(profile.k, nullptr, found ? profile.opaque : nodes_, out, work);
+    judge(slab, row, found, out);
+  }
+
+  void judge(const Slab<T>& slab, size_t row, bool settled, const T* kelvin) const {
+    std::uint32_t& flags = slab.solution.fits[row].flags;
+    const size_t first = std::min(slab.q.opaque[row], nodes_);
+    const T* const q = slab.q.values[row] + first;
+    const T depth = kernels_.peak(q, nodes_ - first);
+    if ((!settled && depth > 1) || is_too_deep(q, nodes_ - first, depth, settings_))
+      return void(flags |= flag::too_deep);
+    // Noise makes single nodes wild, and all of a row that barely has a flame.
+    const auto [known, wild] = vectorized([kelvin, n = nodes_] {
+      T numbers = 0;
+      T beyond = 0;
+#pragma omp simd reduction(+ : numbers, beyond)
+      for (size_t i = 0; i < n; ++i) {
+        numbers += kelvin[i] > 0 ? 1 : 0;
+        beyond += (kelvin[i] < 200 ? 1 : 0) + (kelvin[i] > 6000 ? 1 : 0);
+      }
+      return std::pair(numbers, beyond);
+    });
+    if (known >= static_cast<T>(nodes_) / 8 && 10 * wild > 9 * known) flags |= flag::implausible;
   }
 
   bool find_excess(const Slab<T>& slab, size_t block, Work& work) {
@@ -145,6 +188,7 @@ class Temperature final : public PlaneMaker<T> {
   size_t nodes_;
   double wavelength_um_;
   double min_k_;
+  InversionSettings settings_;
   Solver<T>* coupled_;
   size_t block_rows_;
   RowKernels<T> kernels_ = best_row_kernels<T>();

@@ -3,143 +3,218 @@
 #include <algorithm>
 #include <cmath>
 
+#include "pipeline/base/robust.hpp"
+#include "pipeline/base/vectorized.hpp"
+
 namespace abeld {
 namespace {
 
 using std::size_t;
 
-enum Buffer : std::uint8_t { margin, filled, mean, half_difference, buffers };
+enum Buffer : std::uint8_t { mean, half_difference, mean_sums, difference_sums, buffers };
+
+}  // namespace
+
+bool AxisMeasurement::is_poor(double frames) const {
+  return std::sqrt(uncertainty * uncertainty / frames + scatter * scatter) >
+         std::max(0.5, 0.07 * detail);
+}
+
+AxisFit::AxisFit(size_t most_rows, size_t width) : rows_(buffers, width + 1), scratch_(most_rows) {
+  votes_.reserve(most_rows);
+}
+
+// Off the axis by e, the half difference a of the sides is e s', where s is their mean. It is
+// compared with a smoothed s', whose noise is independent of its own. Minimising its square instead
+// would favour places between pixels, where interpolation hides noise. What noise adds to the
+// response, it adds to the same sum over a.
+void AxisFit::ask(const AxisSample::Row& row, double centre, size_t smoothing) {
+  const size_t w = smoothing;
+  const double room =
+      std::min(centre - static_cast<double>(row.first), static_cast<double>(row.end - 1) - centre);
+  if (!(room >= static_cast<double>(2 * w + 1))) return;
+  const size_t n = static_cast<size_t>(room) + 1;
+  double* const s = rows_[mean];
+  double* const a = rows_[half_difference];
+  kernels_.fold(row.q + static_cast<size_t>(centre), centre - std::floor(centre), true, true, s, a,
+                n);
+  double* const ss = rows_[mean_sums];
+  double* const as = rows_[difference_sums];
+  const double base = s[n - 1];
+  double s_sum = 0;
+  double a_sum = 0;
+  for (size_t j = 0; j < n; ++j) {
+    ss[j + 1] = s_sum += s[j] - base;
+    as[j + 1] = a_sum += a[j];
+  }
+  Vote vote = vectorized([=] {
+    double mismatch = 0;
+    double response = 0;
+    double symmetric = 0;
+    double antisymmetric = 0;
+    double size = 0;
+#pragma omp simd reduction(+ : mismatch, response, symmetric, antisymmetric, size)
+    for (size_t j = w; j < n - w; ++j) {
+      const double s_slope = (ss[j + w + 1] - ss[j + 1]) - (ss[j] - ss[j - w]);
+      const double a_slope = (as[j + w + 1] - as[j + 1]) - (as[j] - as[j - w]);
+      mismatch += a[j] * s_slope;
+      response += (s[j + 1] - s[j - 1]) * s_slope - (a[j + 1] - a[j - 1]) * a_slope;
+      symmetric += s_slope * s_slope;
+      antisymmetric += a_slope * a_slope;
+      size += (s[j] - base) * (s[j] - base);
+    }
+    return Vote{
+        0, -2 * mismatch, response, symmetric, antisymmetric, size, static_cast<double>(n - 2 * w)};
+  });
+  if (!std::isfinite(vote.shift + vote.response + vote.symmetric + vote.antisymmetric + vote.size))
+    return;
+  const auto limit = static_cast<double>(2 * w);
+  vote.height = row.height;
+  vote.shift = vote.response > 0 ? std::clamp(vote.shift / vote.response, -limit, limit) : 0;
+  votes_.push_back(vote);
+}
+
+// The noise comes from the half differences, so it is right for correlated noise too. Rows without
+// a flame get next to no weight.
+bool AxisFit::weigh(size_t smoothing) {
+  if (votes_.empty()) return false;
+  for (size_t i = 0; i < votes_.size(); ++i)
+    scratch_[i] = votes_[i].antisymmetric / votes_[i].nodes;
+  const double noise = median({scratch_.data(), votes_.size()});
+  bool any = false;
+  for (Vote& vote : votes_) {
+    if (!(vote.response > 0) || !(vote.symmetric > noise * vote.nodes)) continue;
+    vote.weight = vote.response * (1 - noise * vote.nodes / vote.symmetric);
+    vote.variance = 2 * (noise / vote.response) * (vote.symmetric / vote.response) /
+                    static_cast<double>(smoothing);
+    any |= vote.weight > 0;
+  }
+  return any;
+}
+
+// A straight line through the rows' shifts. Each round gives less weight to those far from the
+// last.
+AxisMeasurement AxisFit::count_votes(size_t smoothing, std::optional<double> slope) const {
+  AxisMeasurement result{.smoothing = smoothing};
+  AxisLine& change = result.line;
+  for (int round = 0; round < (votes_.size() > 2 ? 4 : 1); ++round) {
+    const auto weight_of = [last = change](const Vote& vote) {
+      const double off = vote.shift - last.column - last.slope * vote.height;
+      return vote.weight / (1 + off * off / (6 * vote.variance + 1));
+    };
+    double total = 0;
+    double height = 0;
+    for (const Vote& vote : votes_) {
+      total += weight_of(vote);
+      height += weight_of(vote) * vote.height;
+    }
+    height /= total;
+    double shift = 0;
+    double shift_variance = 0;
+    double spread = 0;
+    double moment = 0;
+    double moment_variance = 0;
+    for (const Vote& vote : votes_) {
+      const double share = weight_of(vote) / total;
+      const double lever = vote.height - height;
+      shift += share * vote.shift;
+      shift_variance += share * share * vote.variance;
+      spread += share * lever * lever;
+      moment += share * lever * vote.shift;
+      moment_variance += share * share * lever * lever * vote.variance;
+    }
+    change.slope = 0;
+    if (slope && votes_.size() >= 3 && spread > 1) {
+      // A tilt that few rows leave in doubt by half a degree is taken only if it is plain.
+      const double doubt = std::sqrt(moment_variance) / spread;
+      const bool is_taken = doubt < 0.01 || std::abs(*slope + moment / spread) > 3 * doubt;
+      change.slope = is_taken ? moment / spread : -*slope;
+      shift_variance += is_taken ? moment_variance / spread : 0;
+    }
+    change.column = shift - change.slope * height;
+    result.uncertainty = std::sqrt(shift_variance);
+  }
+  return result;
+}
+
+void AxisFit::judge(AxisMeasurement& measurement) const {
+  Vote sum{};
+  double scatter = 0;
+  for (const Vote& vote : votes_) {
+    const double off = vote.shift - measurement.line.column - measurement.line.slope * vote.height;
+    scatter += vote.weight * std::max(0.0, off * off - 4 * vote.variance);
+    sum.weight += vote.weight;
+    sum.symmetric += vote.symmetric;
+    sum.antisymmetric += vote.antisymmetric;
+    sum.size += vote.weight > 0 ? vote.size * vote.weight / vote.response : 0;
+    sum.nodes += vote.nodes;
+  }
+  const auto w = static_cast<double>(measurement.smoothing);
+  measurement.scatter = std::sqrt(scatter / sum.weight);
+  measurement.detail = std::sqrt(2 * w * (w + 1) * sum.size / sum.weight);
+  measurement.symmetry = sum.symmetric / std::max(sum.antisymmetric, 1e-12 * sum.symmetric);
+  measurement.is_chance = !(measurement.symmetry > 1.5 + 12 * std::sqrt(w / sum.nodes));
+}
+
+std::optional<AxisMeasurement> AxisFit::refine(const AxisSample& sample, AxisLine start,
+                                               size_t smoothing, bool fit_slope, double tolerance) {
+  AxisLine line = start;
+  for (int round = 0; round < 16; ++round) {
+    votes_.clear();
+    for (const AxisSample::Row& row : sample.rows())
+      ask(row, line.column + line.slope * row.height, smoothing);
+    if (!weigh(smoothing)) break;
+    AxisMeasurement found =
+        count_votes(smoothing, fit_slope ? std::optional(line.slope) : std::nullopt);
+    const AxisLine change = found.line;
+    line = {line.column + change.column, line.slope + change.slope};
+    if (!std::isfinite(line.column) || !(std::abs(line.slope) <= 1)) break;
+    const double step = std::max(std::abs(change.column + change.slope * votes_.front().height),
+                                 std::abs(change.column + change.slope * votes_.back().height));
+    // Newton's error after a step is a small part of the step. Noise may keep it from settling.
+    if (step > std::max(tolerance, (round < 8 ? 0.1 : 1) * found.uncertainty) &&
+        (round < 15 || step > 0.2))
+      continue;
+    judge(found);
+    found.line = line;
+    return found;
+  }
+  return std::nullopt;
+}
+
+std::optional<AxisMeasurement> AxisFit::acquire(const AxisSample& sample, AxisLine start,
+                                                bool fit_slope) {
+  std::optional<AxisMeasurement> best;
+  for (size_t smoothing = std::max<size_t>(1, sample.width() / 16); smoothing > 0; smoothing /= 2) {
+    const auto found = refine(sample, best ? best->line : start, smoothing, fit_slope, 1e-3);
+    if (!found || found->is_chance) continue;
+    if (best && found->uncertainty > 1.5 * best->uncertainty) break;
+    if (!best || found->uncertainty < best->uncertainty) best = found;
+  }
+  return best;
+}
 
 bool applies(const FoundAxis& found, const RayGeometry& geometry) {
   return found.count > 0 && found.rows == geometry.rows && found.columns == geometry.columns;
 }
 
-}  // namespace
-
-template <class T>
-CentreFinder<T>::CentreFinder(size_t width)
-    : width_(width), kernels_(best_row_kernels<T>()), rows_(buffers, width), sums_(width + 2) {}
-
-template <class T>
-std::optional<RowCentre> CentreFinder<T>::find(const T* q) {
-  constexpr size_t least_width = 8;
-  if (width_ < least_width) return std::nullopt;
-
-  // A bad ray takes the mean of the good ones beside its gap, which keeps the row's symmetry.
-  T* const row = rows_[filled];
-  std::copy_n(q, width_, row);
-  for (size_t first = kernels_.find_nan(row, width_); first < width_;) {
-    size_t end = first;
-    while (end < width_ && std::isnan(row[end])) ++end;
-    if (end - first == width_) return std::nullopt;
-    std::fill(row + first, row + end,
-              (row[first > 0 ? first - 1 : end] + row[end < width_ ? end : first - 1]) / 2);
-    first = end + kernels_.find_nan(row + end, width_ - end);
-  }
-
-  // Second differences of white noise average 1.95 sigma in magnitude. Every fourth is enough.
-  const size_t stride = width_ > 256 ? 4 : 1;
-  double roughness = 0;
-  double samples = 0;
-  for (size_t i = 1; i + 1 < width_; i += stride, ++samples)
-    roughness += std::abs(row[i - 1] - 2 * row[i] + row[i + 1]);
-  const double noise = roughness / samples / 1.95;
-  const T base =
-      std::min(row[0] + row[1] + row[2], row[width_ - 1] + row[width_ - 2] + row[width_ - 3]) / 3;
-  const auto threshold = static_cast<T>(base + std::max(6 * noise, 0.005));
-
-  // The centroid of what stands clear of the noise is within a pixel or two.
-  double mass = 0;
-  double moment = 0;
-  size_t above = 0;
-  for (size_t i = 0; i < width_; i += stride) {
-    const double excess = std::max<T>(row[i] - threshold, 0);
-    mass += excess;
-    moment += excess * static_cast<double>(i);
-    above += excess > 0 ? 1 : 0;
-  }
-  if (above < 4) return std::nullopt;
-
-  double centre = moment / mass;
-  const size_t smoothing = above * stride / 16 + 1;
-  for (int round = 0; round < 12; ++round) {
-    const std::optional<Step> step = improve(centre, smoothing);
-    if (!step) break;
-    centre += step->shift;
-    // Newton's error after a step is a small part of the step.
-    if (std::abs(step->shift) < 0.2) return RowCentre{centre, step->steepness, noise};
-  }
-  return std::nullopt;
-}
-
-// Off the axis by e, the half difference of the sides is e s', where s is their mean. It is
-// compared with a smoothed s', whose noise is independent of its own. Minimising its square instead
-// would favour places between pixels, where interpolation hides noise.
-template <class T>
-std::optional<typename CentreFinder<T>::Step> CentreFinder<T>::improve(double centre,
-                                                                       size_t smoothing) {
-  const double room = std::min(centre, static_cast<double>(width_ - 1) - centre);
-  if (!(room >= 3)) return std::nullopt;
-  const size_t n = static_cast<size_t>(room) + 1;
-  const auto column = static_cast<size_t>(centre);
-  const T* const s = rows_[mean];
-  const T* const a = rows_[half_difference];
-  kernels_.fold(rows_[filled] + column, static_cast<T>(centre - static_cast<double>(column)), true,
-                true, rows_[mean], rows_[half_difference], n);
-
-  for (size_t j = 0; j < n; ++j) sums_[j + 1] = sums_[j] + s[j];
-  double mismatch = 0;
-  double response = 0;
-  const size_t w = std::min(smoothing, (n - 1) / 3);
-  for (size_t j = w; j + w < n; ++j) {
-    const double slope = (sums_[j + w + 1] - sums_[j + 1]) - (sums_[j] - sums_[j - w]);
-    mismatch += a[j] * slope;
-    response += (s[j + 1] - s[j - 1]) * slope;
-  }
-  if (!(response > 0)) return std::nullopt;
-  const auto limit = static_cast<double>(2 * smoothing);
-  return Step{std::clamp(-2 * mismatch / response, -limit, limit),
-              response / static_cast<double>(w * (w + 1))};
-}
-
-template class CentreFinder<float>;
-template class CentreFinder<double>;
-
-void AxisFit::add(double height, const RowCentre& centre) {
-  const double weight = centre.steepness;
-  ++rows_;
-  weight_ += weight;
-  height_ += weight * height;
-  column_ += weight * centre.column;
-  height_squared_ += weight * height * height;
-  product_ += weight * height * centre.column;
-  noise_squared_ += weight * centre.noise * centre.noise;
-}
-
-std::optional<AxisMeasurement> AxisFit::result(double slope, bool fit_slope) const {
-  if (rows_ == 0) return std::nullopt;
-  const double height = height_ / weight_;
-  const double column = column_ / weight_;
-  const double spread = height_squared_ / weight_ - height * height;
-  if (fit_slope && rows_ >= 3 && spread > 1)
-    slope = (product_ / weight_ - height * column) / spread;
-  return AxisMeasurement{{column - slope * height, slope}, std::sqrt(noise_squared_) / weight_};
-}
-
-AxisLine axis_line(const FoundAxis& found, const RayGeometry& geometry) {
-  return applies(found, geometry) ? AxisLine{found.column, found.slope} : geometry.axis;
-}
-
 void follow_axis(const AxisMeasurement& measurement, const RayGeometry& geometry, size_t frames,
                  FoundAxis& found) {
   const AxisLine& seen = measurement.line;
-  const bool jumped =
-      std::abs(seen.column - found.column) > std::max(1.0, 6 * measurement.uncertainty);
-  const std::uint64_t count =
-      applies(found, geometry) && !jumped ? std::min<std::uint64_t>(found.count + 1, frames) : 1;
+  const double moved = std::abs(seen.column - found.column) +
+                       std::abs(seen.slope - found.slope) *
+                           static_cast<double>(geometry.profiles * geometry.bin_rows) / 4;
+  const bool jumped = moved > std::max(1.0, 6 * measurement.uncertainty);
+  const std::uint64_t count = applies(found, geometry) && !jumped
+                                  ? std::min<std::uint64_t>(found.count, frames - 1) + 1
+                                  : 1;
   const double share = 1 / static_cast<double>(count);
-  found = {std::lerp(found.column, seen.column, share), std::lerp(found.slope, seen.slope, share),
-           count, geometry.rows, geometry.columns};
+  found = {std::lerp(found.column, seen.column, share),
+           std::lerp(found.slope, seen.slope, share),
+           count,
+           geometry.rows,
+           geometry.columns,
+           measurement.smoothing};
 }
 
 }  // namespace abeld

@@ -1,67 +1,65 @@
 #pragma once
 
 #include <optional>
-#include <vector>
 
 #include "pipeline/base/row_kernels.hpp"
+#include "pipeline/rays/axis_sample.hpp"
 #include "pipeline/rays/geometry.hpp"
 #include "pipeline/stream/state.hpp"
 
 namespace abeld {
 
-struct RowCentre {
-  double column;
-  double steepness;  ///< The sum of q'^2: the column's variance is the noise's over this.
-  double noise;
-};
-
-/// Finds the column about which a row of q is most nearly symmetric.
-template <class T>
-class CentreFinder {
- public:
-  explicit CentreFinder(std::size_t width);
-
-  /// Empty if there is no flame in the row.
-  std::optional<RowCentre> find(const T* q);
-
- private:
-  struct Step {
-    double shift;
-    double steepness;
-  };
-
-  std::optional<Step> improve(double centre, std::size_t smoothing);
-
-  std::size_t width_;
-  RowKernels<T> kernels_;
-  RowBuffer<T> rows_;
-  std::vector<double> sums_;
-};
-
-extern template class CentreFinder<float>;
-extern template class CentreFinder<double>;
-
+/// Lengths are in columns.
 struct AxisMeasurement {
   AxisLine line;
-  double uncertainty;  ///< Of the line's column.
+  std::size_t smoothing = 0;
+  double uncertainty = 0;  ///< From noise, over the rows that have a flame.
+  double scatter = 0;      ///< Of the rows' own centres about the line, beyond their noise.
+  double detail = 0;       ///< The distance over which q changes by its own size.
+  double symmetry = 0;     ///< The power of the sides' mean over that of their half difference.
+  bool is_chance = true;   ///< Noise could have that much symmetry.
+
+  /// Whether the axis, as a mean over so many frames, is too far off for k to be right.
+  [[nodiscard]] bool is_poor(double frames) const;
 };
 
-/// The weighted straight line through the centres of a frame's rows.
+/// Moves a line to where the rows of a sample are most nearly symmetric about it.
 class AxisFit {
  public:
-  void add(double height, const RowCentre& centre);
+  AxisFit(std::size_t most_rows, std::size_t width);
 
-  /// Keeps the given slope if `fit_slope` is off or the rows are too few to give one.
-  [[nodiscard]] std::optional<AxisMeasurement> result(double slope, bool fit_slope) const;
+  /// From a rough line, trying ever less smoothing for the most certain result.
+  std::optional<AxisMeasurement> acquire(const AxisSample& sample, AxisLine start, bool fit_slope);
+  /// From a line that is off by less than the smoothing, until a step is under `tolerance`.
+  std::optional<AxisMeasurement> refine(const AxisSample& sample, AxisLine start,
+                                        std::size_t smoothing, bool fit_slope, double tolerance);
 
  private:
-  std::size_t rows_ = 0;
-  double weight_ = 0;
-  double height_ = 0;
-  double column_ = 0;
-  double height_squared_ = 0;
-  double product_ = 0;
-  double noise_squared_ = 0;
+  /// What one row says about the line.
+  struct Vote {
+    double height;
+    double shift;
+    double response;
+    double symmetric;  ///< Sums of squared smoothed slopes, of the mean and the half difference.
+    double antisymmetric;
+    double size;  ///< The sum of squares of the mean.
+    double nodes;
+    double weight = 0;
+    double variance = 0;
+  };
+
+  void ask(const AxisSample::Row& row, double centre, std::size_t smoothing);
+  /// Returns whether any vote has a weight.
+  bool weigh(std::size_t smoothing);
+  /// The measurement's line is the change that the votes ask for.
+  [[nodiscard]] AxisMeasurement count_votes(std::size_t smoothing,
+                                            std::optional<double> slope) const;
+  void judge(AxisMeasurement& measurement) const;
+
+  RowKernels<double> kernels_ = best_row_kernels<double>();
+  RowBuffer<double> rows_;
+  std::vector<Vote> votes_;
+  std::vector<double> scratch_;
 };
 
 /// Follows the axis from frame to frame: a running mean over `frames`, which starts afresh when the
@@ -69,7 +67,7 @@ class AxisFit {
 void follow_axis(const AxisMeasurement& measurement, const RayGeometry& geometry,
                  std::size_t frames, FoundAxis& found);
 
-/// The geometry's own guess until the axis has been seen in a frame of that size.
-AxisLine axis_line(const FoundAxis& found, const RayGeometry& geometry);
+/// Whether the axis has been seen in a frame of this size.
+bool applies(const FoundAxis& found, const RayGeometry& geometry);
 
 }  // namespace abeld

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "pipeline/base/vectorized.hpp"
 #include "pipeline/rays/gaps.hpp"
 
 namespace abeld {
@@ -18,7 +19,8 @@ RayFolding<T>::RayFolding(const RayGeometry& geometry)
       use_right_(geometry.side != Side::left),
       gathers_(false),
       half_difference_(1, geometry.mesh.size()),
-      second_try_(1, geometry.mesh.size()) {
+      second_try_(1, geometry.mesh.size()),
+      respaced_(1, 2 * padded(geometry.mesh.size())) {
   if (!geometry.listed) return;
   const SortedRays& rays = *geometry.listed;
   for (size_t j = 0; j < rays.right.size(); ++j) {
@@ -26,27 +28,50 @@ RayFolding<T>::RayFolding(const RayGeometry& geometry)
   }
   use_left_ = gathers_;
   use_right_ = true;
+  find_opposites(rays.left, rays.right);
+  find_opposites(rays.right, rays.left);
 }
 
 template <class T>
-typename RayFolding<T>::Position RayFolding<T>::locate(double axis) const {
-  const double at = std::clamp(axis - static_cast<double>(geometry_.first_column), 0.0,
-                               static_cast<double>(geometry_.width - 1));
-  const auto column = static_cast<ptrdiff_t>(at);
-  return {column, static_cast<T>(at - static_cast<double>(column))};
+void RayFolding<T>::find_opposites(const std::vector<ptrdiff_t>& own,
+                                   const std::vector<ptrdiff_t>& other) {
+  const Mesh& mesh = geometry_.mesh;
+  std::optional<size_t> inner;
+  for (size_t outer = 0; outer < other.size(); ++outer) {
+    if (other[outer] == SortedRays::absent) continue;
+    // Across a wide gap, interpolation would itself look like asymmetry.
+    for (size_t j = inner.value_or(outer) + 1; j < outer && outer - *inner <= 4; ++j) {
+      if (own[j] != SortedRays::absent)
+        opposites_.push_back(
+            {j, other[*inner], other[outer],
+             static_cast<T>((mesh[j] - mesh[*inner]) / (mesh[outer] - mesh[*inner]))});
+    }
+    inner = outer;
+  }
 }
 
 template <class T>
-size_t RayFolding<T>::covered(Position centre) const {
+typename RayFolding<T>::Position RayFolding<T>::locate(const Cut& cut) const {
+  const double at = std::clamp(cut.axis, -0.5, static_cast<double>(geometry_.width) - 0.5);
+  const double column = std::floor(at);
+  return {static_cast<ptrdiff_t>(column), static_cast<T>(at - column)};
+}
+
+template <class T>
+size_t RayFolding<T>::covered(const Cut& cut) const {
   if (geometry_.listed) return geometry_.mesh.size();
-  const size_t left = use_left_ ? centre.column + 1 : 0;
-  const size_t right =
-      use_right_ ? geometry_.width - centre.column - (centre.fraction > 0 ? 1 : 0) : 0;
-  return std::clamp<size_t>(std::max(left, right), 1, geometry_.mesh.size());
+  const Position centre = locate(cut);
+  const double left =
+      use_left_ ? static_cast<double>(centre.column - cut.first) + centre.fraction : 0;
+  const double right =
+      use_right_ ? static_cast<double>(cut.end - 1 - centre.column) - centre.fraction : 0;
+  const double margin = cut.pitch == 1 ? 0 : 1e-3;
+  const double steps = std::max(0.0, (std::max(left, right) - margin) / cut.pitch);
+  return std::min(static_cast<size_t>(steps) + 1, geometry_.mesh.size());
 }
 
 template <class T>
-bool RayFolding<T>::all_good(const T* rays, double axis) const {
+bool RayFolding<T>::all_good(const T* rays, const Cut& cut) const {
   const auto n = static_cast<ptrdiff_t>(geometry_.mesh.size());
   if (gathers_) {
     const auto good = [rays](ptrdiff_t column) {
@@ -55,19 +80,57 @@ bool RayFolding<T>::all_good(const T* rays, double axis) const {
     return std::ranges::all_of(geometry_.listed->left, good) &&
            std::ranges::all_of(geometry_.listed->right, good);
   }
-  const Position centre = locate(axis);
-  const ptrdiff_t first = std::max<ptrdiff_t>(0, centre.column - (use_left_ ? n - 1 : 0));
-  const ptrdiff_t end = centre.column + (use_right_ ? n : 1) + (centre.fraction > 0 ? 1 : 0);
-  const size_t count = std::min<size_t>(end, geometry_.width) - first;
+  const Position centre = locate(cut);
+  const double reach = static_cast<double>(n - 1) * cut.pitch;
+  const auto before = static_cast<ptrdiff_t>(use_left_ ? std::ceil(reach - centre.fraction) : 0);
+  const auto after = static_cast<ptrdiff_t>(std::ceil((use_right_ ? reach : 0) + centre.fraction));
+  const ptrdiff_t first = std::max(cut.first, centre.column - before);
+  const size_t count = std::max(first, std::min(cut.end, centre.column + after + 1)) - first;
   return kernels_.find_nan(rays + first, count) == count;
 }
 
 template <class T>
-void RayFolding<T>::sample(const T* rays, Position centre, T* nodes) {
+const T* RayFolding<T>::respace(const T* rays, const Cut& cut) {
+  const size_t n = geometry_.mesh.size();
+  T* const middle = respaced_[0] + padded(n);
+  std::fill_n(respaced_[0], 2 * padded(n), std::numeric_limits<T>::quiet_NaN());
+  const Position centre = locate(cut);
+  const double axis = static_cast<double>(centre.column) + centre.fraction;
+  const auto most = static_cast<double>(n - 1);
+  const double first = std::max(-most, std::ceil(-axis / cut.pitch));
+  const double last =
+      std::min(most, std::floor((static_cast<double>(geometry_.width - 1) - axis) / cut.pitch));
+  vectorized([=, gain = cut.pitch - 1] {
+    // In runs of nodes that each move on by one column, while the fraction creeps.
+    for (double node = first; node <= last;) {
+      const double at = axis + node * (1 + gain);
+      const double fraction = at - std::floor(at);
+      const auto count = static_cast<int>(
+          std::clamp(std::ceil(((gain > 0 ? 1 : 0) - fraction) / gain), 1.0, last - node + 1));
+      const T* const from = rays + static_cast<ptrdiff_t>(std::floor(at));
+      T* const to = middle + static_cast<ptrdiff_t>(node);
+#pragma omp simd
+      for (int j = 0; j < count; ++j)
+        to[j] = from[j] + (static_cast<T>(fraction) + static_cast<T>(j) * static_cast<T>(gain)) *
+                              (from[j + 1] - from[j]);
+      node += count;
+    }
+  });
+  return middle;
+}
+
+template <class T>
+void RayFolding<T>::sample(const T* rays, const Cut& cut, T* nodes) {
   const size_t n = geometry_.mesh.size();
   if (!gathers_) {
-    kernels_.fold(rays + centre.column, centre.fraction, use_left_, use_right_, nodes,
-                  half_difference_[0], n);
+    const Position centre = locate(cut);
+    const bool even = cut.pitch == 1;
+    kernels_.fold(even ? rays + centre.column : respace(rays, cut), even ? centre.fraction : 0,
+                  use_left_, use_right_, nodes, half_difference_[0], n);
+    // Half of a frame: the ray beyond the axis is the mirror image of the one before it.
+    if (centre.column < 0) nodes[0] = rays[0];
+    if (centre.column + 1 == static_cast<ptrdiff_t>(geometry_.width))
+      nodes[0] = rays[centre.column];
     return;
   }
   for (size_t j = 0; j < n; ++j) {
@@ -80,19 +143,18 @@ void RayFolding<T>::sample(const T* rays, Position centre, T* nodes) {
 }
 
 template <class T>
-Folded RayFolding<T>::fold(T* rays, double axis, T* nodes) {
+Folded RayFolding<T>::fold(T* rays, const Cut& cut, T* nodes) {
   const size_t n = geometry_.mesh.size();
-  const Position centre = locate(axis);
-  const size_t seen = covered(centre);
-  Folded folded{.bad_rays = !all_good(rays, axis), .covered = seen};
-  sample(rays, centre, nodes);
+  const size_t seen = covered(cut);
+  Folded folded{.bad_rays = !all_good(rays, cut), .covered = seen};
+  sample(rays, cut, nodes);
 
   if (folded.bad_rays && !geometry_.listed) {
     // Between pixels a bad one spoils two nodes, so gaps are measured and bridged among the rays.
     if (const size_t first = kernels_.find_nan(nodes, seen); first < seen) {
       bridge_ray_gaps(kernels_, rays, geometry_.width);
       T* const bridged = second_try_[0];
-      sample(rays, centre, bridged);
+      sample(rays, cut, bridged);
       for (size_t j = first; j < seen; ++j) nodes[j] = std::isnan(nodes[j]) ? bridged[j] : nodes[j];
     }
   }
@@ -112,56 +174,77 @@ std::span<const T> RayFolding<T>::half_difference() const {
 }
 
 template <class T>
-SideSums RayFolding<T>::compare_sides(const T* nodes) {
+SideSums RayFolding<T>::compare_sides(const T* rays, const T* nodes) {
+  for (const auto& [node, inner, outer, share] : opposites_) {
+    const T excess = (nodes[node] - std::lerp(rays[inner], rays[outer], share)) / 2;
+    half_difference_[0][node] =
+        geometry_.listed->left[node] == SortedRays::absent ? excess : -excess;
+  }
   return use_left_ && use_right_
              ? kernels_.compare_sides(nodes, half_difference_[0], geometry_.mesh.size())
              : SideSums{};
 }
 
 template <class T>
-RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, double axis,
+RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, const Cut& cut,
                                       T* variance, T* covariance, T* seen) const {
   const size_t n = geometry_.mesh.size();
-  const Position centre = locate(axis);
-  const T f = centre.fraction;
-  const auto good = [&](ptrdiff_t column) {
-    return !std::isnan(rays[column]) && (f == 0 || !std::isnan(rays[column + 1]));
+  const Position centre = locate(cut);
+  const auto place = [&](size_t node, ptrdiff_t sign) -> Position {
+    if (gathers_) return {(sign < 0 ? geometry_.listed->left : geometry_.listed->right)[node], 0};
+    const ptrdiff_t steps = sign * static_cast<ptrdiff_t>(node);
+    if (cut.pitch == 1) return {centre.column + steps, centre.fraction};
+    // From two columns before the window on, where there is no ray, truncation rounds down.
+    const double at = std::clamp(static_cast<double>(centre.column + 2) + centre.fraction +
+                                     static_cast<double>(steps) * cut.pitch,
+                                 0.0, static_cast<double>(geometry_.width + 2));
+    const auto whole = static_cast<ptrdiff_t>(at);
+    return {whole - 2, static_cast<T>(at - static_cast<double>(whole))};
   };
-  const auto interpolated = [&](ptrdiff_t column) {
-    return (1 - f) * (1 - f) * ray_variance[column] +
-           (f > 0 ? f * f * ray_variance[column + 1] : 0);
+  const auto good = [&](Position p) {
+    return !std::isnan(rays[p.column]) && (p.fraction == 0 || !std::isnan(rays[p.column + 1]));
+  };
+  // The covariance of two interpolated values, of which the first is not the further right.
+  const auto joint = [&](Position a, Position b) -> T {
+    if (b.column == a.column + 1)
+      return a.fraction > 0 ? a.fraction * (1 - b.fraction) * ray_variance[b.column] : 0;
+    if (b.column != a.column) return 0;
+    return (1 - a.fraction) * (1 - b.fraction) * ray_variance[a.column] +
+           (a.fraction > 0 ? a.fraction * b.fraction * ray_variance[a.column + 1] : 0);
   };
 
   // From the outside in, so that a node without rays can borrow the variance of the one before.
-  T outer_left = 0;
-  T outer_right = 0;
+  Position outer_left{};
+  Position outer_right{};
+  T outer_left_share = 0;
+  T outer_right_share = 0;
   T borrowed = 0;
   double variance_sum = 0;
   double covariance_sum = 0;
   for (size_t j = n; j-- > 0;) {
-    const ptrdiff_t left =
-        gathers_ ? geometry_.listed->left[j] : centre.column - static_cast<ptrdiff_t>(j);
-    const ptrdiff_t right =
-        gathers_ ? geometry_.listed->right[j] : centre.column + static_cast<ptrdiff_t>(j);
+    const Position left = place(j, -1);
+    const Position right = place(j, 1);
     const bool has_left = use_left_ && good(left);
     const bool has_right = use_right_ && good(right);
-    const bool one_ray = left == right;
+    const bool one_ray = left.column == right.column;
     const T share = has_left && has_right && !one_ray ? T{0.5} : T{1};
     if (has_left || has_right) {
       borrowed = share * share *
-                 ((has_right ? interpolated(right) : 0) +
-                  (has_left && !(has_right && one_ray) ? interpolated(left) : 0));
+                 ((has_right ? joint(right, right) : 0) +
+                  (has_left && !(has_right && one_ray) ? joint(left, left) : 0));
     }
     T shared = 0;
-    if (f > 0 && has_right && outer_right > 0) shared += outer_right * ray_variance[right + 1];
-    if (f > 0 && has_left && outer_left > 0) shared += outer_left * ray_variance[left];
+    if (has_right && outer_right_share > 0) shared += outer_right_share * joint(right, outer_right);
+    if (has_left && outer_left_share > 0) shared += outer_left_share * joint(outer_left, left);
     seen[j] = has_left || has_right ? 1 : 0;
     variance[j] = borrowed;
-    covariance[j] = share * f * (1 - f) * shared;
+    covariance[j] = share * shared;
     variance_sum += variance[j];
     covariance_sum += covariance[j];
-    outer_left = has_left ? share : 0;
-    outer_right = has_right ? share : 0;
+    outer_left = left;
+    outer_right = right;
+    outer_left_share = has_left ? share : 0;
+    outer_right_share = has_right ? share : 0;
   }
   const auto count = static_cast<double>(n);
   return {variance,     covariance, std::max(variance_sum / count, 1e-100), covariance_sum / count,

@@ -20,22 +20,22 @@ class RayFolding {
   explicit RayFolding(const RayGeometry& geometry);
 
   /// A bad ray gives way to its mirror image, or else is bridged if it is one of at most two; that
-  /// may change `rays`. Wider gaps stay NaN. `axis` is a column of the frame. `nodes` is padded.
-  Folded fold(T* rays, double axis, T* nodes);
+  /// may change `rays`. Wider gaps stay NaN. `nodes` is padded.
+  Folded fold(T* rays, const Cut& cut, T* nodes);
 
-  /// Of the last `fold`, whose nodes these are.
-  SideSums compare_sides(const T* nodes);
+  /// Of the last `fold`, whose rays and nodes these are.
+  SideSums compare_sides(const T* rays, const T* nodes);
 
   /// Half the difference of the sides in the last `fold`, and for how many nodes from the axis on
   /// there are both. For a symmetric flame it is noise alone.
   [[nodiscard]] std::span<const T> half_difference() const;
 
   /// The noise of what `fold` makes of `rays`, whose own is independent. Call it first.
-  RowNoise<T> fold_noise(const T* rays, const T* ray_variance, double axis, T* variance,
+  RowNoise<T> fold_noise(const T* rays, const T* ray_variance, const Cut& cut, T* variance,
                          T* covariance, T* seen) const;
 
   /// Whether every ray that the mesh draws on is good.
-  [[nodiscard]] bool all_good(const T* rays, double axis) const;
+  [[nodiscard]] bool all_good(const T* rays, const Cut& cut) const;
 
  private:
   /// A place in the window: the column before it and the way to the next.
@@ -44,10 +44,23 @@ class RayFolding {
     T fraction;
   };
 
-  [[nodiscard]] Position locate(double axis) const;
+  /// A listed ray without a mirror image, and the two rays of the other side that lie about it.
+  struct Opposite {
+    std::size_t node;
+    std::ptrdiff_t inner;
+    std::ptrdiff_t outer;
+    T share;  ///< Of the outer one.
+  };
+
+  void find_opposites(const std::vector<std::ptrdiff_t>& own,
+                      const std::vector<std::ptrdiff_t>& other);
+  /// The axis, which may be up to half a column outside the window.
+  [[nodiscard]] Position locate(const Cut& cut) const;
   /// How many nodes have a ray on the detector.
-  [[nodiscard]] std::size_t covered(Position centre) const;
-  void sample(const T* rays, Position centre, T* nodes);
+  [[nodiscard]] std::size_t covered(const Cut& cut) const;
+  void sample(const T* rays, const Cut& cut, T* nodes);
+  /// Returns the middle of a row with one value for each node of either side.
+  const T* respace(const T* rays, const Cut& cut);
 
   const RayGeometry& geometry_;
   RowKernels<T> kernels_;
@@ -56,6 +69,8 @@ class RayFolding {
   bool gathers_;  ///< The rays are listed, and not simply in the order of the nodes.
   RowBuffer<T> half_difference_;
   RowBuffer<T> second_try_;
+  RowBuffer<T> respaced_;
+  std::vector<Opposite> opposites_;
 };
 
 extern template class RayFolding<float>;

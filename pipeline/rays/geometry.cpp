@@ -69,7 +69,7 @@ double reach(double axis, size_t columns, Side side) {
 }
 
 Mesh uniform_mesh(const MeshSettings& mesh, double axis, size_t columns) {
-  if (axis > static_cast<double>(columns) - 1) {
+  if (axis > static_cast<double>(columns) - 0.5) {
     throw SettingsError("mesh.axis",
                         fmt::format("is {}, but the frame has only {} columns", axis, columns));
   }
@@ -103,28 +103,24 @@ Mesh resampled(const Mesh& mesh, const SmoothingSettings& smoothing) {
   return Mesh::uniform(mesh[0], (mesh.radius() - mesh[0]) / static_cast<double>(count - 1), count);
 }
 
-std::vector<size_t> outermost_columns(const RayGeometry& geometry, size_t count) {
-  std::vector<size_t> columns;
+std::vector<std::array<std::ptrdiff_t, 2>> rim_of(const RayGeometry& geometry, size_t count) {
+  std::vector<std::array<std::ptrdiff_t, 2>> rim;
   if (const auto& listed = geometry.listed) {
-    const size_t n = listed->mesh.size();
-    for (size_t node = n - std::min(count, n); node < n; ++node) {
-      for (const auto column : {listed->left[node], listed->right[node]}) {
-        if (column != SortedRays::absent) columns.push_back(column);
-      }
-    }
-    return columns;
+    for (size_t node = listed->mesh.size(); node-- > 0 && rim.size() < count;)
+      rim.push_back({listed->left[node], listed->right[node]});
+    return rim;
   }
   // An end of the detector that is much nearer the axis than the mesh reaches is not flame-free.
   const double axis = geometry.axis.column;
   const double far = 0.8 * std::min(static_cast<double>(geometry.mesh.size() - 1),
                                     reach(axis, geometry.columns, geometry.side));
-  for (size_t i = 0; i < count; ++i) {
-    if (geometry.side != Side::right && axis >= far) columns.push_back(i);
-    if (geometry.side != Side::left && reach(axis, geometry.columns, Side::right) >= far) {
-      columns.push_back(geometry.columns - 1 - i);
-    }
-  }
-  return columns;
+  const bool has_left = geometry.side != Side::right && axis >= far;
+  const bool has_right =
+      geometry.side != Side::left && reach(axis, geometry.columns, Side::right) >= far;
+  for (std::ptrdiff_t i = 0, last = static_cast<std::ptrdiff_t>(geometry.columns) - 1;
+       rim.size() < count; ++i)
+    rim.push_back({has_left ? i : SortedRays::absent, has_right ? last - i : SortedRays::absent});
+  return rim;
 }
 
 }  // namespace
@@ -218,7 +214,13 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
     throw SettingsError("calibration.edge_columns",
                         fmt::format("is {}, over half of the frame's {} columns", edge, columns));
   }
-  edge_columns = outermost_columns(*this, edge > 0 ? edge : mesh.size() / 32 + 1);
+  const size_t flame_free = edge > 0 ? edge : mesh.size() / 32 + 1;
+  rim = rim_of(*this, std::max(flame_free, std::min<size_t>(24, mesh.size() / 2)));
+  for (const auto& sides : std::span(rim).first(std::min(flame_free, rim.size()))) {
+    for (const std::ptrdiff_t column : sides) {
+      if (column != SortedRays::absent) edge_columns.push_back(column);
+    }
+  }
 
   if (listed || settings.mesh.find_axis || axis.slope != 0 || edge > 0) return;
   constexpr size_t for_repair = 3;  // Enough beyond the mesh to bridge a gap at its end.

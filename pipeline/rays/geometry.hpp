@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <optional>
 #include <vector>
@@ -26,6 +27,17 @@ SortedRays sort_rays(const std::vector<double>& positions, Side side);
 
 /// Throws SettingsError if a setting with one value for each column has another length.
 void validate_per_column(const PipelineSettings& settings, std::size_t columns);
+
+/// Where one profile's rays lie. Columns count from the start of the window.
+struct Cut {
+  double axis = 0;
+  double pitch = 1;          ///< Columns from one node to the next.
+  std::ptrdiff_t first = 0;  ///< The columns that have rays.
+  std::ptrdiff_t end = 0;
+  bool binned_bad_pixels = false;
+
+  bool operator==(const Cut&) const = default;
+};
 
 /// How frames of one shape map onto the mesh. Here and in the rest of this folder a row is a cut
 /// across the axis: with a horizontal axis, that is a column of the frame as it arrives.
@@ -59,6 +71,9 @@ struct RayGeometry {
   std::size_t first_column = 0;      ///< The window of columns that has to be read.
   std::size_t width;
   std::vector<std::size_t> edge_columns;  ///< Those farthest from the axis, taken to be flame-free.
+  /// For each distance, from the outside in, those columns and some more: left and right, or
+  /// absent.
+  std::vector<std::array<std::ptrdiff_t, 2>> rim;
 };
 
 /// The mean count in a frame's flame-free columns, which only the source can raise.

@@ -37,15 +37,6 @@ PixelMaps<T>::PixelMaps(const PipelineSettings& settings, const RayOptions& opti
       scratch_row_(geometry.width) {}
 
 template <class T>
-const char* PixelMaps<T>::refresh(const Calibration& calibration, PixelType type) {
-  if (built_for_ != std::pair(calibration.revision, type)) {
-    problem_ = rebuild(calibration, type);
-    built_for_ = {calibration.revision, type};
-  }
-  return problem_;
-}
-
-template <class T>
 const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type) {
   const RayGeometry& g = geometry_;
   const bool counts = options_.model.in_counts;
@@ -86,6 +77,7 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
     has_all_rows_ = rows > 1;
   }
   has_reference_ = has_reference;
+  masks_pixels_ = false;
   reference_share_ = variance_share(images.reference, images);
   dark_share_ = variance_share(images.dark, images);
 
@@ -130,6 +122,7 @@ void PixelMaps<T>::finish_row(const Images& images, size_t row, std::optional<do
   constexpr T bad = std::numeric_limits<T>::quiet_NaN();
   for (size_t i = 0; i < geometry_.width; ++i) {
     const bool good = source_row_[i] > 0;
+    masks_pixels_ |= !good;
     inverse_source_[row][i] = good ? static_cast<T>(1 / source_row_[i]) : bad;
     if (!reference_variance_.empty()) {
       const double light = source_row_[i];

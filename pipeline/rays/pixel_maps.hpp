@@ -17,12 +17,13 @@ class PixelMaps {
             const RayGeometry& geometry);
 
   /// Brings the maps up to date. Returns why frames of this type cannot be inverted yet, or null.
-  const char* refresh(const Calibration& calibration, PixelType type);
+  const char* rebuild(const Calibration& calibration, PixelType type);
 
   /// Whether a reference or dark image was left out, as taken in another mode of the camera.
   [[nodiscard]] bool left_out_image() const { return left_out_image_; }
 
   [[nodiscard]] bool has_reference() const { return has_reference_; }
+  [[nodiscard]] bool masks_pixels() const { return masks_pixels_; }
 
   /// Rows count from the geometry's first row.
   [[nodiscard]] const T* inverse_source(std::size_t row) const {
@@ -50,7 +51,6 @@ class PixelMaps {
     const MeanImage* mask;
   };
 
-  const char* rebuild(const Calibration& calibration, PixelType type);
   void read_row(const Images& images, std::size_t row);
   void finish_row(const Images& images, std::size_t row, std::optional<double> even_source);
   [[nodiscard]] std::size_t pixel(std::size_t row, std::size_t column) const {
@@ -65,8 +65,6 @@ class PixelMaps {
   RayOptions options_;
   const RayGeometry& geometry_;
   std::vector<double> intensity_;
-  std::optional<std::pair<std::uint64_t, PixelType>> built_for_;
-  const char* problem_ = nullptr;
   std::size_t row_step_ = 0;  ///< 0 while all rows share one map.
   RowBuffer<T> inverse_source_;
   RowBuffer<T> dark_;
@@ -76,6 +74,7 @@ class PixelMaps {
   double dark_share_ = 0;
   bool has_all_rows_ = false;
   bool has_reference_ = false;
+  bool masks_pixels_ = false;
   bool left_out_image_ = false;
   std::vector<double> source_row_;
   std::vector<double> excess_row_;

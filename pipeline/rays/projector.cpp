@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "pipeline/abel/methods/table.hpp"
-#include "pipeline/rays/diagnostics.hpp"
 #include "pipeline/rays/gaps.hpp"
 
 namespace abeld {
@@ -13,12 +12,11 @@ using std::size_t;
 
 template <class T>
 Projector<T>::Projector(const PipelineSettings& settings, const RayOptions& options,
-                        const RayGeometry& geometry, const PixelMaps<T>& maps,
-                        bool solver_finds_noise, Precomputed& precomputed)
+                        const RayGeometry& geometry, bool solver_finds_noise,
+                        Precomputed& precomputed)
     : geometry_(geometry),
       options_(options),
       kernels_(best_row_kernels<T>()),
-      reader_(settings, options, geometry, maps),
       folding_(geometry),
       noise_(settings, options, geometry.mesh, solver_finds_noise, precomputed),
       from_slopes_(kind_of(settings.inversion.method).reads_slopes) {
@@ -31,19 +29,21 @@ Projector<T>::Projector(const PipelineSettings& settings, const RayOptions& opti
 }
 
 template <class T>
-void Projector<T>::project(const Exposure& exposure, const Survey& survey,
-                           const NoiseEstimate& noise, size_t profile, RayRows<T>& rows, size_t row,
-                           T* measured, RaySummary& summary) {
+void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEstimate& noise,
+                           size_t profile, RayRows<T>& rows, size_t row, T* measured,
+                           RaySummary& summary) {
   const Mesh& mesh = geometry_.mesh;
-  const double axis = survey.axis.column + survey.axis.slope * geometry_.height_of(profile);
-  reader_.read(exposure, profile, survey.offsets);
-  if (options_.needs_noise()) noise_.fold(reader_, folding_, axis, rows.noise[row]);
+  if (cut.binned_bad_pixels) summary.flags |= flag::bad_rays;
+  if (std::abs(2 * cut.axis + 1 - static_cast<double>(geometry_.width)) >
+      static_cast<double>(geometry_.width) + 0.2)
+    summary.flags |= flag::off_axis;
+  if (options_.needs_noise()) noise_.fold(reader, folding_, cut, rows.noise[row]);
 
   T* const q = resampler_ != nullptr ? unsmoothed_[0] : rows.q.values[row];
-  const Folded folded = folding_.fold(reader_.q(), axis, q);
+  const Folded folded = folding_.fold(reader.q(), cut, q);
   const std::span<const T> sides =
       options_.needs_noise() && !noise.variance ? folding_.half_difference() : std::span<const T>();
-  diagnose(q, folded, profile, summary);
+  diagnose(reader.q(), q, folded, profile, summary);
   if (measured != nullptr && resampler_ == nullptr) std::copy_n(q, mesh.size(), measured);
   fill_core(mesh, folded.opaque, q);
   if (options_.needs_noise())
@@ -54,20 +54,26 @@ void Projector<T>::project(const Exposure& exposure, const Survey& survey,
 
   if (!options_.radiance) return;
   T* const radiance = rows.radiance.values[row];
-  rows.radiance.opaque[row] = folding_.fold(reader_.radiance(), axis, radiance).opaque;
+  rows.radiance.opaque[row] = folding_.fold(reader.radiance(), cut, radiance).opaque;
   fill_core(mesh, rows.radiance.opaque[row], radiance);
 }
 
 template <class T>
-void Projector<T>::diagnose(const T* q, const Folded& folded, size_t profile, RaySummary& summary) {
-  // One row of each tile is sample enough of a tall frame's asymmetry.
-  if (profile % tile_rows == 0 || geometry_.profiles < 16 * tile_rows)
-    summary.sides += folding_.compare_sides(q);
-  if (folded.bad_rays || reader_.binned_bad_pixels()) summary.flags |= flag::bad_rays;
-  if ((summary.flags & flag::edge) == 0 &&
-      edge_is_raised(q, folded.covered, kernels_.peak(q, geometry_.mesh.size()))) {
-    summary.flags |= flag::edge;
-  }
+void Projector<T>::diagnose(const T* rays, const T* q, const Folded& folded, size_t profile,
+                            RaySummary& summary) {
+  const size_t n = geometry_.mesh.size();
+  if (folded.bad_rays) summary.flags |= flag::bad_rays;
+  // One row of each tile is sample enough of a tall frame's shape.
+  const bool is_sampled = profile % tile_rows == 0 || geometry_.profiles < 16 * tile_rows;
+  // Most rows are cleared by their last node.
+  if (!is_sampled && ((summary.flags & flag::edge) != 0 || std::abs(q[folded.covered - 1]) < 0.002))
+    return;
+  const Edge edge = Edge::of(q, folded.covered, kernels_.peak(q, n));
+  if (edge.is_raised(geometry_.profiles < Edge::many_rows ? 1 : 2)) summary.flags |= flag::edge;
+  if (!is_sampled) return;
+  summary.edge += edge;
+  summary.sides += folding_.compare_sides(rays, q);
+  if (folded.opaque == 0) summary.outline.add(q, n);
 }
 
 template <class T>

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "pipeline/abel/resampler.hpp"
+#include "pipeline/rays/diagnostics.hpp"
 #include "pipeline/rays/folding.hpp"
 #include "pipeline/rays/projection_rows.hpp"
-#include "pipeline/rays/survey.hpp"
 
 namespace abeld {
 
@@ -11,33 +11,32 @@ namespace abeld {
 struct RaySummary {
   std::uint32_t flags = 0;
   SideSums sides;
+  Outline outline;
+  Edge edge;
 };
 
-/// Takes profiles from pixels to projections on the mesh. Each thread needs its own.
+/// Takes profiles from rays to projections on the mesh. Each thread needs its own.
 template <class T>
 class Projector {
  public:
   /// Everything passed by reference must outlive this.
   Projector(const PipelineSettings& settings, const RayOptions& options,
-            const RayGeometry& geometry, const PixelMaps<T>& maps, bool solver_finds_noise,
-            Precomputed& precomputed);
+            const RayGeometry& geometry, bool solver_finds_noise, Precomputed& precomputed);
 
   /// Fills in one row of `rows`. `measured`, unless it is null, gets q with its wide gaps left NaN.
-  void project(const Exposure& exposure, const Survey& survey, const NoiseEstimate& noise,
+  void project(RayReader<T>& reader, const Cut& cut, const NoiseEstimate& noise,
                std::size_t profile, RayRows<T>& rows, std::size_t row, T* measured,
                RaySummary& summary);
 
-  RayReader<T>& reader() { return reader_; }
-
  private:
-  void diagnose(const T* q, const Folded& folded, std::size_t profile, RaySummary& summary);
+  void diagnose(const T* rays, const T* q, const Folded& folded, std::size_t profile,
+                RaySummary& summary);
   /// From `unsmoothed_` to `out`. Returns how many nodes of the new mesh are opaque.
   std::size_t resample(std::size_t opaque, T* out, T* measured);
 
   const RayGeometry& geometry_;
   RayOptions options_;
   RowKernels<T> kernels_;
-  RayReader<T> reader_;
   RayFolding<T> folding_;
   RowNoiseFinder<T> noise_;
   const Resampler<T>* resampler_ = nullptr;

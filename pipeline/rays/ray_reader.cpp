@@ -33,7 +33,7 @@ RayReader<T>::RayReader(const PipelineSettings& settings, const RayOptions& opti
 }
 
 template <class T>
-void RayReader<T>::load(const Frame& frame, size_t row, T* out) {
+void RayReader<T>::load(const Frame& frame, size_t row, T* out, size_t stride) {
   const RayGeometry& g = geometry_;
   const std::byte* pixels =
       frame.pixels.data() + g.index(g.first_row + row, g.first_column) * pixel_size(frame.type);
@@ -44,11 +44,11 @@ void RayReader<T>::load(const Frame& frame, size_t row, T* out) {
       }
     });
     pixels = gathered_.data();
-  } else if (g.first_row + row + 1 < g.rows) {
+  } else if (g.first_row + row + stride < g.rows) {
     // A frame does not fit the near caches. Its next row can arrive while this one is worked on.
     const size_t size = pixel_size(frame.type);
     for (size_t i = 0; i < g.width * size; i += 64)
-      __builtin_prefetch(pixels + g.columns * size + i);
+      __builtin_prefetch(pixels + stride * g.columns * size + i);
   }
   kernels_.load(frame.type, pixels, g.width,
                 saturation_of(frame.type, settings_.detector.saturation), out);

@@ -14,7 +14,7 @@ template <class T>
 class RayRow {
  public:
   explicit RayRow(const RayGeometry& geometry)
-      : margin_(padded(geometry.mesh.size())),
+      : margin_(padded(geometry.mesh.size() + 1)),
         values_(padded(geometry.width) + 2 * margin_, std::numeric_limits<T>::quiet_NaN()) {}
 
   T* data() { return values_.data() + margin_; }
@@ -34,6 +34,10 @@ class RayReader {
 
   void read(const Exposure& exposure, std::size_t profile, Offsets offsets);
 
+  /// One row's counts in the window, with NaN for those known to be saturated. The next
+  /// call is expected `stride` rows on.
+  void load(const Frame& frame, std::size_t row, T* out, std::size_t stride = 1);
+
   T* q() { return q_.data(); }
   /// The variance of q: from the detector's noise or the settings, and otherwise 1.
   T* variance() { return variance_.data(); }
@@ -44,7 +48,6 @@ class RayReader {
   T* radiance() { return radiance_.data(); }
 
  private:
-  void load(const Frame& frame, std::size_t row, T* out);
   /// Loads the active row and returns the passive one.
   const T* load_pair(const Exposure& exposure, std::size_t row);
   void read_in_full(const Exposure& exposure, std::size_t profile, Offsets offsets);

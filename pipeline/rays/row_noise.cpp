@@ -25,14 +25,14 @@ RowNoiseFinder<T>::RowNoiseFinder(const PipelineSettings& settings, const RayOpt
 }
 
 template <class T>
-void RowNoiseFinder<T>::fold(RayReader<T>& reader, const RayFolding<T>& folding, double axis,
+void RowNoiseFinder<T>::fold(RayReader<T>& reader, const RayFolding<T>& folding, const Cut& cut,
                              NoiseRow<T>& row) {
-  const bool ordinary = !reader.variance_changes() && folding.all_good(reader.q(), axis);
-  if (ordinary && row.axis == axis) return;
+  const bool ordinary = !reader.variance_changes() && folding.all_good(reader.q(), cut);
+  if (ordinary && row.cut == cut) return;
   row.folded =
-      folding.fold_noise(reader.q(), reader.variance(), axis, row.values[NoiseRow<T>::variance],
+      folding.fold_noise(reader.q(), reader.variance(), cut, row.values[NoiseRow<T>::variance],
                          row.values[NoiseRow<T>::covariance], row.values[NoiseRow<T>::seen]);
-  row.axis = ordinary ? std::optional(axis) : std::nullopt;
+  row.cut = ordinary ? std::optional(cut) : std::nullopt;
 }
 
 template <class T>

@@ -25,7 +25,7 @@ struct NoiseRow {
   RowBuffer<T> values;
   RowNoise<T> folded;
   /// The axis for which `folded` was made, if the next row in this place can reuse it.
-  std::optional<double> axis;
+  std::optional<Cut> cut;
 };
 
 /// Works out the noise of each folded row, from whichever source the plan names. Each thread needs
@@ -38,7 +38,7 @@ class RowNoiseFinder {
                  bool solver_finds_scale, Precomputed& precomputed);
 
   /// Before the rays are folded, since that may bridge bad ones.
-  static void fold(RayReader<T>& reader, const RayFolding<T>& folding, double axis,
+  static void fold(RayReader<T>& reader, const RayFolding<T>& folding, const Cut& cut,
                    NoiseRow<T>& row);
 
   /// After: `q` is on the mesh, with its first `opaque` nodes filled in. `half_difference` is that

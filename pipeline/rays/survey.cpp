@@ -1,44 +1,169 @@
 #include "pipeline/rays/survey.hpp"
 
-#include "pipeline/base/robust.hpp"
+#include "pipeline/base/vectorized.hpp"
+#include "pipeline/rays/diagnostics.hpp"
 
 namespace abeld {
+namespace {
+
+using std::size_t;
+
+constexpr size_t sampled_rows = 32;
+constexpr size_t rows_at_first = 64;  ///< While there is no mean over frames to lean on.
+
+size_t stride_for(size_t rows, const RayGeometry& geometry) {
+  return (geometry.profiles + rows - 1) / rows;
+}
+
+size_t rows_for_axis(const PipelineSettings& settings, const RayGeometry& geometry) {
+  return settings.mesh.find_axis ? std::min(rows_at_first, geometry.profiles) : 0;
+}
+
+}  // namespace
 
 template <class T>
-Survey Surveyor<T>::survey(const Exposure& exposure, RayReader<T>& reader, FoundAxis& found) {
-  const bool find_axis = settings_.mesh.find_axis;
-  const bool find_drift = settings_.calibration.edge_columns > 0;
-  if (!find_axis && !find_drift) return {.axis = geometry_.axis};
+Surveyor<T>::Surveyor(const PipelineSettings& settings, const RayGeometry& geometry,
+                      Cutter<T>& cutter)
+    : settings_(settings),
+      geometry_(geometry),
+      cutter_(cutter),
+      rim_(geometry.rim.size()),
+      rim_profile_(geometry.rim.size()),
+      sample_(rows_for_axis(settings, geometry), geometry.width),
+      search_(rows_for_axis(settings, geometry),
+              kind_of(settings.input.quantity).logarithmic ? 0.005 : 0),
+      fit_(rows_for_axis(settings, geometry), geometry.width) {}
 
-  constexpr std::size_t sampled_rows = 32;
-  const std::size_t stride = (geometry_.profiles + sampled_rows - 1) / sampled_rows;
+template <class T>
+Survey Surveyor<T>::survey(const Exposure& exposure, std::span<RayReader<T>> readers, Team team,
+                           FoundAxis& found) {
+  View view{exposure, readers, team};
+  Survey survey{.axis = geometry_.axis, .flags = exposure.clipped ? flag::clipped : 0};
+  if (settings_.calibration.edge_columns > 0) find_drift(view, survey);
+  if (settings_.mesh.find_axis) find_axis(view, found, survey);
+  prepare_cuts(view, survey.axis);
+  return survey;
+}
+
+template <class T>
+void Surveyor<T>::find_drift(View& view, Survey& survey) {
+  RayReader<T>& reader = view.readers[0];
   Mean q;
   Mean radiance;
-  AxisFit fit;
-  for (std::size_t profile = stride / 2; profile < geometry_.profiles; profile += stride) {
-    reader.read(exposure, profile, {});
-    if (find_drift) {
-      for (const std::size_t column : geometry_.edge_columns) {
-        q.add(reader.q()[column]);
-        radiance.add(reader.radiance()[column]);
-      }
+  std::ranges::fill(rim_, std::array<Mean, 2>{});
+  double peak = 0;
+  const size_t stride = stride_for(sampled_rows, geometry_);
+  for (size_t profile = stride / 2; profile < geometry_.profiles; profile += stride) {
+    reader.read(view.exposure, profile, {});
+    for (const size_t column : geometry_.edge_columns) {
+      q.add(reader.q()[column]);
+      radiance.add(reader.radiance()[column]);
     }
-    if (!find_axis) continue;
-    if (const auto centre = finder_.find(reader.q()))
-      fit.add(geometry_.height_of(profile), *centre);
+    for (size_t i = 0; i < rim_.size(); ++i) {
+      // An absent column points into the margin, which is NaN.
+      for (const size_t side : {0, 1}) rim_[i][side].add(reader.q()[geometry_.rim[i][side]]);
+    }
+    for_each_index(geometry_.width, [rays = reader.q(), level = static_cast<T>(q.value())](
+                                        size_t i) { rays[i] -= level; });
+    peak = std::max<double>(peak, kernels_.peak(reader.q(), geometry_.width));
   }
+  survey.offsets = {q.value(), radiance.value()};
 
-  Survey survey{{q.value(), radiance.value()}, geometry_.axis};
-  if (find_axis) {
-    const bool find_tilt = !settings_.mesh.tilt_deg;
-    const auto measurement =
-        fit.result(find_tilt ? axis_line(found, geometry_).slope : geometry_.axis.slope, find_tilt);
-    if (measurement) follow_axis(*measurement, geometry_, settings_.mesh.axis_frames, found);
-    survey.axis.column = axis_line(found, geometry_).column;
-    if (find_tilt) survey.axis.slope = axis_line(found, geometry_).slope;
-    survey.axis_held = !measurement;
+  // A change of exposure passes for drift, and k comes out right. The flame's own light does not.
+  const bool wants_radiance = std::ranges::count(settings_.planes, Plane::temperature) > 0;
+  if (kind_of(settings_.input.quantity).logarithmic &&
+      std::abs(q.value()) > (wants_radiance ? 0.06 : 0.1))
+    survey.flags |= flag::drift;
+  // In the mean of the sides, a gradient of the source cancels.
+  const auto sides_of = [](const std::array<Mean, 2>& sides) {
+    return std::pair(sides[0].count > 0, sides[1].count > 0);
+  };
+  const auto usual = sides_of(rim_[rim_.size() / 2]);
+  size_t count = 0;
+  for (const auto& sides : rim_) {
+    if (sides_of(sides) == usual)
+      rim_profile_[count++] =
+          (sides[0].value() + sides[1].value()) / (usual.first && usual.second ? 2 : 1);
   }
-  return survey;
+  if (rim_slopes({rim_profile_.data(), count}, settings_.calibration.edge_columns,
+                 geometry_.mesh.size(), peak))
+    survey.flags |= flag::edge;
+}
+
+template <class T>
+void Surveyor<T>::prepare_cuts(View& view, AxisLine axis) {
+  if (view.is_loaded || !cutter_.crosses_rows(axis)) return;
+  cutter_.load(view.exposure, view.readers, view.team);
+  view.is_loaded = true;
+}
+
+template <class T>
+void Surveyor<T>::take_sample(View& view, AxisLine axis, size_t rows) {
+  prepare_cuts(view, axis);
+  sample_.clear();
+  const size_t stride = stride_for(rows, geometry_);
+  for (size_t profile = stride / 2; profile < geometry_.profiles; profile += stride) {
+    cutter_.read(view.exposure, profile, axis, {}, view.readers[0]);
+    sample_.add(geometry_.height_of(profile), view.readers[0].q());
+  }
+}
+
+// Cuts that are not square to the axis find a tapering flame's centre to one side, and so a wrong
+// slope too. This seeks, by secants, the line that is found again by cuts across itself.
+template <class T>
+void Surveyor<T>::square_up(View& view, AxisLine cut_along, size_t rows,
+                            AxisMeasurement& measured) {
+  const auto cut_slope = [this](AxisLine axis) {
+    return cutter_.crosses_rows(axis) ? axis.slope : 0;
+  };
+  double last_cut = cut_slope(cut_along);
+  AxisLine last_found = measured.line;
+  for (int round = 0; round < 5; ++round) {
+    const double cut = cut_slope(measured.line);
+    if (std::abs(cut - last_cut) * static_cast<double>(geometry_.mesh.size()) < 0.1) return;
+    take_sample(view, measured.line, rows);
+    const auto again = fit_.refine(sample_, measured.line, measured.smoothing, true, 0.01);
+    if (!again) return;
+    const AxisLine found = again->line;
+    // It is negative for a flame that is wider than tall, and near 0 for a ball, which has any
+    // axis.
+    const double gain = 1 - (found.slope - last_found.slope) / (cut - last_cut);
+    const double step = (found.slope - cut) / std::copysign(std::max(0.5, std::abs(gain)), gain);
+    measured = *again;
+    measured.line = {found.column + step * (found.column - last_found.column) / (cut - last_cut),
+                     cut + step};
+    last_cut = cut;
+    last_found = found;
+    if (!cutter_.crosses_rows(measured.line)) return;
+  }
+}
+
+template <class T>
+void Surveyor<T>::find_axis(View& view, FoundAxis& found, Survey& survey) {
+  const bool fit_slope = !settings_.mesh.tilt_deg;
+  const bool is_known = applies(found, geometry_);
+  const auto held = [&] {
+    return AxisLine{found.column, fit_slope ? found.slope : geometry_.axis.slope};
+  };
+  const AxisLine cut_along = survey.axis = is_known ? held() : geometry_.axis;
+  const size_t rows = is_known ? sampled_rows : rows_at_first;
+  take_sample(view, cut_along, rows);
+  if (!search_.look_at(sample_)) return void(survey.flags |= flag::axis_held);
+
+  std::optional<AxisMeasurement> measured;
+  if (is_known && found.smoothing > 0 && found.smoothing < geometry_.width)
+    measured = fit_.refine(sample_, cut_along, found.smoothing, fit_slope, 0.2);
+  // One wing of a flame that has moved is somewhat symmetric by itself.
+  if (!measured || measured->is_chance || measured->symmetry < 8) {
+    const AxisLine rough =
+        search_.search(sample_, fit_slope ? std::nullopt : std::optional(cut_along.slope));
+    measured = fit_.acquire(sample_, rough, fit_slope);
+  }
+  if (!measured) return void(survey.flags |= flag::axis_uncertain);
+  if (fit_slope) square_up(view, cut_along, rows, *measured);
+  follow_axis(*measured, geometry_, settings_.mesh.axis_frames, found);
+  survey.axis = held();
+  if (measured->is_poor(static_cast<double>(found.count))) survey.flags |= flag::axis_uncertain;
 }
 
 template class Surveyor<float>;

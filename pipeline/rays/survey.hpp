@@ -1,24 +1,48 @@
 #pragma once
 
+#include "pipeline/base/robust.hpp"
 #include "pipeline/rays/axis.hpp"
-#include "pipeline/rays/ray_reader.hpp"
+#include "pipeline/rays/axis_search.hpp"
+#include "pipeline/rays/cutter.hpp"
 
 namespace abeld {
 
 /// Finds the drift of the source and the axis, where the settings ask, from a sample of the rows.
+/// It leaves the cutter ready for that axis.
 template <class T>
 class Surveyor {
  public:
   /// The arguments must outlive this.
-  Surveyor(const PipelineSettings& settings, const RayGeometry& geometry)
-      : settings_(settings), geometry_(geometry), finder_(geometry.width) {}
+  Surveyor(const PipelineSettings& settings, const RayGeometry& geometry, Cutter<T>& cutter);
 
-  Survey survey(const Exposure& exposure, RayReader<T>& reader, FoundAxis& found);
+  /// There is a reader for each thread of the team.
+  Survey survey(const Exposure& exposure, std::span<RayReader<T>> readers, Team team,
+                FoundAxis& found);
 
  private:
+  /// The frame at hand.
+  struct View {
+    const Exposure& exposure;
+    std::span<RayReader<T>> readers;
+    Team team;
+    bool is_loaded = false;
+  };
+
+  void find_drift(View& view, Survey& survey);
+  void find_axis(View& view, FoundAxis& found, Survey& survey);
+  void square_up(View& view, AxisLine cut_along, std::size_t rows, AxisMeasurement& measured);
+  void prepare_cuts(View& view, AxisLine axis);
+  void take_sample(View& view, AxisLine axis, std::size_t rows);
+
   const PipelineSettings& settings_;
   const RayGeometry& geometry_;
-  CentreFinder<T> finder_;
+  Cutter<T>& cutter_;
+  RowKernels<T> kernels_ = best_row_kernels<T>();
+  std::vector<std::array<Mean, 2>> rim_;
+  std::vector<double> rim_profile_;
+  AxisSample sample_;
+  AxisSearch search_;
+  AxisFit fit_;
 };
 
 extern template class Surveyor<float>;

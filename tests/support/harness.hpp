@@ -72,6 +72,18 @@ inline Kept invert_q(PipelineSettings settings, const Values& q) {
   return harness.last();
 }
 
+inline Values truth_of(const sim::Simulator& simulator, const Kept& result,
+                       Plane plane = Plane::k) {
+  Values all;
+  for (std::size_t row = 0; row < result.shape.rows; ++row) {
+    const double centre = static_cast<double>(result.first_row + row * result.row_step) +
+                          static_cast<double>(result.row_step - 1) / 2;
+    const Values profile = simulator.rig().truth(plane, result.source_frame, centre, result.radii);
+    all.insert(all.end(), profile.begin(), profile.end());
+  }
+  return all;
+}
+
 /// Results of a simulated rig, with the truth.
 struct Trial {
   Trial(const PipelineSettings& settings, const sim::Settings& scene, std::size_t results)
@@ -82,15 +94,7 @@ struct Trial {
   }
 
   [[nodiscard]] Values truth(const Kept& result, Plane plane = Plane::k) const {
-    Values all;
-    for (std::size_t row = 0; row < result.shape.rows; ++row) {
-      const double centre = static_cast<double>(result.first_row + row * result.row_step) +
-                            static_cast<double>(result.row_step - 1) / 2;
-      const Values profile =
-          simulator.rig().truth(plane, result.source_frame, centre, result.radii);
-      all.insert(all.end(), profile.begin(), profile.end());
-    }
-    return all;
+    return truth_of(simulator, result, plane);
   }
 
   /// Of k over all results, relative to the truth, in the root mean square.

@@ -135,3 +135,21 @@ TEST_CASE("without a flame there is no temperature") {
                               [](double t) { return std::isnan(t); }));
   }
 }
+
+TEST_CASE("a temperature that depth has spoilt is flagged, and one that is right is not") {
+  const auto is_flagged = [](InversionSettings inversion, double depth, bool noise) {
+    const Trial trial(
+        {.source = {.intensity = {20000}, .wavelength_um = 4.3},
+         .detector = {.gain = 1},
+         .inversion = inversion,
+         .planes = {Plane::temperature}},
+        {.pixel_type = PixelType::float64, .optical_depth = depth, .flicker = 0, .noise = noise},
+        1);
+    return (trial.harness.last().flags & flag::too_deep) != 0;
+  };
+  CHECK(is_flagged({}, 5, true));
+  CHECK(is_flagged({Method::spline}, 20, false));
+  CHECK_FALSE(is_flagged({}, 2, true));
+  CHECK_FALSE(is_flagged({Method::spline}, 5, false));
+  CHECK_FALSE(is_flagged({Method::spline, {}, Regularization::smooth}, 3, true));
+}

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "pipeline/rays/ray_reader.hpp"
+
+namespace abeld {
+
+/// Notices that pixels pile up at the top value, as those of a 12-bit camera do at 4095. It looks
+/// at the good pixels of up to 64 of the rows in use.
+template <class T>
+class ClippingDetector {
+ public:
+  /// The arguments must outlive this.
+  ClippingDetector(const RayGeometry& geometry, const PixelMaps<T>& maps)
+      : geometry_(geometry),
+        maps_(maps),
+        row_(1, geometry.width),
+        stride_((geometry.profiles * geometry.bin_rows + 63) / 64) {}
+
+  bool found_in(const Exposure& exposure, RayReader<T>& reader);
+  bool found_in(const MeanImage& image);
+
+ private:
+  /// load(row, out) gives a row's counts. `witness` does so for another frame of the same camera.
+  template <class Load, class Witness>
+  bool piles_up(const Load& load, const Witness& witness);
+
+  const RayGeometry& geometry_;
+  const PixelMaps<T>& maps_;
+  RowBuffer<T> row_;
+  std::size_t stride_;
+};
+
+extern template class ClippingDetector<float>;
+extern template class ClippingDetector<double>;
+
+}  // namespace abeld

@@ -1,0 +1,150 @@
+#include "pipeline/rays/cutter.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "pipeline/base/vectorized.hpp"
+
+namespace abeld {
+namespace {
+
+using std::ptrdiff_t;
+using std::size_t;
+
+/// Between two values, or the nearer one if the other is bad.
+template <class T>
+T between(T one, T other, T share) {
+  const T mean = one + share * (other - one);
+  const T nearer = share < T{0.5} ? one : other;
+  return std::isnan(mean) ? nearer : mean;
+}
+
+}  // namespace
+
+template <class T>
+Cutter<T>::Cutter(const PipelineSettings& settings, const RayOptions& options,
+                  const RayGeometry& geometry)
+    : geometry_(geometry) {
+  const bool finds_tilt = settings.mesh.find_axis && !settings.mesh.tilt_deg;
+  if (geometry.profiles < 4 || (!finds_tilt && geometry.axis.slope == 0)) return;
+  q_ = RowBuffer<T>(geometry.profiles, geometry.width);
+  if (options.noise == NoiseSource::detector) variance_ = q_;
+  if (options.radiance) radiance_ = q_;
+  binned_bad_pixels_.resize(geometry.profiles);
+}
+
+template <class T>
+bool Cutter<T>::crosses_rows(AxisLine axis) const {
+  const double rows = std::abs(axis.slope) * static_cast<double>(geometry_.mesh.size());
+  return !q_.empty() && rows > 0.25 &&
+         rows < static_cast<double>((geometry_.profiles - 1) * geometry_.bin_rows);
+}
+
+template <class T>
+void Cutter<T>::load(const Exposure& exposure, std::span<RayReader<T>> readers, Team team) {
+  team.for_each_row(geometry_.profiles, [&](size_t worker, size_t profile) {
+    RayReader<T>& reader = readers[worker];
+    reader.read(exposure, profile, {});
+    std::copy_n(reader.q(), geometry_.width, q_[profile]);
+    if (!variance_.empty()) std::copy_n(reader.variance(), geometry_.width, variance_[profile]);
+    if (!radiance_.empty()) std::copy_n(reader.radiance(), geometry_.width, radiance_[profile]);
+    binned_bad_pixels_[profile] = reader.binned_bad_pixels() ? 1 : 0;
+  });
+}
+
+template <class T>
+typename Cutter<T>::Path Cutter<T>::path_of(size_t profile, double axis, double slope) const {
+  const double rise = -slope / static_cast<double>(geometry_.bin_rows);
+  const double start = static_cast<double>(profile) - rise * axis;
+  const double top = -start / rise;
+  const double bottom = (static_cast<double>(geometry_.profiles - 1) - start) / rise;
+  const auto column = [this](double at) {
+    return static_cast<ptrdiff_t>(std::clamp(at, 0.0, static_cast<double>(geometry_.width)));
+  };
+  return {start, rise, column(std::ceil(std::min(top, bottom))),
+          column(std::floor(std::max(top, bottom)) + 1)};
+}
+
+template <class T>
+void Cutter<T>::gather(const RowBuffer<T>& plane, const Path& path, const Cut& cut, T offset,
+                       T* out) const {
+  const auto last_row = static_cast<double>(geometry_.profiles - 1);
+  const auto width = static_cast<ptrdiff_t>(geometry_.width);
+  vectorized([=, rows = plane.rows()] {
+    // In runs of columns that lie between the same two rows.
+    const double columns_per_row = 1 / path.rise;
+    for (ptrdiff_t i = path.first; i < path.end;) {
+      const double y = path.start + static_cast<double>(i) * path.rise;
+      const double row = std::clamp(std::floor(y), 0.0, last_row - 1);
+      const double left = ((path.rise > 0 ? row + 1 : row) - y) * columns_per_row;
+      const auto n =
+          static_cast<int>(std::clamp(std::ceil(left), 1.0, static_cast<double>(path.end - i)));
+      const T* const above = rows[static_cast<size_t>(row)] + i;
+      const T* const below = above + rows.stride;
+      const auto share = static_cast<T>(y - row);
+      const auto rise = static_cast<T>(path.rise);
+      // The overhang is overwritten by the next run, or below.
+      for (int block = 0; block < n; block += max_lanes) {
+#pragma omp simd
+        for (int j = block; j < block + static_cast<int>(max_lanes); ++j)
+          out[i + j] = between(above[j], below[j], share + static_cast<T>(j) * rise) - offset;
+      }
+      i += n;
+    }
+  });
+  std::fill_n(out + width, max_lanes, std::numeric_limits<T>::quiet_NaN());
+  // Outside the frame, a ray is that of the outermost row at the same distance from the axis.
+  const double slope = -path.rise * static_cast<double>(geometry_.bin_rows * geometry_.bin_rows);
+  for (const auto& [from, to] :
+       {std::pair<ptrdiff_t, ptrdiff_t>{0, path.first}, {path.end, width}}) {
+    for (ptrdiff_t i = from; i < to; ++i) {
+      const double y = path.start + static_cast<double>(i) * path.rise;
+      const double row = std::clamp(std::round(y), 0.0, last_row);
+      const double x = std::clamp(static_cast<double>(i) + slope * (row - y), 0.0,
+                                  static_cast<double>(width - 1));
+      const T* const near = plane[static_cast<size_t>(row)] + static_cast<ptrdiff_t>(x);
+      out[i] = i < cut.first || i >= cut.end
+                   ? std::numeric_limits<T>::quiet_NaN()
+                   : between(near[0], near[1], static_cast<T>(x - std::floor(x))) - offset;
+    }
+  }
+}
+
+template <class T>
+Cut Cutter<T>::read(const Exposure& exposure, size_t profile, AxisLine axis, Offsets offsets,
+                    RayReader<T>& reader) const {
+  const auto width = static_cast<ptrdiff_t>(geometry_.width);
+  const auto nodes = static_cast<double>(geometry_.mesh.size());
+  const double secant = std::sqrt(1 + axis.slope * axis.slope);
+  const bool crosses = crosses_rows(axis);
+  Cut cut{.axis = axis.column + axis.slope * geometry_.height_of(profile) -
+                  static_cast<double>(geometry_.first_column),
+          .end = width};
+  if ((secant - 1) * nodes > 0.01) cut.pitch = crosses ? 1 / secant : secant;
+  if (!crosses) {
+    reader.read(exposure, profile, offsets);
+    cut.binned_bad_pixels = reader.binned_bad_pixels();
+    return cut;
+  }
+
+  // Near the top and the bottom one side leaves the frame. The other stands in for it, if it can.
+  const Path path = path_of(profile, cut.axis, axis.slope);
+  const double inside = std::max(cut.axis - static_cast<double>(path.first),
+                                 static_cast<double>(path.end - 1) - cut.axis);
+  const double wanted = std::max(cut.axis, static_cast<double>(width - 1) - cut.axis);
+  if (geometry_.side == Side::both && inside >= 0.9 * std::min(wanted, nodes * cut.pitch)) {
+    cut.first = std::min(path.first, static_cast<ptrdiff_t>(std::max(cut.axis - 1, 0.0)));
+    cut.end = std::clamp(static_cast<ptrdiff_t>(cut.axis + 3), path.end, width);
+  }
+  gather(q_, path, cut, static_cast<T>(offsets.q), reader.q());
+  if (!variance_.empty()) gather(variance_, path, cut, 0, reader.variance());
+  if (!radiance_.empty())
+    gather(radiance_, path, cut, static_cast<T>(offsets.radiance), reader.radiance());
+  cut.binned_bad_pixels = binned_bad_pixels_[profile] != 0;
+  return cut;
+}
+
+template class Cutter<float>;
+template class Cutter<double>;
+
+}  // namespace abeld

@@ -1,0 +1,87 @@
+#include "pipeline/rays/lit_reference.hpp"
+
+#include <functional>
+
+#include "pipeline/base/pixels.hpp"
+#include "pipeline/base/robust.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+/// Medians in blocks across the axis, over some rows, with the noise of one.
+struct Section {
+  std::vector<double> levels;
+  double noise = 0;
+
+  /// How far the middle sinks under both of its flanks, beyond the noise.
+  [[nodiscard]] double hollow() const {
+    double deepest = 0;
+    for (auto at = levels.begin() + 1; levels.size() > 2 && at + 1 < levels.end(); ++at) {
+      const double brim =
+          std::min(*std::max_element(levels.begin(), at), *std::max_element(at + 1, levels.end()));
+      deepest = std::max(deepest, brim - *at);
+    }
+    return deepest - 7 * noise;
+  }
+};
+
+using Picture = std::function<double(size_t pixel)>;
+
+Section section_of(const Picture& picture, Shape shape, bool transposed, size_t band,
+                   size_t bands) {
+  const size_t rows = transposed ? shape.columns : shape.rows;
+  const size_t columns = transposed ? shape.rows : shape.columns;
+  const size_t blocks = std::min<size_t>(columns / 4, 24);
+  Section section;
+  std::vector<double> steps;
+  std::vector<double> values;
+  for (size_t block = 0; block < blocks; ++block) {
+    values.clear();
+    for (size_t row = band * rows / bands; row < (band + 1) * rows / bands; row += rows / 64 + 1) {
+      for (size_t column = block * columns / blocks; column < (block + 1) * columns / blocks;
+           ++column) {
+        const double value = picture(transposed ? column * rows + row : row * columns + column);
+        if (!std::isfinite(value)) continue;
+        if (!values.empty()) steps.push_back(value - values.back());
+        values.push_back(value);
+      }
+    }
+    if (!values.empty()) section.levels.push_back(median(values));
+  }
+  if (steps.empty()) return {};
+  // As if the rows were all alike, which they are where the gains go by column.
+  section.noise = robust_spread(steps).sigma /
+                  std::sqrt(static_cast<double>(columns) / static_cast<double>(blocks));
+  return section;
+}
+
+}  // namespace
+
+const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& reference,
+                          const MeanImage& earlier, const Frame* passive) {
+  const Shape shape = reference.shape;
+  const bool transposed = settings.mesh.orientation == Orientation::horizontal && !shape.is_line;
+  const size_t bands = std::min<size_t>(transposed ? shape.columns : shape.rows, 4);
+  const Picture itself = [&](size_t i) { return reference[i]; };
+  for (size_t band = 0; band < bands && !reference.empty(); ++band) {
+    const auto across = [&](const Picture& picture) {
+      return section_of(picture, shape, transposed, band, bands);
+    };
+    const Section own = across(itself);
+    if (own.levels.empty()) continue;
+    const double level = std::ranges::max(own.levels);
+    if (passive != nullptr && passive->shape.same_size(shape) &&
+        across([&](size_t i) { return -pixel_at(*passive, i); }).hollow() > 0.03 * level)
+      return "something glows in the middle of the passive frames";
+    if (!earlier.suits(shape, reference.type)) {
+      if (own.hollow() > 0.06 * level) return "it is darker in the middle than at both sides";
+    } else if (across([&](size_t i) { return reference[i] / earlier[i]; }).hollow() > 0.03) {
+      return "its middle has darkened since the reference before";
+    }
+  }
+  return nullptr;
+}
+
+}  // namespace abeld
