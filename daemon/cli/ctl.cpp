@@ -25,12 +25,12 @@ Command parse_words(std::vector<std::string> words) {
   const bool captures = command.name == "reference" || command.name == "dark";
   const bool has_argument = captures || command.name == "record-start";
   constexpr auto plain =
-      abeld::words("status", "reload", "record-stop", "cancel", "forget", "reset", "stop");
+      abeld::words("status", "reload", "record-stop", "cancel", "undo", "forget", "reset", "stop");
   if ((!has_argument && std::ranges::count(plain, command.name) == 0) ||
       words.size() > (has_argument ? 2 : 1)) {
     throw InputError(
         "ctl takes status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
-        "cancel, forget, reset or stop");
+        "cancel, undo, forget, reset or stop");
   }
   if (words.size() == 1) return command;
   const std::string& argument = words[1];
@@ -102,6 +102,10 @@ void wait_until_done(Client& client, const Command& command, double timeout_s) {
         (recording.at("file").as_string().empty() && recording.at("queued_bytes") == 0);
     const std::int64_t left =
         closing ? (is_closed ? 0 : 1) : status.at("left_to_capture").as_int64();
+    // An older daemon has no such member.
+    const json::value* const warning = status.if_contains("calibration_warning");
+    if (left == 0 && command.name == "reference" && warning != nullptr && *warning != "")
+      warn(warning->as_string());
     if (left == 0) return;
     if (left != left_before) moved = Clock::now();
     left_before = left;

@@ -124,6 +124,7 @@ void run_demo(Settings settings, std::optional<double> limit_s) {
   if (!wants(settings.pipeline, Plane::k))
     throw SettingsError("output.planes", "must have \"k\" for the demo to draw");
   const std::atomic<bool>& interrupt = interrupted();
+  settings.service.keeps_calibration = false;
   const Logging logging(settings.log);
   std::atomic<bool> stop = false;
   net::Context context(load_keys(settings));

@@ -98,7 +98,7 @@ void add_ctl(CLI::App& app) {
   const auto [verb, options] = add_verb(app, "ctl", "Talk to a running daemon", ctl);
   verb->add_option("COMMAND", options->words,
                    "status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
-                   "cancel, forget, reset or stop")
+                   "cancel, undo, forget, reset or stop")
       ->required();
   verb->add_flag("--json", options->json, "Print the reply as JSON");
   verb->add_option("--timeout", options->timeout_s, "Seconds to wait for the daemon (5)")

@@ -2,58 +2,152 @@
 
 #include <fmt/core.h>
 
-#include "pipeline/stream/state_codec.hpp"
+#include <utility>
+
+#include "pipeline/rays/lit_reference.hpp"
+#include "pipeline/stream/regime.hpp"
 
 namespace abeld {
+namespace {
+
+/// A snapshot shares its images with the engine until that changes them.
+bool is_same(const MeanImage& a, const MeanImage& b) {
+  return a.count == b.count && a.sum.read().data() == b.sum.read().data();
+}
+
+}  // namespace
 
 Captures::Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
-                   CalibrationStore store)
+                   std::optional<CalibrationStore> store)
     : path_(path), recorder_(recorder), files_(files), store_(std::move(store)) {
-  files_.apply(path_.engine(), store_.load(path_.engine()));
+  const std::optional<KeptCalibration> earlier = store_ ? store_->load() : std::nullopt;
+  if (store_) previous_ = store_->previous().load();
+  if (earlier) {
+    path_.engine().restore(earlier->state);
+    log(LogLevel::info,
+        fmt::format(
+            "using the calibration captured earlier, from {}; `abeld ctl forget` discards it",
+            store_->path().string()));
+    if (!state().calibration.reference.empty() &&
+        !path_.engine().settings().source.intensity.empty())
+      log(LogLevel::warning,
+          "source.intensity is not used, since that calibration has a reference");
+  }
+  files_.apply(path_.engine(), earlier ? earlier->files : CalibrationFiles::Checksums{});
   files_.means = {};
+  note_files();
+}
+
+void Captures::note_files() { kept_ = in_force(); }
+
+void Captures::refuse_while_capturing() const {
+  if (state().capture.left == 0) return;
+  throw InputError(fmt::format("a capture still waits for {} frames; wait for it, or cancel it",
+                               state().capture.left));
 }
 
 std::string Captures::start(Regime regime, std::size_t frames) {
-  if (left() > 0) {
-    throw InputError(
-        fmt::format("a capture still waits for {} frames; wait for it, or cancel it", left()));
-  }
+  refuse_while_capturing();
+  if (!kind_of(path_.engine().settings().input.quantity).in_counts)
+    log(LogLevel::warning, "reference and dark frames are not used with this input.quantity");
+  keep();
   path_.engine().capture(regime, size_ = frames);
+  order_at_start_ = state().pairing.added;
   recorder_.note_change();
   return fmt::format("taking the next {} frames as {}", frames, name(regime));
 }
 
 std::string Captures::cancel() {
-  if (left() == 0) return "no capture is under way";
-  const std::size_t taken = size_ - left();
+  if (state().capture.left == 0) return "no capture is under way";
+  const std::size_t taken = size_ - state().capture.left;
   path_.engine().capture(Regime::dark, 0);
   recorder_.note_change();
+  keep();
   if (taken == 0) return "the capture is cancelled, and the calibration is as it was";
-  save();
   return fmt::format("the capture is cut short, and the {} frames that it took are in use", taken);
 }
 
 std::string Captures::forget() {
-  if (!background_.post([this] { store_.erase(); }))
-    throw InputError("the daemon is busy; try again");
   path_.engine().capture(Regime::dark, 0);
-  for (const CalibrationImage image : {CalibrationImage::reference, CalibrationImage::dark}) {
-    path_.engine().set_calibration(image, {});
-    files_.checksums.at(static_cast<std::size_t>(image)) = 0;
-  }
-  recorder_.note_change();
+  keep();
+  files_.checksums[0] = files_.checksums[1] = 0;
+  put_in_force({});
+  store(KeptCalibration{}, false);
   return "forgot the reference and dark frames";
 }
 
-void Captures::save() {
-  const auto write = [this, files = files_.checksums,
-                      state = path_.engine().state().calibration_only()] {
-    store_.save(files, encode_state(state));
+std::string Captures::undo() {
+  refuse_while_capturing();
+  keep();
+  if (!previous_) throw InputError("there is no earlier calibration to go back to");
+  put_in_force(KeptCalibration(*previous_));
+  store(previous_, false);
+  return "went back to the reference and dark frames that were in use before; undo again returns";
+}
+
+void Captures::put_in_force(const KeptCalibration& kept) {
+  path_.engine().set_calibration(CalibrationImage::reference, kept.state.calibration.reference);
+  path_.engine().set_calibration(CalibrationImage::dark, kept.state.calibration.dark);
+  previous_ = std::exchange(kept_, in_force());
+  open_run_ = Regime::unknown;
+  warning_.clear();
+  recorder_.note_change();
+}
+
+void Captures::keep_if_due() {
+  const std::uint64_t revision = state().calibration.revision;
+  const bool has_paused = std::exchange(revision_seen_, revision) == revision;
+  if ((has_paused || !is_calibration(state().capture.previous)) && Clock::now() >= quiet_until_)
+    keep();
+}
+
+void Captures::keep() {
+  if (state().capture.left > 0) return;
+  const bool was_captured = std::exchange(size_, 0) > 0;
+  const Calibration& now = state().calibration;
+  const Calibration& then = kept_.state.calibration;
+  const bool has_new_reference = !is_same(now.reference, then.reference);
+  const Regime open_run =
+      std::exchange(open_run_, was_captured ? Regime::unknown : state().capture.previous);
+  if (!has_new_reference && is_same(now.dark, then.dark)) return;
+  const bool goes_on = !was_captured &&
+                       open_run == (has_new_reference ? Regime::reference : Regime::dark) &&
+                       (has_new_reference ? now.reference.count > then.reference.count
+                                          : now.dark.count > then.dark.count);
+  if (!goes_on) previous_ = kept_;
+  kept_ = in_force();
+  if (!was_captured) order_at_start_ = UINT64_MAX;
+  if (has_new_reference) inspect_reference();
+  quiet_until_ = Clock::now() + std::chrono::seconds(5);
+  store(previous_, was_captured);
+}
+
+void Captures::inspect_reference() {
+  const PairingState::Queue& passives = state().pairing.passives;
+  const bool has_passive = !passives.empty() && passives.back().order >= order_at_start_;
+  const char* const sign =
+      sign_of_flame(path_.engine().settings(), state().calibration.reference,
+                    previous_ ? previous_->state.calibration.reference : MeanImage{},
+                    has_passive ? &passives.back().frame : nullptr);
+  const std::string before = std::exchange(warning_, "");
+  if (sign == nullptr) return;
+  warning_ = fmt::format(
+      "the flame seems to have been lit during the reference: {}; take it again with the flame "
+      "out, or go back with `abeld ctl undo`",
+      sign);
+  if (warning_ != before) log(LogLevel::warning, warning_);
+}
+
+void Captures::store(const std::optional<KeptCalibration>& previous, bool is_news) {
+  if (!store_) return;
+  const auto write = [store = *store_, kept = kept_, previous, is_news] {
+    if (previous) std::ignore = store.previous().save(*previous);
+    if (store.save(kept))
+      log(is_news ? LogLevel::info : LogLevel::debug,
+          "saved the captured calibration in " + store.path().string());
   };
-  if (!background_.post(write)) {
-    log(LogLevel::error,
-        "the daemon is too busy to save the captured calibration; capture it again");
-  }
+  if (!background_.post(write))
+    log(LogLevel::error, "the daemon is too busy to save the calibration; capture it again");
 }
 
 }  // namespace abeld

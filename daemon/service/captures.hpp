@@ -6,27 +6,52 @@
 
 namespace abeld {
 
-/// The commands that take reference and dark frames from the stream, and keep them for a restart.
-/// Each returns what to tell the user, or throws InputError.
+/// Keeps the reference and dark frames that come from the stream, captured or labelled, for a
+/// restart and for `undo`. The commands return what to tell the user, or throw InputError.
 class Captures {
  public:
-  /// Gives the engine what was captured earlier, and the files that have changed since.
-  Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files, CalibrationStore store);
+  /// Gives the engine what was kept earlier, and the files that have changed since. Without a store
+  /// nothing outlasts the daemon.
+  Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
+           std::optional<CalibrationStore> store);
 
   std::string start(Regime regime, std::size_t frames);
   std::string cancel();
   std::string forget();
-  /// Stores the engine's reference and dark frames, off the frame path.
-  void save();
+  std::string undo();
+
+  /// Stores the engine's images, off the frame path, if frames have changed them.
+  void keep();
+  /// The same once a run of labelled frames has ended or paused, and not too often.
+  void keep_if_due();
+  /// The engine has been given other files. They need no keeping.
+  void note_files();
+
+  /// What is doubtful about the reference; empty if nothing.
+  [[nodiscard]] const std::string& warning() const { return warning_; }
 
  private:
-  [[nodiscard]] std::size_t left() const { return path_.engine().state().capture.left; }
+  [[nodiscard]] const StreamState& state() const { return path_.engine().state(); }
+  [[nodiscard]] KeptCalibration in_force() const {
+    return {state().calibration_only(), files_.checksums};
+  }
+  void refuse_while_capturing() const;
+  void inspect_reference();
+  void put_in_force(const KeptCalibration& kept);
+  void store(const std::optional<KeptCalibration>& previous, bool is_news);
 
   FramePath& path_;
   Recorder& recorder_;
   CalibrationFiles& files_;
-  CalibrationStore store_;
-  std::size_t size_ = 0;  ///< Of the capture under way, in frames.
+  std::optional<CalibrationStore> store_;
+  KeptCalibration kept_;
+  std::optional<KeptCalibration> previous_;
+  std::string warning_;
+  std::size_t size_ = 0;               ///< Of the capture under way, in frames.
+  std::uint64_t order_at_start_ = 0;   ///< Passive frames from this one on came during it.
+  Regime open_run_ = Regime::unknown;  ///< Of labelled frames, which was kept before its end.
+  std::uint64_t revision_seen_ = 0;
+  Clock::time_point quiet_until_;
   Background background_;
 };
 

@@ -60,6 +60,7 @@ struct ServiceSettings {
   RecordSettings record;
   RuntimeSettings runtime;
   std::string state_directory;
+  bool keeps_calibration = true;
   double status_s = 10;
 };
 

@@ -57,7 +57,13 @@ CalibrationStore::CalibrationStore(const std::string& directory, const std::stri
     : path_((directory.empty() ? default_state_directory() : fs::path(directory)) /
             (instance_name(output_address) + ".calibration")) {}
 
-CalibrationFiles::Checksums CalibrationStore::load(Engine& engine) const {
+CalibrationStore CalibrationStore::previous() const {
+  CalibrationStore other = *this;
+  other.path_ += ".previous";
+  return other;
+}
+
+std::optional<KeptCalibration> CalibrationStore::load() const {
   std::error_code ignored;
   if (!fs::exists(path_, ignored)) return {};
   try {
@@ -69,12 +75,7 @@ CalibrationFiles::Checksums CalibrationStore::load(Engine& engine) const {
       throw InputError("it is damaged, or from a later version");
     const CalibrationFiles::Checksums files{cursor.number<std::uint32_t>(),
                                             cursor.number<std::uint32_t>()};
-    engine.restore(decode_state(as_bytes(cursor.rest())));
-    log(LogLevel::info,
-        fmt::format(
-            "using the calibration captured earlier, from {}; `abeld ctl forget` discards it",
-            path_.string()));
-    return files;
+    return KeptCalibration{decode_state(as_bytes(cursor.rest())), files};
   } catch (const InputError& error) {
     log(LogLevel::error,
         fmt::format("cannot use the calibration in {}: {}", path_.string(), error.what()));
@@ -82,28 +83,26 @@ CalibrationFiles::Checksums CalibrationStore::load(Engine& engine) const {
   }
 }
 
-void CalibrationStore::save(const CalibrationFiles::Checksums& files, Bytes calibration) const {
-  std::string body;
-  mcap::put(body, files[0], files[1]);
-  body += as_text(calibration);
-  std::string content(store_magic);
-  mcap::put(content, mcap::checksum(body));
+bool CalibrationStore::save(const KeptCalibration& kept) const {
   try {
+    if (kept.state.calibration.reference.empty() && kept.state.calibration.dark.empty()) {
+      fs::remove(path_);
+      return true;
+    }
+    std::string body;
+    mcap::put(body, kept.files[0], kept.files[1]);
+    body += as_text(encode_state(kept.state));
+    std::string content(store_magic);
+    mcap::put(content, mcap::checksum(body));
     fs::create_directories(path_.parent_path());
     write_whole_file(path_, as_bytes(content + body));
-    log(LogLevel::info, "saved the captured calibration in " + path_.string());
+    return true;
   } catch (const std::exception& error) {
     log(LogLevel::error,
         fmt::format("the captured calibration will not survive a restart: {}; see state.directory",
                     error.what()));
+    return false;
   }
-}
-
-void CalibrationStore::erase() const {
-  std::error_code error;
-  fs::remove(path_, error);
-  if (error)
-    log(LogLevel::error, fmt::format("cannot remove {}: {}", path_.string(), error.message()));
 }
 
 }  // namespace abeld

@@ -13,17 +13,25 @@ namespace abeld {
 std::filesystem::path private_socket_folder();
 std::string default_control_address(const std::string& output_address);
 
-/// Captured reference and dark frames, kept across restarts.
+/// Reference and dark frames, with the checksums of the files that were in force at the time.
+struct KeptCalibration {
+  StreamState state;
+  CalibrationFiles::Checksums files{};
+};
+
+/// Reference and dark frames from the stream, kept across restarts.
 class CalibrationStore {
  public:
   /// An empty directory stands for the user's own: $STATE_DIRECTORY, or as XDG has it.
   CalibrationStore(const std::string& directory, const std::string& output_address);
 
-  /// Restores what was saved, if anything, and returns which files were in force at the time.
-  CalibrationFiles::Checksums load(Engine& engine) const;
-  /// These log a failure and go on.
-  void save(const CalibrationFiles::Checksums& files, Bytes calibration) const;
-  void erase() const;
+  /// The store for the calibration that this one's replaced.
+  [[nodiscard]] CalibrationStore previous() const;
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+
+  /// These log a failure and go on. Saving a calibration without images removes the file.
+  [[nodiscard]] std::optional<KeptCalibration> load() const;
+  [[nodiscard]] bool save(const KeptCalibration& kept) const;
 
  private:
   std::filesystem::path path_;

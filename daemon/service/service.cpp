@@ -6,6 +6,7 @@
 
 #include "daemon/service/systemd.hpp"
 #include "pipeline/abel/kernels.hpp"
+#include "pipeline/plan/doubts.hpp"
 
 namespace abeld {
 namespace {
@@ -15,6 +16,17 @@ using namespace std::chrono_literals;
 net::Endpoint control_endpoint(net::Endpoint endpoint, const std::string& output_address) {
   if (endpoint.address.empty()) endpoint.address = default_control_address(output_address);
   return endpoint;
+}
+
+std::optional<CalibrationStore> store_for(const ServiceSettings& settings,
+                                          const std::string& output_address) {
+  if (!settings.keeps_calibration) return std::nullopt;
+  return CalibrationStore(settings.state_directory, output_address);
+}
+
+void log_warnings(const Configuration& configuration) {
+  for (const std::string& warning : configuration.warnings) log(LogLevel::warning, warning);
+  if (const auto remark = remark_on(configuration.pipeline)) log(LogLevel::info, *remark);
 }
 
 void warn_if_open(const net::Endpoint& endpoint, const char* name) {
@@ -39,9 +51,9 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
       recorder_([this] { return Snapshot{configuration_.toml, path_.engine().state()}; }),
       path_({loop, intake_, recorder_, publisher_, telemetry_, preview_},
             std::make_unique<Engine>(configuration_.pipeline, executor()),
-            [this] { captures_.save(); }),
+            [this] { captures_.keep(); }),
       captures_(path_, recorder_, configuration_.calibration,
-                {configuration_.service.state_directory, publisher_.address()}),
+                store_for(configuration_.service, publisher_.address())),
       reloads_(loop, std::move(reloader), path_, executor(), telemetry_,
                [this](Configuration& next, std::unique_ptr<Engine> engine) {
                  swap_in(next, std::move(engine));
@@ -52,6 +64,7 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
           listener_for("control")),
       ticker_(loop.every(50ms, [this] {
         path_.pump();  // Messages that wait grow late, or due for recording, without any event.
+        captures_.keep_if_due();
         report();
       })) {
   const ServiceSettings& settings = configuration_.service;
@@ -59,6 +72,7 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
   warn_if_open(settings.output.endpoint, "output");
   if (settings.input.bind) warn_if_open(settings.input.endpoint, "input");
   if (settings.input.bind) warn_if_open(settings.input.passive(), "input");
+  log_warnings(configuration_);
   report();
 }
 
@@ -120,6 +134,7 @@ void Service::go_on_stopping() {
     const bool gives_up = out_of_time || (path_.is_setting_up() && elapsed_s > wait_for_set_up_s);
     if (!intake_.backlog().items().empty() && !gives_up) return;
     path_.finish();
+    captures_.keep();
     recorder_.stop();
     flushed_ = true;
   }
@@ -144,6 +159,7 @@ std::string Service::carry_out(const Command& command) {
   if (name == "reference") return captures_.start(Regime::reference, command.frames);
   if (name == "dark") return captures_.start(Regime::dark, command.frames);
   if (name == "cancel") return captures_.cancel();
+  if (name == "undo") return captures_.undo();
   if (name == "forget") return captures_.forget();
   if (name == "record-start") {
     start_recording(command.directory.empty() ? configuration_.service.record.directory
@@ -166,7 +182,7 @@ std::string Service::carry_out(const Command& command) {
   }
   throw InputError(
       fmt::format("there is no command {}; there are status, reload, record-start, record-stop, "
-                  "reference, dark, cancel, forget, reset and stop",
+                  "reference, dark, cancel, undo, forget, reset and stop",
                   printable(name)));
 }
 
@@ -181,6 +197,7 @@ void Service::start_recording(const std::string& directory) {
 
 /// What can fail comes before anything is changed.
 void Service::swap_in(Configuration& next, std::unique_ptr<Engine> engine) {
+  captures_.keep();
   engine->restore(path_.engine().state());
   next.calibration.apply(*engine, configuration_.calibration.checksums);
   next.calibration.means = {};
@@ -191,6 +208,8 @@ void Service::swap_in(Configuration& next, std::unique_ptr<Engine> engine) {
   recorder_.set_limits(record);
   configuration_ = std::move(next);
   path_.replace(std::move(engine), configuration_.labels);
+  if (path_.engine().state().capture.left == 0) captures_.note_files();
+  log_warnings(configuration_);
 }
 
 Status Service::report() {
@@ -198,6 +217,7 @@ Status Service::report() {
   telemetry_.tallies(Tally::recorded).add(totals.recorded);
   telemetry_.tallies(Tally::unrecorded).add(totals.lost);
   Condition condition{.recording = recorder_.state(), .control_endpoint = control_.address()};
+  condition.calibration_warning = captures_.warning();
   intake_.describe(condition);
   path_.describe(condition);
   publisher_.describe(condition);

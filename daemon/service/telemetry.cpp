@@ -89,6 +89,7 @@ std::string status_json(const Status& status) {
                    {"last_flags", last_flags},
                    {"last_problem", without_controls(status.last_problem)},
                    {"left_to_capture", status.left_to_capture},
+                   {"calibration_warning", status.calibration_warning},
                    {"latency", latency},
                    {"recording", json::object{{"on", status.recording.on},
                                               {"queued_bytes", status.recording.queued_bytes},
@@ -109,8 +110,8 @@ std::string status_line(const Status& status, const Status& before) {
   };
   for (const Refusal refusal : {Refusal::malformed, Refusal::shed})
     add(name(refusal), status.refusals(refusal));
-  for (const Fate fate :
-       {Fate::no_passive, Fate::no_source, Fate::no_regime, Fate::transition, Fate::unfit})
+  for (const Fate fate : {Fate::no_passive, Fate::no_source, Fate::no_regime, Fate::transition,
+                          Fate::unfit, Fate::dropout})
     add(name(fate), status.fates(fate));
   for (const Tally tally : {Tally::frames_missing, Tally::results_dropped,
                             Tally::results_undelivered, Tally::unrecorded})

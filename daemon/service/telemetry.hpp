@@ -74,6 +74,7 @@ struct Condition {
   int subscribers = 0;
   std::uint32_t last_flags = 0;
   std::string last_problem;
+  std::string calibration_warning;
   RecordingState recording;
   std::string input_endpoint;
   std::string output_endpoint;

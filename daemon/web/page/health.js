@@ -5,6 +5,7 @@ const LOSSES = {
   malformed: "Malformed",
   shed: "Shed (overload)",
   unfit: "Wrong shape",
+  dropout: "Dropouts",
   no_regime: "Unlabelled",
   transition: "In transition",
   no_passive: "No passive frame",
