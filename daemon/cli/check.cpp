@@ -6,7 +6,10 @@ namespace abeld::cli {
 void check(const SettingsOptions& options) {
   const SettingsDocument document = options.read();
   const Settings settings = load_settings(document);
-  print(with_origins(document, [&] { return make_configuration(settings); }).toml);
+  const Configuration configuration =
+      with_origins(document, [&] { return make_configuration(settings); });
+  std::ranges::for_each(configuration.warnings, warn);
+  print(configuration.toml);
 }
 
 }  // namespace abeld::cli

@@ -9,6 +9,7 @@
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/plan/doubts.hpp"
 #include "pipeline/plan/plan.hpp"
 
 namespace abeld {
@@ -131,7 +132,7 @@ void invert_images(const InvertOptions& options) {
           "I0 is not known: give --reference, or set source.intensity or source.temperature_k");
     }
     const CalibrationFiles calibration = load_calibration(settings);
-    std::ranges::for_each(calibration.warnings, warn);
+    std::ranges::for_each(warnings_about(settings, calibration), warn);
     for (size_t i = 0; i < files.size(); ++i) {
       if (!files.at(i).empty()) feed.check_size(calibration.means.at(i).shape, files.at(i));
     }
@@ -166,6 +167,7 @@ void invert_images(const InvertOptions& options) {
           "the axis is taken to be at column 0; for a whole flame, set mesh.axis to its column or "
           "to auto");
     sink.report();
+    if (const auto remark = remark_on(settings.pipeline)) note(*remark);
     writer->finish();
   });
 }

@@ -2,6 +2,7 @@
 
 #include "daemon/base/console.hpp"
 #include "daemon/offline/batch.hpp"
+#include "daemon/offline/table_settings.hpp"
 #include "daemon/offline/tasks.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/engine/engine.hpp"
@@ -26,67 +27,11 @@ Table load_table(const InvertOptions& options) {
   }
 }
 
-/// The table is the detector: what the settings say about one gives way.
-void describe_table(const Table& table, const SettingsDocument& document,
-                    PipelineSettings& settings) {
-  if (settings.mesh.find_axis || settings.mesh.axis != 0)
-    note("warning: mesh.axis is not used: a table's x is measured from the axis");
-  for (const char* key : {"mesh.step", "mesh.count", "mesh.nodes"}) {
-    if (document.has(key))
-      note(fmt::format("warning: {} is not used: a table's x is the mesh", key));
-  }
-  if (settings.source.intensity.size() > 1 && table.q.empty() && table.reference.empty()) {
-    throw SettingsError(
-        "source.intensity",
-        "must be one number for a table; give I0 for each ray in a column named reference");
-  }
-  if (settings.source.intensity.size() > 1) settings.source.intensity.clear();
-  if (settings.noise.size() > 1)
-    throw SettingsError(
-        "inversion.noise",
-        "must be one number for a table; give it for each ray in a column named sigma");
-
-  std::string unit = settings.mesh.unit;
-  const std::string stated =
-      micrometres_in(lower_case(table.x_unit)) ? lower_case(table.x_unit) : table.x_unit;
-  if (!document.has("mesh.unit") && !stated.empty()) unit = without_controls(stated.substr(0, 30));
-  if (micrometres_in(stated) && micrometres_in(unit) &&
-      micrometres_in(stated) != micrometres_in(unit)) {
-    throw SettingsError("mesh.unit", fmt::format("is {}, but the table has x in {}", unit, stated));
-  }
-  settings.mesh = {.nodes = table.x,
-                   .side = settings.mesh.side,
-                   .max_asymmetry = settings.mesh.max_asymmetry,
-                   .unit = unit};
-  settings.input = {.quantity = table.q.empty() ? Quantity::intensity : Quantity::optical_depth};
-  settings.averaging = {};
-  settings.inversion.lag.reset();
-  if (!document.has("inversion.noise")) settings.noise = table.sigma;
-
-  if (!table.q.empty()) {
-    settings.detector = {.gain = settings.detector.gain};
-  } else if (table.passive.empty() && !table.warnings.empty() &&
-             settings.pairing.mode != PairingMode::none) {
-    throw InputError(
-        "the table has no column named passive; if that is as meant, set pairing.mode = \"none\"");
-  }
-  settings.pairing = {.mode = table.passive.empty() ? PairingMode::none : PairingMode::latest};
-}
-
 void process(const Table& table, const PipelineSettings& settings, BatchSink& sink) {
   Engine engine(settings, nullptr, /*for_one_profile=*/true);
   sink.inversion = settings.inversion;
   engine.set_ups().get(Shape::line(table.x.size()));
-  for (const auto& [values, regime] : {std::pair{&table.reference, Regime::reference},
-                                       {&table.passive, Regime::passive},
-                                       {&table.active, Regime::active},
-                                       {&table.q, Regime::active}}) {
-    if (!values->empty())
-      engine.process({PixelType::float64, Shape::line(values->size()),
-                      std::as_bytes(std::span(*values)), regime},
-                     sink);
-  }
-  engine.flush(sink);
+  feed(table, engine, sink);
   if (sink.results > 0) return;
   throw InputError(table.q.empty() && table.reference.empty() && source_intensity(settings).empty()
                        ? "I0 is not known: add a column named reference, or set source.intensity "
@@ -129,10 +74,11 @@ void invert_table(const InvertOptions& options) {
   protect_inputs({options.table, options.file}, {options.output, options.plot});
   if (!options.plot.empty() && !lower_case(options.plot).ends_with(".svg"))
     throw InputError("--plot writes SVG, so its name must end in .svg");
-  const Table table = load_table(options);
+  Table table = load_table(options);
   const auto work = [&] {
     describe_table(table, document, settings.pipeline);
     check_pipeline(settings, document);
+    std::ranges::for_each(warnings_about(settings, {}), warn);
     const auto writer =
         options.output.empty() ? nullptr : create_result_writer(options.output, false);
     std::string csv;

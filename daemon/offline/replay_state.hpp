@@ -23,6 +23,7 @@ class ReplayState {
   /// Whether a frame is to be left out, since it would undo a replaced image.
   bool passes_over(Engine& engine, Regime regime) const;
 
+  [[nodiscard]] const CalibrationFiles& files() const { return files_; }
   /// Whether `pairing.mode` or the lag is changed, so that other frames wait than did live.
   [[nodiscard]] bool pairs_differently() const { return pairs_differently_; }
   /// Whether the recorded state lacks what these settings would have kept of earlier frames.

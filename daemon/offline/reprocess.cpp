@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <set>
+
 #include "daemon/base/threads.hpp"
 #include "daemon/offline/batch.hpp"
 #include "daemon/offline/playback.hpp"
@@ -73,6 +75,9 @@ class Reprocessor final : public Playback {
       check_pipeline(settings, document);
       state_.compare(parse_settings(original), settings, changes);
     });
+    for (const std::string& warning : warnings_about(settings, state_.files())) {
+      if (warned_.size() < 100 && warned_.insert(warning).second) warn(warning);
+    }
 
     auto next = std::make_unique<Engine>(settings.pipeline, &threads_);
     if (engine_) next->restore(engine_->state());
@@ -118,6 +123,7 @@ class Reprocessor final : public Playback {
   std::uint64_t shed_ = 0;
   std::uint64_t replaced_ = 0;
   std::string first_problem_;
+  std::set<std::string> warned_;
 };
 
 }  // namespace

@@ -135,6 +135,7 @@ void add_optics(KeyList& list, Settings& s) {
   list.add("mode", p.pairing.mode);
   list.add("max_age_s", p.pairing.max_age_s);
   list.add("regime_from", p.pairing.regime_from);
+  list.add("shared_clock", p.pairing.shared_clock);
   list.add("attribute", s.labels.attribute);
 
   list.section("averaging");
@@ -292,6 +293,11 @@ void add_simulator(KeyList& list, Settings& s) {
   list.add("chop_frames", sim.chop_frames, 1, 1e6);
   list.add("transitions", sim.transitions, 0, 1);
   list.add("labels", sim.labels);
+  list.add("full_scale", sim.full_scale, 1, 9e18);
+  list.add("exposure", sim.exposure, 0, 1000);
+  list.add("lit_reference", sim.lit_reference);
+  list.add("stamp_step_s", sim.stamp_step_s, 0, year_s);
+  list.add("passive_epoch_s", sim.passive_epoch_s, -1e10, 1e10);
   list.address("truth_endpoint", s.truth_endpoint);
 
   sim::FaultSettings& faults = sim.faults;
@@ -303,7 +309,9 @@ void add_simulator(KeyList& list, Settings& s) {
                                       {"restart", &faults.restart},
                                       {"reshape", &faults.reshape},
                                       {"stall", &faults.stall},
-                                      {"burst", &faults.burst}}) {
+                                      {"burst", &faults.burst},
+                                      {"dropout", &faults.dropout},
+                                      {"torn", &faults.torn}}) {
     list.add(fault, *chance, 0, 1);
   }
   list.add("stall_s", faults.stall_s, 0, year_s);

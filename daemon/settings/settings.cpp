@@ -9,7 +9,9 @@
 #include "daemon/settings/keys.hpp"
 #include "daemon/settings/values.hpp"
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/plan/doubts.hpp"
 #include "pipeline/plan/validation.hpp"
+#include "pipeline/rays/lit_reference.hpp"
 
 namespace abeld {
 namespace {
@@ -245,9 +247,44 @@ CalibrationFiles load_calibration(const Settings& settings) {
   return files;
 }
 
+std::vector<std::string> warnings_about(const Settings& settings, const CalibrationFiles& files) {
+  const PipelineSettings& pipeline = settings.pipeline;
+  std::vector<std::string> warnings = doubts_about(pipeline);
+  warnings.insert(warnings.end(), files.warnings.begin(), files.warnings.end());
+  const RayModel& model = kind_of(pipeline.input.quantity);
+  const std::array is_used{model.has_source, model.in_counts, model.in_counts, true};
+  for (size_t i = 0; i < is_used.size(); ++i) {
+    if (is_used.at(i) || files.means.at(i).empty()) continue;
+    warnings.push_back(fmt::format("{} ({}) is not used with input.quantity = \"{}\"",
+                                   settings.calibration_files.at(i), calibration_keys.at(i),
+                                   model.name));
+  }
+  if (const MeanImage& reference = files.means[0]; model.has_source && !reference.empty()) {
+    if (!pipeline.source.intensity.empty() || pipeline.source.temperature_k)
+      warnings.push_back(
+          fmt::format("source.{} is not used, since the reference gives I0",
+                      pipeline.source.temperature_k ? "temperature_k" : "intensity"));
+    if (const char* sign = sign_of_flame(pipeline, reference, {}, nullptr))
+      warnings.push_back(fmt::format("{} may have been taken with the flame lit: {}",
+                                     settings.calibration_files[0], sign));
+  }
+  if (pipeline.pairing.regime_from != RegimeSource::attribute &&
+      std::ranges::any_of(settings.labels.values,
+                          [](const auto& label) { return label.second == Regime::active; }))
+    warnings.emplace_back(
+        "pairing.values does not tell active from passive frames with this pairing.regime_from");
+  return warnings;
+}
+
 Configuration make_configuration(const Settings& settings) {
-  return {settings.service,           settings.pipeline,   settings.labels,
-          load_calibration(settings), load_keys(settings), to_toml(settings)};
+  const CalibrationFiles files = load_calibration(settings);
+  return {settings.service,
+          settings.pipeline,
+          settings.labels,
+          files,
+          load_keys(settings),
+          to_toml(settings),
+          warnings_about(settings, files)};
 }
 
 }  // namespace abeld

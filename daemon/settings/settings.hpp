@@ -72,6 +72,8 @@ void check_reloadable(const Settings& running, const Settings& next);
 
 std::optional<net::KeyPair> load_keys(const Settings& settings);
 CalibrationFiles load_calibration(const Settings& settings);
+/// Of settings and files that are implausible or unused. The settings must have been checked.
+std::vector<std::string> warnings_about(const Settings& settings, const CalibrationFiles& files);
 Configuration make_configuration(const Settings& settings);
 
 }  // namespace abeld
