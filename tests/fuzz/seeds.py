@@ -5,7 +5,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import tifffile
 
+from support.images import fits
 from support.mcap import rewrite
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -15,6 +17,12 @@ RECORDING = (ROOT / "tests/data/recording-v1.mcap").read_bytes()
 def npy(array):
     file = io.BytesIO()
     np.save(file, array)
+    return file.getvalue()
+
+
+def tiff(array, **options):
+    file = io.BytesIO()
+    tifffile.imwrite(file, array, **options)
     return file.getvalue()
 
 
@@ -34,7 +42,11 @@ SEEDS = {
         "# x (cm) q\ncm -\n0 1e-1\n1 2D0\n2 \u22123\nend\n".encode("utf-16"),
         b"x\t0\t1\t2\nq\t3\t2\t1\n",
     ],
-    "npy": [
+    "image": [
+        tiff(np.ones((3, 2, 5), "u2"), imagej=True, truncate=True, metadata={"cf": 0}),
+        tiff(np.ones((2, 2, 5), "u1"), truncate=True, photometric="miniswhite"),
+        tiff(np.ones((2, 5), "u1"), colormap=np.ones((3, 256), "u2"), extratags=[(274, "H", 1, 6)]),
+        fits(np.ones((2, 3), "i2"), BLANK=1, ROWORDER="BOTTOM-UP"),
         npy(np.arange(6, dtype="<u2")),
         npy(np.asfortranarray(np.ones((2, 3, 5), ">f4"))),
         npy(np.ones((2, 2, 3), "u1")),
