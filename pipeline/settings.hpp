@@ -23,9 +23,11 @@ enum class Plane : std::uint8_t {
   soot_fraction,
   uncertainty,
   residual,
-  temperature_uncertainty
+  temperature_uncertainty,
+  k_left,
+  k_right
 };
-enum class Quantity : std::uint8_t { intensity, optical_depth };
+enum class Quantity : std::uint8_t { intensity, optical_depth, transmittance, emission };
 enum class PairingMode : std::uint8_t { latest, interpolate, none };
 enum class RegimeSource : std::uint8_t { attribute, endpoint, level };
 enum class AveragingMode : std::uint8_t { block, running };
@@ -37,6 +39,7 @@ struct InputSettings {
   std::optional<std::array<std::size_t, 2>> rows;  ///< First and last.
   std::size_t bin_rows = 1;
   Quantity quantity = Quantity::intensity;
+  std::optional<std::array<std::size_t, 2>> columns;  ///< First and last.
 };
 
 struct PairingSettings {
@@ -63,6 +66,8 @@ struct DetectorSettings {
   double dark_level = 0;
   std::optional<double> electrons_per_count;
   std::optional<double> read_noise;
+  std::optional<double> gamma;
+  bool srgb = false;  ///< `gamma = "srgb"`.
 };
 
 struct CalibrationSettings {
@@ -83,6 +88,7 @@ struct MeshSettings {
   Orientation orientation = Orientation::vertical;
   double max_asymmetry = 0.1;
   std::string unit = "cm";
+  std::optional<double> base_row;
 };
 
 struct SmoothingSettings {

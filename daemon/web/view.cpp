@@ -73,13 +73,14 @@ std::string frame_json(const Glimpse& glimpse, Plane image_plane, const Truth& t
   std::string flags;
   append_flag_names(flags, result.flags);
   return fmt::format(
-      R"({{"source_frame":{},"unit":{},"flags":"{}","profile":{},"profiles":{},"first_row":{},"row_step":{},)"
+      R"({{"source_frame":{},"unit":{},"emits":{},"flags":"{}","profile":{},"profiles":{},"first_row":{},"row_step":{},)"
       R"("alpha":{},"axis":{},"tilt_deg":{},"asymmetry":{},"r":{},{},)"
       R"("rays":{{"x":{},"active":{},"passive":{},"q":{}}},"image":{}}})",
-      result.source_frame, unit, flags, rays.profile, result.shape.rows, result.first_row,
-      result.row_step, number(result.alpha), number(result.axis), number(result.tilt_deg),
-      number(result.asymmetry), list(result.r), profiles_json(glimpse, truth), list(rays.x),
-      list(rays.active), list(rays.passive), list(rays.q), image_json(result, image_plane, pixels));
+      result.source_frame, unit, result.quantity == Quantity::emission, flags, rays.profile,
+      result.shape.rows, result.first_row, result.row_step, number(result.alpha),
+      number(result.axis), number(result.tilt_deg), number(result.asymmetry), list(result.r),
+      profiles_json(glimpse, truth), list(rays.x), list(rays.active), list(rays.passive),
+      list(rays.q), image_json(result, image_plane, pixels));
 }
 
 }  // namespace

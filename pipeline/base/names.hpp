@@ -92,7 +92,8 @@ inline constexpr std::array<FlagInfo, 16> flag_info{{
      "since the reference, which spoils the temperature, or the flame covers those columns; take a "
      "new reference"},
     {"negative",
-     "q is well below 0 inside the field: the reference was taken with the flame lit (see `abeld "
+     "q is well below 0 inside the field: the reference was taken with the flame lit or something "
+     "in the way (see `abeld "
      "ctl undo`), or the flame's own light is not taken off by passive frames"},
     {"too_deep",
      "the flame absorbs too much of its own light for the temperature to be trusted; use a preset, "

@@ -24,6 +24,7 @@ Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profi
     : plan_(std::make_shared<const Plan>(std::move(settings), for_one_profile)),
       executor_(executor),
       set_ups_(plan_, executor != nullptr ? executor->threads() : 1),
+      gamma_(plan_->settings.detector),
       pairer_(plan_->settings.pairing, state_.pairing),
       averager_(plan_->settings, state_.averaging),
       lagger_(plan_->settings, state_.lag) {}
@@ -37,9 +38,9 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
   const bool by_level = settings().pairing.regime_from == RegimeSource::level;
   const Regime regime =
       find_regime(frame, by_level ? source_level(frame, *geometry) : 0, settings().pairing, state_);
-  const bool in_counts = plan_->rays.model.in_counts;
-  if (in_counts && regime != Regime::unknown &&
-      is_dropout(frame, regime, settings().detector, state_))
+  const RayModel& model = plan_->rays.model;
+  if (model.in_counts && regime != Regime::unknown &&
+      is_dropout(frame, regime, settings().detector, model.has_source, state_))
     return sink.settle(
         Fate::dropout,
         "it has zeros where the camera should have counts, as when a transfer fails");
@@ -52,18 +53,20 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
                        "it does not say whether the source is on: label it with ndattr.regime, or "
                        "see pairing.regime_from and pairing.mode");
   }
-  if (is_calibration(regime)) {
+  if (regime == Regime::dark)
+    return sink.settle(Fate::dark,
+                       model.in_counts ? "" : "this input.quantity has no use for dark frames");
+  if (regime == Regime::reference)
     return sink.settle(
-        regime == Regime::dark ? Fate::dark : Fate::reference,
-        in_counts ? "" : "reference and dark frames are not used with this input.quantity");
-  }
+        Fate::reference,
+        model.has_source ? "" : "this input.quantity has no use for reference frames");
 
-  if (!pairer_.continues(frame)) {
+  Frame numbered = gamma_.decode(frame);
+  numbered.number = number;
+  if (!pairer_.continues(numbered)) {
     flush(sink);
     pairer_.forget_passive_frames();
   }
-  Frame numbered = frame;
-  numbered.number = number;
   if (regime == Regime::passive || pairer_.defers()) pairer_.add(numbered, regime);
   if (regime == Regime::passive) sink.settle(Fate::passive, {});
   invert_waiting(sink, false);

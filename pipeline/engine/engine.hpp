@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pipeline/engine/set_ups.hpp"
+#include "pipeline/stream/gamma.hpp"
 
 namespace abeld {
 
@@ -45,6 +46,7 @@ class Engine {
   Executor* executor_;
   SetUps set_ups_;
   StreamState state_;
+  GammaDecoder gamma_;
   Pairer pairer_;
   Averager averager_;
   Lagger lagger_;

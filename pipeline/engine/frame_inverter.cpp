@@ -65,6 +65,15 @@ class TypedInverter final : public FrameInverter {
     const size_t rows = couples_rows_ ? most_rows_ : tile_rows;
     for (size_t room = 0; room < (couples_rows_ ? 1 : workers); ++room)
       rooms_.push_back({{rows, geometry_, plan_->rays}, {rows, nodes_}, std::vector<Fit>(rows)});
+    for (size_t i = 0; i < planes_.size(); ++i) {
+      if (const Side side = kind_of(settings_.planes[i]).side; side != Side::both) {
+        PipelineSettings alone = settings_;
+        alone.planes = {Plane::k};
+        sides_.emplace_back(
+            i, std::make_unique<TypedInverter>(std::make_shared<const Plan>(alone, plan_->once),
+                                               geometry_.of_side(side), workers, precomputed_));
+      }
+    }
   }
 
   [[nodiscard]] const RayGeometry& geometry() const override { return geometry_; }
@@ -74,6 +83,7 @@ class TypedInverter final : public FrameInverter {
     if (calibrated_for_ == std::pair(calibration.revision, type)) return problem_;
     calibrated_for_ = {calibration.revision, type};
     solved_window_.reset();
+    for (const auto& side : sides_) side.second->calibrate(calibration, type);
     problem_ = maps_.rebuild(calibration, type);
     reference_clipped_ =
         problem_ == nullptr && maps_.has_reference() && clipping_.found_in(calibration.reference);
@@ -123,11 +133,31 @@ class TypedInverter final : public FrameInverter {
     noise_ = survey_noise();
     std::ranges::fill(summaries_, TileSummary{});
     const Team team(executor);
-    if (couples_rows_) return run(out, 0, sources_.rows(), team);
-    // A tile goes all the way while it is in the cache.
-    team.for_each_tile(sources_.rows(), [&](size_t worker, size_t first, size_t count) {
-      run(out, first, count, Team::alone(worker));
-    });
+    if (couples_rows_) {
+      run(out, 0, sources_.rows(), team);
+    } else {  // A tile goes all the way while it is in the cache.
+      team.for_each_tile(sources_.rows(), [&](size_t worker, size_t first, size_t count) {
+        run(out, first, count, Team::alone(worker));
+      });
+    }
+    for (const auto& [plane, side] : sides_)
+      side->invert_side(sources_, plane_rows(out, plane, 0), executor);
+  }
+
+  /// For an inverter of one side, with the rows that the one for both has just inverted.
+  void invert_side(const RowSources& sources, Rows<T> out, Executor* executor) {
+    sources_ = sources;
+    if (cutter_.crosses_rows(sources_[0].survey.axis))
+      cutter_.load(sources_[0].exposure, readers_, Team(executor));
+    invert_rows(out.data, executor);
+    for (size_t row = 0; row < sources_.rows(); ++row) {
+      const AxisLine axis = sources_[row].survey.axis;
+      const double reach =
+          geometry_.reach(axis.column + axis.slope * geometry_.height_of(sources_.profile(row)));
+      const auto radii = geometry_.result_mesh.nodes();
+      std::fill(out[row] + (std::ranges::upper_bound(radii, reach) - radii.begin()),
+                out[row] + nodes_, std::numeric_limits<T>::quiet_NaN());
+    }
   }
 
   /// rays -> fold -> solver -> planes, for `count` rows from `first` on.
@@ -241,6 +271,8 @@ class TypedInverter final : public FrameInverter {
   std::unique_ptr<Solver<T>> solver_;
   std::vector<std::unique_ptr<PlaneMaker<T>>> planes_;
   std::vector<size_t> fill_order_;
+  std::vector<std::pair<size_t, std::unique_ptr<TypedInverter>>>
+      sides_;  ///< With the plane of each.
 
   std::optional<std::pair<std::uint64_t, PixelType>> calibrated_for_;
   const char* problem_ = nullptr;

@@ -38,6 +38,8 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
       .row_step = geometry.bin_rows,
       .flags = total.flags | survey.flags |
                total.outline.flags(geometry.mesh, plan.rays.model.logarithmic)};
+  result.z = geometry.heights;
+  result.quantity = settings.input.quantity;
   const auto profiles = static_cast<double>(geometry.profiles);
   if (settings.inversion.regularization != Regularization::none &&
       !couples_rows(settings.inversion)) {
@@ -47,7 +49,7 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
   if (plan.rays.noise == NoiseSource::estimated)
     result.noise = std::sqrt(total.noise_scale / profiles);
   if (settings.mesh.find_axis) {
-    result.axis = survey.axis.column;
+    result.axis = survey.axis.column + static_cast<double>(geometry.skipped);
     result.tilt_deg = std::atan(survey.axis.slope) * 180 / std::numbers::pi;
   }
   if (const auto asymmetry = asymmetry_of(total.sides)) {

@@ -63,6 +63,9 @@ void add_unused(const PipelineSettings& s, std::vector<std::string>& doubts) {
   unused(!model.in_counts && s.calibration.find_bad_pixels, "calibration.find_bad_pixels",
          with_model);
 
+  unused(s.input.quantity == Quantity::emission && s.detector.gain, "detector.gain",
+         "with emission, whose results are in counts");
+
   const bool has_temperature = wants(s, Plane::temperature);
   unused(!has_temperature && s.temperature_min_k != defaults.temperature_min_k, "temperature.min_k",
          "without the plane temperature");

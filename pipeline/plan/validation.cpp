@@ -30,9 +30,11 @@ void require_between(std::optional<Number> value, Number low, Number high, const
 }
 
 void check_frames(const PipelineSettings& s) {
-  if (const auto& rows = s.input.rows) {
-    require((*rows)[0] <= (*rows)[1], "input.rows",
-            fmt::format("must be [first, last], but {} is after {}", (*rows)[0], (*rows)[1]));
+  for (const auto& [given, key] :
+       {std::pair{s.input.rows, "input.rows"}, {s.input.columns, "input.columns"}}) {
+    const auto [first, last] = given.value_or(std::array<std::size_t, 2>{});
+    require(first <= last, key,
+            fmt::format("must be [first, last], but {} is after {}", first, last));
   }
   require_between<std::size_t>(s.input.bin_rows, 1, 65536, "input.bin_rows");
   require_between<std::size_t>(s.averaging.count, 1, 1000000, "averaging.count");
@@ -59,6 +61,7 @@ void check_source(const PipelineSettings& s) {
   require_positive(s.detector.saturation, "detector.saturation");
   require_positive(s.detector.electrons_per_count, "detector.electrons_per_count");
   require_positive(s.detector.read_noise, "detector.read_noise");
+  require_between(s.detector.gamma, 0.1, 10.0, "detector.gamma");
   if (!s.source.temperature_k) return;
   require(intensity.empty(), "source.temperature_k", "and source.intensity both give I0; keep one");
   require(s.source.wavelength_um && s.detector.gain, "source.temperature_k",
@@ -75,6 +78,7 @@ void check_mesh(const PipelineSettings& s) {
   require_between<double>(mesh.axis, -0.5, max_frame_bytes, "mesh.axis");
   require_between(mesh.tilt_deg, -20.0, 20.0, "mesh.tilt_deg");
   require_between<std::size_t>(mesh.axis_frames, 1, 1000000, "mesh.axis_frames");
+  require_between(mesh.base_row, -1e9, 1e9, "mesh.base_row");
   require_positive(mesh.max_asymmetry, "mesh.max_asymmetry");
   // The unit goes into every result's header, which has a size limit.
   const auto control = [](unsigned char c) { return c < ' ' || c == 127; };

@@ -17,10 +17,24 @@ struct OpticalDepth final : PlaneMaker<T> {
   void attach(Slab<T>& slab, Rows<T> out) override { slab.measured = out; }
 };
 
+/// An inverter of its own fills it.
+template <class T>
+struct OneSide final : PlaneMaker<T> {
+  explicit OneSide(const PlaneContext<T>& /*context*/) {}
+};
+
+const char* lacks_sides(const PipelineSettings& settings) {
+  return settings.mesh.side == Side::both ? nullptr : "mesh.side to be \"both\"";
+}
+
 }  // namespace
 
 const PlaneKind k_plane{.make = plane_factory<Absorption>};
 const PlaneKind q_plane{
-    .make = plane_factory<OpticalDepth>, .unit = PlaneUnit::none, .is_measured = true};
+    .make = plane_factory<OpticalDepth>, .unit = PlaneUnit::projection, .is_measured = true};
+const PlaneKind k_left_plane{
+    .make = plane_factory<OneSide>, .lacks = lacks_sides, .side = Side::left};
+const PlaneKind k_right_plane{
+    .make = plane_factory<OneSide>, .lacks = lacks_sides, .side = Side::right};
 
 }  // namespace abeld

@@ -68,7 +68,7 @@ bool is_dense(const PipelineSettings& /*settings*/) { return true; }
 }  // namespace
 
 const PlaneKind residual_plane{.make = plane_factory<Residual>,
-                               .unit = PlaneUnit::none,
+                               .unit = PlaneUnit::projection,
                                .lacks = lacks,
                                .is_dense = is_dense,
                                .uses_noise = true};

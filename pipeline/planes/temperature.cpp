@@ -201,6 +201,7 @@ class Temperature final : public PlaneMaker<T> {
 };
 
 const char* lacks(const PipelineSettings& settings) {
+  if (settings.input.quantity == Quantity::emission) return "absorption, not emission";
   if (!settings.source.wavelength_um || !settings.detector.gain)
     return "source.wavelength_um and detector.gain";
   if (settings.pairing.mode == PairingMode::none)

@@ -26,6 +26,10 @@ RayFolding<T>::RayFolding(const RayGeometry& geometry)
   for (size_t j = 0; j < rays.right.size(); ++j) {
     gathers_ |= rays.right[j] != static_cast<ptrdiff_t>(j) || rays.left[j] != SortedRays::absent;
   }
+  for (size_t j = 0; j < rays.right.size(); ++j) {
+    if (rays.left[j] != SortedRays::absent || rays.right[j] != SortedRays::absent)
+      listed_nodes_ = j + 1;
+  }
   use_left_ = gathers_;
   use_right_ = true;
   find_opposites(rays.left, rays.right);
@@ -59,7 +63,7 @@ typename RayFolding<T>::Position RayFolding<T>::locate(const Cut& cut) const {
 
 template <class T>
 size_t RayFolding<T>::covered(const Cut& cut) const {
-  if (geometry_.listed) return geometry_.mesh.size();
+  if (geometry_.listed) return listed_nodes_;
   const Position centre = locate(cut);
   const double left =
       use_left_ ? static_cast<double>(centre.column - cut.first) + centre.fraction : 0;

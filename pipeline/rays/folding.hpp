@@ -67,6 +67,7 @@ class RayFolding {
   bool use_left_;
   bool use_right_;
   bool gathers_;  ///< The rays are listed, and not simply in the order of the nodes.
+  std::size_t listed_nodes_ = 1;  ///< Up to the last one with a ray.
   RowBuffer<T> half_difference_;
   RowBuffer<T> second_try_;
   RowBuffer<T> respaced_;

@@ -62,8 +62,28 @@ std::optional<SortedRays> listed_rays(const MeshSettings& mesh, size_t columns) 
   return sort_rays(mesh.nodes, mesh.side);
 }
 
+size_t columns_in_use(const InputSettings& input, size_t columns) {
+  if (!input.columns) return columns;
+  const auto [first, last] = *input.columns;
+  if (last >= columns) {
+    throw SettingsError(
+        "input.columns",
+        fmt::format("ends at column {}, but the frame has {} columns, counted from 0", last,
+                    columns));
+  }
+  return last - first + 1;
+}
+
+/// The default of 0 stands for the first column in use.
+double given_axis(double axis, size_t skipped, size_t columns, bool is_cropped) {
+  const double within = axis == 0 ? 0 : axis - static_cast<double>(skipped);
+  if (is_cropped && (within < -0.5 || within > static_cast<double>(columns) - 0.5))
+    throw SettingsError("mesh.axis", fmt::format("is {}, outside input.columns", axis));
+  return within;
+}
+
 /// How many columns the sides in use reach from the axis.
-double reach(double axis, size_t columns, Side side) {
+double columns_from(double axis, size_t columns, Side side) {
   const double right = static_cast<double>(columns) - 1 - axis;
   return side == Side::left ? axis : side == Side::right ? right : std::max(axis, right);
 }
@@ -73,7 +93,7 @@ Mesh uniform_mesh(const MeshSettings& mesh, double axis, size_t columns) {
     throw SettingsError("mesh.axis",
                         fmt::format("is {}, but the frame has only {} columns", axis, columns));
   }
-  const size_t fit = static_cast<size_t>(reach(axis, columns, mesh.side)) + 1;
+  const size_t fit = static_cast<size_t>(columns_from(axis, columns, mesh.side)) + 1;
   const size_t room = mesh.find_axis ? columns : fit;
   const size_t count = mesh.count.value_or(fit);
   if (count > room) {
@@ -113,10 +133,10 @@ std::vector<std::array<std::ptrdiff_t, 2>> rim_of(const RayGeometry& geometry, s
   // An end of the detector that is much nearer the axis than the mesh reaches is not flame-free.
   const double axis = geometry.axis.column;
   const double far = 0.8 * std::min(static_cast<double>(geometry.mesh.size() - 1),
-                                    reach(axis, geometry.columns, geometry.side));
+                                    columns_from(axis, geometry.columns, geometry.side));
   const bool has_left = geometry.side != Side::right && axis >= far;
   const bool has_right =
-      geometry.side != Side::left && reach(axis, geometry.columns, Side::right) >= far;
+      geometry.side != Side::left && columns_from(axis, geometry.columns, Side::right) >= far;
   for (std::ptrdiff_t i = 0, last = static_cast<std::ptrdiff_t>(geometry.columns) - 1;
        rim.size() < count; ++i)
     rim.push_back({has_left ? i : SortedRays::absent, has_right ? last - i : SortedRays::absent});
@@ -183,12 +203,15 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
     : shape(frame_shape),
       transposed(settings.mesh.orientation == Orientation::horizontal && !shape.is_line),
       rows(transposed ? shape.columns : shape.rows),
-      columns(transposed ? shape.rows : shape.columns),
+      skipped(settings.input.columns ? (*settings.input.columns)[0] : 0),
+      columns(columns_in_use(settings.input, transposed ? shape.rows : shape.columns)),
       bin_rows(settings.input.bin_rows),
       profiles(rows),
       side(settings.mesh.side),
       listed(listed_rays(settings.mesh, columns)),
-      axis{settings.mesh.find_axis ? (static_cast<double>(columns) - 1) / 2 : settings.mesh.axis,
+      axis{settings.mesh.find_axis ? (static_cast<double>(columns) - 1) / 2
+                                   : given_axis(settings.mesh.axis, skipped, columns,
+                                                settings.input.columns.has_value()),
            std::tan(settings.mesh.tilt_deg.value_or(0) * std::numbers::pi / 180)},
       mesh(listed ? listed->mesh : uniform_mesh(settings.mesh, axis.column, columns)),
       result_mesh(resampled(mesh, settings.smoothing)),
@@ -208,6 +231,11 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
                         fmt::format("is {}, but there are only {} rows", bin_rows, profiles));
   }
   profiles /= bin_rows;
+  for (size_t i = 0; i < profiles && !listed && !shape.is_line; ++i) {
+    const double row = height_of(i) + static_cast<double>(rows - 1) / 2;
+    heights.push_back(settings.mesh.step.value_or(1) *
+                      (settings.mesh.base_row ? *settings.mesh.base_row - row : row));
+  }
 
   const size_t edge = settings.calibration.edge_columns;
   if (2 * edge > columns) {
@@ -229,6 +257,30 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
   const size_t to_right = (side == Side::left ? 0 : mesh.size()) + for_repair;
   first_column = centre - std::min(centre, to_left);
   width = std::min(columns, centre + to_right + 1) - first_column;
+}
+
+RayGeometry RayGeometry::of_side(Side wanted) const {
+  RayGeometry one = *this;
+  one.side = wanted;
+  if (!listed) return one;
+  // A ray through the axis belongs to both.
+  std::vector<std::ptrdiff_t>& kept = wanted == Side::left ? one.listed->left : one.listed->right;
+  std::vector<std::ptrdiff_t>& other = wanted == Side::left ? one.listed->right : one.listed->left;
+  if (kept[0] == SortedRays::absent && mesh[0] < 0.1 * mesh[1]) kept[0] = other[0];
+  std::ranges::fill(other, SortedRays::absent);
+  return one;
+}
+
+double RayGeometry::reach(double column) const {
+  if (!listed) {
+    const double steps = columns_from(column, columns, side);
+    return steps < 2 ? -1 : (steps + 1e-6) * mesh[1];
+  }
+  const auto& rays = side == Side::left ? listed->left : listed->right;
+  for (size_t node = rays.size(); node-- > 2;) {
+    if (rays[node] != SortedRays::absent) return mesh[node];
+  }
+  return -1;
 }
 
 double source_level(const Frame& frame, const RayGeometry& geometry) {

@@ -47,7 +47,7 @@ struct RayGeometry {
 
   /// Where a pixel is in the frame as it arrives.
   [[nodiscard]] std::size_t index(std::size_t row, std::size_t column) const {
-    return transposed ? column * rows + row : row * columns + column;
+    return transposed ? (skipped + column) * rows + row : row * shape.columns + skipped + column;
   }
 
   /// How many rows a profile's centre lies after the frame's middle row.
@@ -56,9 +56,17 @@ struct RayGeometry {
            (static_cast<double>(bin_rows) - static_cast<double>(rows)) / 2;
   }
 
+  /// The same, for the rays of one side alone on the same mesh.
+  [[nodiscard]] RayGeometry of_side(Side wanted) const;
+  /// The radius out to which one side has rays, with the axis at this column; negative if it has
+  /// none.
+  [[nodiscard]] double reach(double column) const;
+
   Shape shape;
   bool transposed;
   std::size_t rows;
+  std::size_t
+      skipped;  ///< Columns of the frame before `input.columns`. All others here count from there.
   std::size_t columns;
   std::size_t first_row = 0;
   std::size_t bin_rows;
@@ -74,6 +82,7 @@ struct RayGeometry {
   /// For each distance, from the outside in, those columns and some more: left and right, or
   /// absent.
   std::vector<std::array<std::ptrdiff_t, 2>> rim;
+  std::vector<double> heights;  ///< Of each profile, in the mesh's unit.
 };
 
 /// The mean count in a frame's flame-free columns, which only the source can raise.

@@ -4,6 +4,8 @@
 
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/base/robust.hpp"
+#include "pipeline/error.hpp"
+#include "pipeline/rays/geometry.hpp"
 
 namespace abeld {
 namespace {
@@ -29,10 +31,9 @@ struct Section {
 
 using Picture = std::function<double(size_t pixel)>;
 
-Section section_of(const Picture& picture, Shape shape, bool transposed, size_t band,
-                   size_t bands) {
-  const size_t rows = transposed ? shape.columns : shape.rows;
-  const size_t columns = transposed ? shape.rows : shape.columns;
+Section section_of(const Picture& picture, const RayGeometry& geometry, size_t band, size_t bands) {
+  const size_t rows = geometry.profiles * geometry.bin_rows;
+  const size_t columns = geometry.width;
   const size_t blocks = std::min<size_t>(columns / 4, 24);
   Section section;
   std::vector<double> steps;
@@ -42,7 +43,8 @@ Section section_of(const Picture& picture, Shape shape, bool transposed, size_t 
     for (size_t row = band * rows / bands; row < (band + 1) * rows / bands; row += rows / 64 + 1) {
       for (size_t column = block * columns / blocks; column < (block + 1) * columns / blocks;
            ++column) {
-        const double value = picture(transposed ? column * rows + row : row * columns + column);
+        const double value =
+            picture(geometry.index(geometry.first_row + row, geometry.first_column + column));
         if (!std::isfinite(value)) continue;
         if (!values.empty()) steps.push_back(value - values.back());
         values.push_back(value);
@@ -62,12 +64,18 @@ Section section_of(const Picture& picture, Shape shape, bool transposed, size_t 
 const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& reference,
                           const MeanImage& earlier, const Frame* passive) {
   const Shape shape = reference.shape;
-  const bool transposed = settings.mesh.orientation == Orientation::horizontal && !shape.is_line;
-  const size_t bands = std::min<size_t>(transposed ? shape.columns : shape.rows, 4);
+  if (reference.empty()) return nullptr;
+  std::optional<RayGeometry> geometry;
+  try {
+    geometry.emplace(settings, shape);
+  } catch (const SettingsError&) {
+    return nullptr;  // It will not be used.
+  }
+  const size_t bands = std::min<size_t>(geometry->profiles * geometry->bin_rows, 4);
   const Picture itself = [&](size_t i) { return reference[i]; };
-  for (size_t band = 0; band < bands && !reference.empty(); ++band) {
+  for (size_t band = 0; band < bands; ++band) {
     const auto across = [&](const Picture& picture) {
-      return section_of(picture, shape, transposed, band, bands);
+      return section_of(picture, *geometry, band, bands);
     };
     const Section own = across(itself);
     if (own.levels.empty()) continue;

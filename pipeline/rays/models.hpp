@@ -24,6 +24,8 @@ struct RayModel {
 inline constexpr std::array ray_models{
     RayModel{"intensity", true, true, true},
     RayModel{"optical_depth", false, false, false},
+    RayModel{"transmittance", false, false, true},
+    RayModel{"emission", true, false, false},
 };
 
 constexpr const RayModel& kind_of(Quantity quantity) {

@@ -94,7 +94,7 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
 
 template <class T>
 double PixelMaps<T>::dark_at(const Images& images, size_t pixel) const {
-  if (images.dark != nullptr) return (*images.dark)[pixel];
+  if (images.dark != nullptr) return counts_at(*images.dark, pixel);
   return options_.model.in_counts ? settings_.detector.dark_level : 0;
 }
 
@@ -107,11 +107,11 @@ void PixelMaps<T>::read_row(const Images& images, size_t row) {
     dark_[row][i] = static_cast<T>(dark);
     double source = 1;
     if (images.reference != nullptr) {
-      source = (*images.reference)[at] - dark;
+      source = counts_at(*images.reference, at) - dark;
     } else if (options_.model.has_source) {
       source = intensity_[intensity_.size() > 1 ? geometry_.first_column + i : 0];
-      if (images.gain_map != nullptr) source *= (*images.gain_map)[at];
     }
+    if (images.reference == nullptr && images.gain_map != nullptr) source *= (*images.gain_map)[at];
     const bool is_masked = images.mask != nullptr && (*images.mask)[at] != 0;
     source_row_[i] = is_masked || std::isnan(dark) ? std::nan("") : source;
   }
@@ -143,7 +143,7 @@ template <class T>
 double PixelMaps<T>::mean_source(const Images& images) const {
   Mean mean;
   for (size_t i = 0; i < geometry_.shape.size(); ++i)
-    mean.add((*images.reference)[i] - dark_at(images, i));
+    mean.add(counts_at(*images.reference, i) - dark_at(images, i));
   return mean.value();
 }
 
@@ -157,8 +157,9 @@ double PixelMaps<T>::variance_share(const MeanImage* image, const Images& images
   const size_t middle = geometry_.profiles * geometry_.bin_rows / 2;
   size_t count = 0;
   for (size_t i = 1; i + 1 < geometry_.width; ++i) {
-    const double value = (*image)[pixel(middle, i)];
-    const double bend = (*image)[pixel(middle, i - 1)] - 2 * value + (*image)[pixel(middle, i + 1)];
+    const double value = counts_at(*image, pixel(middle, i));
+    const double bend = counts_at(*image, pixel(middle, i - 1)) - 2 * value +
+                        counts_at(*image, pixel(middle, i + 1));
     // Without a model of the detector, take it to be as good as any: one part in a thousand.
     const double variance = options_.noise == NoiseSource::detector
                                 ? noise.variance(value - dark_at(images, pixel(middle, i)))
@@ -194,7 +195,8 @@ void PixelMaps<T>::mask_outliers(size_t row, bool has_reference, bool has_dark) 
   const double limit = 10 * robust_spread({scratch_row_.data(), count}).sigma;
   for (size_t i = 0; i < width; ++i) {
     // In a dark frame without noise, the limit is 0; an excess must also matter beside the source.
-    if (excess_row_[i] > std::max(limit, 0.005 * source_row_[i])) source_row_[i] = 0;
+    if (excess_row_[i] > std::max(limit, options_.model.has_source ? 0.005 * source_row_[i] : 1))
+      source_row_[i] = 0;
   }
 }
 

@@ -4,6 +4,7 @@
 #include "pipeline/rays/geometry.hpp"
 #include "pipeline/rays/options.hpp"
 #include "pipeline/stream/calibration.hpp"
+#include "pipeline/stream/gamma.hpp"
 
 namespace abeld {
 
@@ -55,6 +56,10 @@ class PixelMaps {
   void finish_row(const Images& images, std::size_t row, std::optional<double> even_source);
   [[nodiscard]] std::size_t pixel(std::size_t row, std::size_t column) const {
     return geometry_.index(geometry_.first_row + row, geometry_.first_column + column);
+  }
+  /// Images are kept as the camera encoded them, so that they outlast a change of the gamma.
+  [[nodiscard]] double counts_at(const MeanImage& image, std::size_t pixel) const {
+    return decoded(image[pixel], image.type, settings_.detector);
   }
   [[nodiscard]] double dark_at(const Images& images, std::size_t pixel) const;
   [[nodiscard]] double mean_source(const Images& images) const;

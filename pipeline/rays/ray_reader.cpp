@@ -48,7 +48,7 @@ void RayReader<T>::load(const Frame& frame, size_t row, T* out, size_t stride) {
     // A frame does not fit the near caches. Its next row can arrive while this one is worked on.
     const size_t size = pixel_size(frame.type);
     for (size_t i = 0; i < g.width * size; i += 64)
-      __builtin_prefetch(pixels + stride * g.columns * size + i);
+      __builtin_prefetch(pixels + stride * g.shape.columns * size + i);
   }
   kernels_.load(frame.type, pixels, g.width,
                 saturation_of(frame.type, settings_.detector.saturation), out);
@@ -169,7 +169,14 @@ void RayReader<T>::read_in_full(const Exposure& exposure, size_t profile, Offset
   } else {
     kernels_.optical_depth(total, rows_[zeros], share, offset, q(), width);
   }
-  if (with_variance_) {
+  if (with_variance_ && !logarithmic_) {
+    // A ray without light or read noise must not get all the weight.
+    const auto least = static_cast<T>(std::pow(ReadoutNoise(settings_.detector).shot, 2) *
+                                      exposure.active_variance);
+    for_each_index(width, [=, out = variance(), sums = rows_[variance_sum]](size_t i) {
+      out[i] = (sums[i] > least ? sums[i] : least) * share[i] * share[i];
+    });
+  } else if (with_variance_) {
     for_each_index(width, [=, out = variance(), sums = rows_[variance_sum]](size_t i) {
       out[i] = sums[i] / (total[i] * total[i]);
     });

@@ -53,7 +53,7 @@ Regime find_regime(const Frame& frame, double level, const PairingSettings& sett
 }
 
 bool is_dropout(const Frame& frame, Regime regime, const DetectorSettings& detector,
-                StreamState& state) {
+                bool has_source, StreamState& state) {
   if (is_calibration(regime) && starts_mean(regime, state.capture)) watch_of(regime, state) = {};
   double black = detector.dark_level;
   if (const MeanImage& dark = state.calibration.dark;
@@ -61,7 +61,7 @@ bool is_dropout(const Frame& frame, Regime regime, const DetectorSettings& detec
     const auto [least, most] = range_of(dark);
     black = least < most ? least : 0;
   }
-  const bool is_lit = regime == Regime::active || regime == Regime::reference;
+  const bool is_lit = has_source && (regime == Regime::active || regime == Regime::reference);
   constexpr double clear_of_zero = 3;
   if (!watch_of(regime, state).refuses(frame, is_lit || black > clear_of_zero)) return false;
   // While frames that must have light drop out, passive ones of zeros are not to be believed.

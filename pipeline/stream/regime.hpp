@@ -16,7 +16,7 @@ inline bool is_calibration(Regime regime) {
 
 /// Whether a frame of counts is to be left out; see DropoutWatch.
 bool is_dropout(const Frame& frame, Regime regime, const DetectorSettings& detector,
-                StreamState& state);
+                bool has_source, StreamState& state);
 
 /// Adds a reference or dark frame to its mean, or starts a new mean if the frame begins a capture
 /// or a run. Any other frame ends a run.

@@ -13,7 +13,7 @@ import numpy as np
 
 from ._stored import entry_name, open_file
 
-AXES = ("r", "row")
+AXES = ("r", "row", "z")
 
 
 @dataclass

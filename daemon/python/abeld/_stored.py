@@ -35,6 +35,8 @@ class StoredResults:
         self._entry = self._file[entry_name(entry)]
         self._data = self._entry["data"]
         self.r: NDArray[np.float64] = self._data["r"][:]
+        #: The height of each row, where there is one.
+        self.z: NDArray[np.float64] | None = self._data["z"][:] if "z" in self._data else None
         self.unit: str = self._data["r"].attrs["units"]
         #: As TOML, at the first result.
         self.settings: str = self._entry["settings"].asstr()[()]

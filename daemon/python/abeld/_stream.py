@@ -36,6 +36,15 @@ class Result:
     def k(self) -> Array:
         return self.planes["k"]
 
+    @property
+    def z(self) -> Array | None:
+        """The height of each row, in `unit`; None for a line, or on an uneven mesh."""
+        if "z_first" not in self.attributes:
+            return None
+        rows = np.arange(len(next(iter(self.planes.values()))))
+        heights: Array = self.attributes["z_first"] + self.attributes.get("z_step", 0.0) * rows
+        return heights
+
 
 class Receiver:
     """Iterates over the daemon's results. Raises TimeoutError if none comes within `timeout`.

@@ -49,12 +49,12 @@ let history = { of: "", tick: 0, rows: [] };
 
 /**
  * @param {string} plane
- * @param {string} unit
+ * @param {{unit: string, emits: boolean}} frame
  */
-function titleOf(plane, unit) {
-  const name = plane.replace("temperature", "T").replace("_", " ");
+function titleOf(plane, { unit, emits }) {
+  const name = emits && plane === "k" ? "emission coefficient" : plane.replace("temperature", "T").replace("_", " ");
   if (plane.startsWith("temperature")) return `${name} (K)`;
-  return ["q", "residual", "soot_fraction"].includes(plane) ? name : `${name} (1/${unit})`;
+  return ["q", "residual", "soot_fraction"].includes(plane) ? name : `${name} (${emits ? "counts" : 1}/${unit})`;
 }
 
 /**
@@ -86,7 +86,7 @@ function showHistory(frame, plane) {
     xTitle: `r (${frame.unit})`,
     yTitle: "seconds ago",
     yRange: { min: 0, max: HISTORY_S },
-    valueTitle: titleOf(plane, frame.unit),
+    valueTitle: titleOf(plane, frame),
     fromZero: plane !== "temperature",
   });
 }
@@ -113,7 +113,7 @@ function showImage(frame, pixels) {
     xTitle: `r (${frame.unit})`,
     yTitle: "row",
     yRange: { min: frame.first_row - 0.5, max: frame.first_row + frame.profiles * frame.row_step - 0.5 },
-    valueTitle: titleOf(plane, frame.unit),
+    valueTitle: titleOf(plane, frame),
     fromZero: plane !== "temperature",
     marker: row,
   });
@@ -139,7 +139,7 @@ function showFrame(frame, pixels) {
   kPlot.show(frame.r, [
     { label: "true", colour: WHITE, y: truth[main], dashed: true },
     { label: main, colour: BLUE, y: planes[main], band: main === "k" ? errorBar : undefined },
-  ], `r (${unit})`, titleOf(main, unit));
+  ], `r (${unit})`, titleOf(main, frame));
   if (planes.temperature) {
     temperaturePlot.show(frame.r, [
       { label: "true", colour: WHITE, y: truth.temperature, dashed: true },

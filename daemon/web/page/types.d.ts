@@ -25,6 +25,7 @@ interface Status {
 interface Frame {
   source_frame: number;
   unit: string;
+  emits: boolean;
   flags: string;
   profile: number;
   profiles: number;

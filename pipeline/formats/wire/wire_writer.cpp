@@ -69,6 +69,9 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
     append_member(layout_, "first_row", result.first_row);
     append_member(layout_, "row_step", result.row_step);
   }
+  if (!result.z.empty()) append_member(layout_, "z_first", result.z[0]);
+  if (result.z.size() > 1) append_member(layout_, "z_step", result.z[1] - result.z[0]);
+  if (result.quantity == Quantity::emission) layout_ += R"(,"quantity":"emission")";
 
   slices_ = slices_of(result, 300);
   short_slices_ = slices_of(result, 150);
