@@ -36,7 +36,8 @@ set_target_properties(PkgConfig::zmq PROPERTIES
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
 pkg_check_modules(hdf5 REQUIRED IMPORTED_TARGET hdf5)
 pkg_check_modules(fits REQUIRED IMPORTED_TARGET cfitsio)
-pkg_check_modules(codecs REQUIRED IMPORTED_TARGET libzstd liblz4)
+pkg_check_modules(codecs REQUIRED IMPORTED_TARGET libzstd liblz4 libarchive libpng libjpeg stb
+  matio tinyxml2 cairo)
 
 # Boost is used as headers only, so that it can be unpacked beside another installed version.
 find_path(BOOST_HEADERS boost/json/value_stack.hpp REQUIRED DOC "Headers of Boost 1.81 or later")
@@ -65,6 +66,7 @@ write_basic_package_version_file(abeldConfigVersion.cmake COMPATIBILITY AnyNewer
 install(FILES ${PROJECT_BINARY_DIR}/abeldConfigVersion.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/abeld)
 install(DIRECTORY config/ DESTINATION ${CMAKE_INSTALL_DATADIR}/abeld FILES_MATCHING PATTERN *.toml)
 install(FILES config/abeld.service config/abeld@.service DESTINATION lib/systemd/system)
+install(FILES config/abeld.bash RENAME abeld DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(FILES docs/abeld.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN abeld.1 EXCLUDE)
@@ -77,5 +79,6 @@ absorption profile of an axisymmetric flame. Includes the C++ library.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS fonts-dejavu-core)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 include(CPack)

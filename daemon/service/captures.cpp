@@ -48,8 +48,6 @@ void Captures::refuse_while_capturing() const {
 
 std::string Captures::start(Regime regime, std::size_t frames) {
   refuse_while_capturing();
-  if (!kind_of(path_.engine().settings().input.quantity).in_counts)
-    log(LogLevel::warning, "reference and dark frames are not used with this input.quantity");
   keep();
   path_.engine().capture(regime, size_ = frames);
   order_at_start_ = state().pairing.added;

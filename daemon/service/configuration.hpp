@@ -82,6 +82,7 @@ struct CalibrationFiles {
 
   std::array<MeanImage, 4> means;
   Checksums checksums{};
+  std::vector<std::string> names;  ///< Of every file that was read.
   std::vector<std::string> warnings;
 };
 

@@ -19,6 +19,7 @@ struct Glimpse {
     result = given;
     result.data = {static_cast<const std::byte*>(data.get()), given.data.size()};
     result.planes = planes;
+    result.z = {};
     result.r = r;
     result.unit = unit;
   }

@@ -113,8 +113,10 @@ void add_sockets(KeyList& list, Settings& s) {
   list.needs_restart = false;
   list.add("silence_s", input.silence_s, 0.01, year_s);
   list.add("rows", s.pipeline.input.rows);
+  list.add("columns", s.pipeline.input.columns);
   list.add("bin_rows", s.pipeline.input.bin_rows);
   list.add("quantity", s.pipeline.input.quantity);
+  list.add("absorbance", s.absorbance);
   list.add("follow_orientation", s.images.follow_orientation);
 
   list.section("output");
@@ -155,6 +157,13 @@ void add_optics(KeyList& list, Settings& s) {
   list.add("dark_level", p.detector.dark_level);
   list.add("electrons_per_count", p.detector.electrons_per_count);
   list.add("read_noise", p.detector.read_noise);
+  list.custom(
+      "gamma",
+      [&p](const Value& value) {
+        p.detector.srgb = is_word(value, "srgb") || is_word(value, "sRGB");
+        if (!p.detector.srgb) read_or("an exponent or \"srgb\"", value, p.detector.gamma);
+      },
+      [&p] { return p.detector.srgb ? "\"srgb\"" : show(p.detector.gamma); });
 
   list.section("calibration");
   list.path("reference", s.calibration_files[0]);
@@ -185,6 +194,7 @@ void add_mesh(KeyList& list, MeshSettings& mesh) {
   list.add("orientation", mesh.orientation);
   list.add("max_asymmetry", mesh.max_asymmetry);
   list.add("unit", mesh.unit);
+  list.add("base_row", mesh.base_row);
 }
 
 void add_inversion(KeyList& list, Settings& s) {

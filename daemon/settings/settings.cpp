@@ -9,6 +9,7 @@
 #include "daemon/settings/keys.hpp"
 #include "daemon/settings/values.hpp"
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/formats/images/series.hpp"
 #include "pipeline/plan/doubts.hpp"
 #include "pipeline/plan/validation.hpp"
 #include "pipeline/rays/lit_reference.hpp"
@@ -40,6 +41,8 @@ std::string nearest_key(const std::string& unknown, const std::vector<Key>& keys
   return std::ranges::min(keys, {},
                           [&](const Key& key) {
                             if (key.name.starts_with(typed + '_')) return size_t{1};
+                            if (leaf(key.name) == typed && !key.name.starts_with("sim."))
+                              return size_t{2};
                             return std::min(2 * edit_distance(typed, key.name),
                                             5 + 2 * edit_distance(leaf(typed), leaf(key.name)));
                           })
@@ -99,6 +102,8 @@ SettingsDocument SettingsOptions::read() const {
   SettingsDocument document;
   if (!file.empty()) document.add_file(file);
   if (!preset.empty()) document.add_assignment("inversion.preset=" + preset);
+  if (!step.empty()) document.add_assignment("mesh.step=" + step);
+  if (!axis.empty()) document.add_assignment("mesh.axis=" + axis);
   for (const std::string& assignment : assignments) document.add_assignment(assignment);
   return document;
 }
@@ -133,7 +138,16 @@ Settings parse_settings(const SettingsDocument& document) {
   Settings defaults;
   if (const auto preset = read_keys(document.only({"inversion.preset"}), {}).preset)
     apply(*preset, defaults.pipeline);
-  return read_keys(document, defaults);
+  Settings settings = read_keys(document, defaults);
+  if (settings.pipeline.input.quantity == Quantity::transmittance && !document.has("pairing.mode"))
+    settings.pipeline.pairing.mode = PairingMode::none;
+  settings.images.knows_gamma = document.has("detector.gamma");
+  return settings;
+}
+
+std::string nearest_key(const std::string& unknown) {
+  Settings any;
+  return nearest_key(unknown, keys_of(any));
 }
 
 void check_pipeline(const Settings& settings, const SettingsDocument& document) {
@@ -219,15 +233,20 @@ CalibrationFiles load_calibration(const Settings& settings) {
     try {
       ImageOptions options = settings.images;
       options.warn = [&files](const std::string& what) { files.warnings.push_back(what); };
-      const auto stack = open_images(path, options);
+      // Gains and masks are numbers, not light.
+      options.knows_gamma |= i > static_cast<size_t>(CalibrationImage::dark);
+      const std::vector<std::string>& list = settings.calibration_lists.at(i);
+      const auto stack = std::make_unique<Series>(list.empty() ? std::vector{path} : list, options);
+      files.names.insert(files.names.end(), stack->files().begin(), stack->files().end());
       MeanImageBuilder builder(static_cast<CalibrationImage>(i), settings.pipeline.detector);
       uLong checksum = 0;
       for (size_t page = 0; page < stack->pages(); ++page) {
         const Image image = stack->read(page);
         if (!first) first = {path, image.shape};
         if (!image.shape.same_size(first->second)) {
-          throw InputError(fmt::format("{} is {}, but {} is {}", path, describe(image.shape),
-                                       first->first, describe(first->second)));
+          throw InputError(fmt::format("{} is {}, but {} is {}", stack->file_of(page),
+                                       describe(image.shape), first->first,
+                                       describe(first->second)));
         }
         if (page > 0 && image.type != builder.mean().type)
           throw InputError(path + ": its pages differ in pixel type");

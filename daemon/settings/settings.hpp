@@ -5,6 +5,7 @@
 #include "daemon/settings/document.hpp"
 #include "daemon/settings/presets.hpp"
 #include "daemon/web/settings.hpp"
+#include "pipeline/formats/tables/table.hpp"
 #include "sim/settings.hpp"
 
 namespace abeld {
@@ -18,7 +19,10 @@ struct Settings {
   std::optional<Preset> preset;
   RegimeLabels labels;
   std::array<std::string, 4> calibration_files;  ///< In the order of CalibrationImage.
+  /// Where the command line gives several files for one of those.
+  std::array<std::vector<std::string>, 4> calibration_lists;
   ImageOptions images;
+  std::optional<Absorbance> absorbance;
   ServiceSettings service;
   std::string key_file;
   LogSettings log;
@@ -32,9 +36,14 @@ struct SettingsOptions {
   std::string file;
   std::vector<std::string> assignments;
   std::string preset;
+  std::string step;
+  std::string axis;
 
   [[nodiscard]] SettingsDocument read() const;
 };
+
+/// The setting that is most like a name that is none.
+std::string nearest_key(const std::string& unknown);
 
 /// Checks each key and value on its own.
 Settings parse_settings(const SettingsDocument& document);

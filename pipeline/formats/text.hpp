@@ -3,6 +3,7 @@
 #include <array>
 #include <charconv>
 #include <cstddef>
+#include <cstring>
 #include <span>
 #include <string>
 #include <string_view>
@@ -14,6 +15,15 @@ using Bytes = std::span<const std::byte>;
 inline Bytes as_bytes(std::string_view text) { return std::as_bytes(std::span(text)); }
 inline std::string_view as_text(Bytes bytes) {
   return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+/// A little-endian number; 0 if the bytes end before it does.
+template <class Number>
+Number number_at(std::string_view bytes, std::size_t offset) {
+  Number value{};
+  if (offset + sizeof(value) <= bytes.size())
+    std::memcpy(&value, bytes.data() + offset, sizeof(value));
+  return value;
 }
 
 /// Appends the shortest digits that read back as the same number.

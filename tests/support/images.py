@@ -1,5 +1,7 @@
 """Writing image files, and seeing what abeld makes of them."""
 
+import struct
+
 import numpy as np
 
 from .processes import abeld
@@ -32,3 +34,20 @@ def fits(array, extension=False, **extra):
     header = "".join(card(key, value) for key, value in cards.items()) + "END"
     data = array.astype(array.dtype.newbyteorder(">")).tobytes()
     return header.ljust(2880).encode() + data + bytes(-len(data) % 2880)
+
+
+def spe(stack, lightfield=False):
+    """LightField's has a time stamp after each frame."""
+    pages, rows, columns = stack.shape
+    header = bytearray(4100)
+    for offset, value in (42, columns), (108, 3), (656, rows), (1446, pages):
+        struct.pack_into("<H", header, offset, value)
+    if not lightfield:
+        return header + stack.tobytes()
+    data = b"".join(page.tobytes() + bytes(8) for page in stack)
+    struct.pack_into("<f", header, 1992, 3)
+    struct.pack_into("<Q", header, 678, 4100 + len(data))
+    xml = f"""<SpeFormat version="3.0"><DataFormat><DataBlock type="Frame" count="{pages}"
+        pixelFormat="MonochromeUnsigned16" stride="{len(data) // pages}"><DataBlock type="Region"
+        width="{columns}" height="{rows}"/></DataBlock></DataFormat></SpeFormat>"""
+    return header + data + xml.encode()

@@ -75,7 +75,9 @@ class NpyStack final : public ImageStack {
 
   Image read(size_t page) override {
     if (page < first_held_ || page >= first_held_ + held_.size()) read_pages(page);
-    return held_.size() > 1 ? held_[page - first_held_] : std::move(std::exchange(held_, {})[0]);
+    Image image =
+        held_.size() > 1 ? held_[page - first_held_] : std::move(std::exchange(held_, {})[0]);
+    return is_half_ ? image.from_float16() : std::move(image);
   }
 
  private:
@@ -129,11 +131,13 @@ class NpyStack final : public ImageStack {
     const std::string_view rest = quoted.substr(std::min<size_t>(1, quoted.size()));
     const std::string_view code = rest.substr(0, rest.find_first_of("'\""));
     big_endian_ = code.starts_with('>');
-    const auto type =
-        code == "|b1" ? PixelType::uint8 : pixel_type_from(code.substr(big_endian_ ? 1 : 0));
+    is_half_ = code == "<f2" || code == ">f2";
+    const auto type = is_half_        ? PixelType::uint16
+                      : code == "|b1" ? PixelType::uint8
+                                      : pixel_type_from(code.substr(big_endian_ ? 1 : 0));
     if (!type)
-      throw InputError(
-          fmt::format("its dtype is {}, not an integer type, float32 or float64", printable(code)));
+      throw InputError(fmt::format("its dtype is {}, not an integer type or float16, 32 or 64",
+                                   printable(code)));
     type_ = *type;
   }
 
@@ -141,6 +145,7 @@ class NpyStack final : public ImageStack {
   size_t start_ = 0;
   PixelType type_ = PixelType::uint8;
   bool big_endian_ = false;
+  bool is_half_ = false;
   std::vector<Image> held_;
   size_t first_held_ = 0;
   bool is_line_ = false;
@@ -151,9 +156,12 @@ class NpyStack final : public ImageStack {
 class NpyWriter final : public ResultWriter {
  public:
   NpyWriter(const std::filesystem::path& path, bool stack)
-      : pending_(path), file_(pending_.temporary()), stack_(stack) {
+      : path_(path), pending_(path), file_(pending_.temporary()), stack_(stack) {
     file_.write(as_bytes(header()));
   }
+
+  /// NPY has no room for them, so the names go into a file beside it.
+  void set_source(const std::string& file) override { sources_ += without_controls(file) + '\n'; }
 
   void write(const Result& result) override {
     extents_ = result.planes.size() > 1 ? fmt::format("{}, ", result.planes.size()) : "";
@@ -167,6 +175,7 @@ class NpyWriter final : public ResultWriter {
   void finish() override {
     file_.overwrite(0, as_bytes(header()));
     pending_.commit();
+    if (!sources_.empty()) write_whole_file(path_.string() + ".files.txt", as_bytes(sources_));
   }
 
  private:
@@ -179,6 +188,8 @@ class NpyWriter final : public ResultWriter {
     return "\x93NUMPY\x01\x00\x76\x00"s + fmt::format("{:117}\n", dictionary);
   }
 
+  std::filesystem::path path_;
+  std::string sources_;
   PendingFile pending_;
   FileSink file_;
   bool stack_;
@@ -189,9 +200,9 @@ class NpyWriter final : public ResultWriter {
 
 }  // namespace
 
-std::unique_ptr<ImageStack> open_npy(std::unique_ptr<ByteSource> source,
+std::unique_ptr<ImageStack> open_npy(const std::filesystem::path& path,
                                      const ImageOptions& options) {
-  return std::make_unique<NpyStack>(std::move(source), options);
+  return std::make_unique<NpyStack>(std::make_unique<FileSource>(path), options);
 }
 
 std::unique_ptr<ResultWriter> create_npy(const std::filesystem::path& path, bool stack) {

@@ -16,6 +16,8 @@ using std::uint32_t;
 PixelType type_of(uint16_t format, uint16_t bits) {
   const bool is_unsigned = format == SAMPLEFORMAT_UINT || format == SAMPLEFORMAT_VOID;
   if (is_unsigned && bits > 0 && bits < 16) return bits <= 8 ? PixelType::uint8 : PixelType::uint16;
+  if (format == SAMPLEFORMAT_IEEEFP && bits == 16)
+    return PixelType::uint16;  // Until it is widened.
   const char* kind = is_unsigned                     ? "uint"
                      : format == SAMPLEFORMAT_INT    ? "int"
                      : format == SAMPLEFORMAT_IEEEFP ? "float"
@@ -66,6 +68,9 @@ class TiffStack final : public ImageStack {
     const bool is_listed = index < directories_.size();
     if (TIFFSetSubDirectory(tiff_.get(), directories_[is_listed ? index : 0]) == 0) fail();
     Image image = read_samples(is_listed ? 0 : index);
+    if (image.type == PixelType::uint16 &&
+        tiff_.field<uint16_t>(TIFFTAG_SAMPLEFORMAT) == SAMPLEFORMAT_IEEEFP)
+      image = image.from_float16();
     interpret_samples(tiff_, imagej_, options_, image);
     return options_.oriented(std::move(image), tiff_.field<uint16_t>(TIFFTAG_ORIENTATION, 1),
                              "Orientation");

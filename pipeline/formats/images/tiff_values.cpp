@@ -69,6 +69,11 @@ void interpret_samples(const Tiff& tiff, const ImageJNotes& imagej, const ImageO
   const unsigned bits = tiff.field<uint16_t>(TIFFTAG_BITSPERSAMPLE);
   const auto colours = tiff.field<uint16_t>(TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
   const bool is_unsigned = image.type == PixelType::uint8 || image.type == PixelType::uint16;
+  std::uint32_t length = 0;
+  const char* profile = nullptr;
+  if (TIFFGetField(tiff.get(), TIFFTAG_ICCPROFILE, &length, &profile) != 0)
+    options.note_profile({profile, length});
+  if (tiff.field<uint16_t>(TIFFTAG_COMPRESSION) == COMPRESSION_JPEG) options.note_lossy();
   const double top = std::ldexp(1, static_cast<int>(bits)) - 1;
   // ImageJ stores its lookup tables in these two ways, and leaves the counts alone.
   if (colours == PHOTOMETRIC_PALETTE && is_unsigned && !imagej.present())

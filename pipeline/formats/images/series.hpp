@@ -1,0 +1,46 @@
+#pragma once
+
+#include <set>
+
+#include "pipeline/formats/images/image.hpp"
+
+namespace abeld {
+
+/// Whether `a` comes before `b` when runs of digits count as numbers: 9 before 10.
+bool is_naturally_before(std::string_view a, std::string_view b);
+
+/// The pages of many files as one stack. It keeps one file open at a time.
+class Series final : public ImageStack {
+ public:
+  /// Each name is a file, a folder, a pattern such as "a_*.tif" or "a_%04d.tif", or "@" and a file
+  /// of names. The files are put in natural order, except those of such a list.
+  Series(const std::vector<std::string>& names, ImageOptions options);
+  Series(const Series&) = delete;
+  Series& operator=(const Series&) = delete;
+
+  [[nodiscard]] std::size_t pages() const override { return ends_.back(); }
+  Image read(std::size_t page) override;
+
+  [[nodiscard]] const std::vector<std::string>& files() const { return files_; }
+  [[nodiscard]] const std::string& file_of(std::size_t page) const {
+    return files_[index_of(page)];
+  }
+  /// The file, with the page if it has several.
+  [[nodiscard]] std::string describe_page(std::size_t page) const;
+
+ private:
+  [[nodiscard]] std::size_t index_of(std::size_t page) const;
+  void open(std::size_t index);
+
+  ImageOptions options_;
+  std::vector<std::string> files_;
+  std::vector<std::size_t> ends_;  ///< Of each file's pages.
+  std::set<std::string> warned_;
+  std::size_t open_index_ = 0;
+  std::unique_ptr<ImageStack> open_;
+};
+
+/// Whether the name stands for several files.
+bool is_series(const std::string& name);
+
+}  // namespace abeld
