@@ -4,66 +4,41 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
+#include <numbers>
 #include <numeric>
 #include <utility>
 
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/tables/table_header.hpp"
+#include "pipeline/formats/tables/table_layouts.hpp"
 #include "pipeline/formats/text.hpp"
 
 namespace abeld {
 namespace {
 
 using std::size_t;
-using RowList = std::vector<TextRow>;
 
 constexpr std::string_view expected_columns =
-    "the columns must be x,q or x,active,passive[,reference], and optionally sigma";
+    "the columns must be x,q or x,active,passive[,reference], and optionally sigma and z; "
+    "transmittance, absorbance or emission can take the place of q";
 
 bool has_digit(const TextRow& row) {
   return row.text.find_first_of("0123456789") != std::string::npos;
-}
-
-/// Turns a table whose lines start with the names, such as "x,0,0.3,...", on its side.
-void transpose_if_named_by_row(TextGrid& grid) {
-  const auto named = [](const TextRow& row) {
-    return !row.is_comment && row.numbers >= 3 && read_heading(row.cells[0].text).column;
-  };
-  RowList lines;
-  std::ranges::copy_if(grid.rows, std::back_inserter(lines), named);
-  const auto other_data = [&](const TextRow& row) {
-    return !row.is_comment && row.numbers >= 2 && !named(row);
-  };
-  if (lines.size() < 2 || std::ranges::any_of(grid.rows, other_data)) return;
-
-  RowList rows(lines[0].cells.size(), TextRow{lines[0].line});
-  for (const TextRow& line : lines) {
-    if (line.cells.size() != rows.size()) {
-      refuse_line(line.line, fmt::format("it has {} values, but line {} has {}",
-                                         line.cells.size() - 1, lines[0].line, rows.size() - 1));
-    }
-    for (size_t i = 0; i < rows.size(); ++i) {
-      rows[i].cells.push_back(line.cells[i]);
-      rows[i].text += line.cells[i].text + '\t';
-      rows[i].numbers += is_number(line.cells[i].text) ? 1 : 0;
-    }
-  }
-  grid.rows = std::move(rows);
-  if (grid.separator == ' ') grid.separator = '\t';
 }
 
 class TableReader {
  public:
   explicit TableReader(std::string_view bytes) : grid_(bytes) {
     if (grid_.rows.empty()) refuse_line(1, "the table is empty");
-    transpose_if_named_by_row(grid_);
-    if (!find_header()) assume_x_and_q();
+    make_plain(grid_, table_.warnings);
+    if (!find_header() && !find_single_column()) assume_x_and_q();
     collect_rows();
     check_columns();
   }
 
-  Table read(std::optional<DecimalMark> mark) {
+  Table read(std::optional<DecimalMark> mark, std::optional<Absorbance> absorbance) {
     DecimalMarkFinder finder(grid_.separator);
     for (const TextRow* row : data_) {
       check_width(*row);
@@ -73,13 +48,10 @@ class TableReader {
     }
     if (!mark) mark = finder.result();
 
-    const std::array columns{&table_.x,       &table_.q,         &table_.active,
-                             &table_.passive, &table_.reference, &table_.sigma};
     for (const TextRow* row : data_) {
       for (size_t i = 0; i < headings_.size(); ++i) {
         if (const auto column = headings_[i].column)
-          columns.at(static_cast<size_t>(*column))
-              ->push_back(value_of(row->cells[i], *column, *mark));
+          values(*column).push_back(value_of(row->cells[i], *column, *mark));
       }
     }
     if (data_.size() < 3) {
@@ -87,11 +59,9 @@ class TableReader {
           data_.empty() ? header_line_ : data_.back()->line,
           fmt::format("the table has {} rows of numbers, but needs at least 3", data_.size()));
     }
-    const std::vector<size_t> order = order_by_x();
-    for (std::vector<double>* column : columns) {
-      const std::vector<double> unsorted = *column;
-      for (size_t i = 0; i < unsorted.size(); ++i) (*column)[i] = unsorted[order[i]];
-    }
+    interpret(absorbance);
+    for (auto& [z, rows] : rows_by_height())
+      table_.profiles.push_back(profile_of(z, std::move(rows)));
     return std::move(table_);
   }
 
@@ -119,6 +89,28 @@ class TableReader {
       }
     }
     take_unit_row();
+    // Origin's row of comments.
+    const size_t x = std::ranges::find(headings_, Column::x, &Heading::column) - headings_.begin();
+    for (int i = 0; i < 2 && first_row_ < grid_.rows.size(); ++i, ++first_row_) {
+      const TextRow& row = grid_.rows[first_row_];
+      if (row.is_comment || row.numbers > 0 || (x < row.cells.size() && !row.cells[x].text.empty()))
+        break;
+    }
+    return true;
+  }
+
+  /// Values without an x, under a name or not.
+  bool find_single_column() {
+    if (std::ranges::any_of(grid_.rows, is_data)) return false;
+    const auto first = std::ranges::find_if(grid_.rows, [](const TextRow& row) {
+      return !row.is_comment && row.cells.size() == 1 && row.numbers == 1;
+    });
+    if (first == grid_.rows.end()) return false;
+    first_row_ = first - grid_.rows.begin();
+    header_line_ = first->line;
+    headings_ = {first_row_ > 0 ? read_heading(trim(std::prev(first)->text)) : Heading{}};
+    if (headings_[0].column != Column::q && headings_[0].column != Column::active)
+      headings_[0] = {.column = Column::q, .measure = Measure::unnamed};
     return true;
   }
 
@@ -176,6 +168,7 @@ class TableReader {
       headings_.emplace_back();
       if (!cell.text.empty())
         headings_.back().column = std::exchange(has_x, true) ? Column::q : Column::x;
+      headings_.back().measure = Measure::unnamed;
     }
   }
 
@@ -202,6 +195,7 @@ class TableReader {
     std::array<int, column_names.size()> count{};
     for (const Heading& heading : headings_) {
       if (!heading.column) {
+        table_.has_unknown_columns |= !heading.text.empty();
         if (!heading.text.empty())
           table_.warnings.push_back(fmt::format("line {}: the column {} is not used", header_line_,
                                                 printable(heading.text)));
@@ -212,6 +206,7 @@ class TableReader {
         refuse_line(header_line_,
                     fmt::format("there are two columns for {}", column_names.at(index)));
       if (heading.column == Column::x) table_.x_unit = heading.unit;
+      if (heading.column == Column::z) table_.z_unit = heading.unit;
       check_unit(heading);
     }
     const auto has = [&](Column column) { return count.at(static_cast<size_t>(column)) > 0; };
@@ -228,15 +223,20 @@ class TableReader {
   void check_unit(const Heading& heading) const {
     const std::string_view what = column_names.at(static_cast<size_t>(*heading.column));
     const bool is_depth = heading.column == Column::q || heading.column == Column::sigma;
+    if (heading.measure == Measure::emission ||
+        (heading.measure == Measure::transmittance && heading.unit == "%") ||
+        (heading.measure == Measure::absorbance && lower_case(heading.unit) == "od"))
+      return;
     if (heading.unit == "%" || (is_depth && is_scaled_unit(heading.unit))) {
       refuse_line(
           header_line_,
           fmt::format("{} must be a plain number, not {}; convert the column", what,
                       heading.unit == "%" ? "a percentage" : "in " + printable(heading.unit)));
     }
-    if (heading.column == Column::x) return;
+    if (heading.column == Column::x || heading.column == Column::z) return;
     for (const Heading& other : headings_) {
-      if (!other.column || other.column == Column::x || !differ_in_prefix(heading.unit, other.unit))
+      if (!other.column || other.column == Column::x || other.column == Column::z ||
+          !differ_in_prefix(heading.unit, other.unit))
         continue;
       refuse_line(header_line_, fmt::format("{} is in {}, but {} is in {}; give both in one unit",
                                             what, printable(heading.unit),
@@ -288,19 +288,76 @@ class TableReader {
     return reading->value;
   }
 
-  [[nodiscard]] std::vector<size_t> order_by_x() const {
-    const std::vector<double>& x = table_.x;
-    std::vector<size_t> order(x.size());
-    std::iota(order.begin(), order.end(), 0);
-    std::ranges::sort(order, {}, [&](size_t i) { return std::pair(x[i], i); });
-    for (size_t i = 1; i < order.size(); ++i) {
-      if (x[order[i]] != x[order[i - 1]]) continue;
-      refuse_line(
-          data_[order[i]]->line,
-          fmt::format("x = {} is also on line {}; keep one of the two, or give one side negative x",
-                      x[order[i]], data_[order[i - 1]]->line));
+  std::vector<double>& values(Column column) { return values_.at(static_cast<size_t>(column)); }
+
+  /// Says what the column in the place of q holds, and scales it if it needs that.
+  void interpret(std::optional<Absorbance> absorbance) {
+    const auto heading = std::ranges::find(headings_, Column::q, &Heading::column);
+    if (heading == headings_.end() || heading->measure == Measure::unnamed) return;
+    table_.quantity = Quantity::optical_depth;
+    double factor = 1;
+    if (heading->measure == Measure::emission) table_.quantity = Quantity::emission;
+    if (heading->measure == Measure::transmittance) {
+      table_.quantity = Quantity::transmittance;
+      factor = heading->unit == "%" ? 0.01 : 1;
+      if (factor * std::ranges::max(values(Column::q)) > 2)
+        refuse_line(header_line_,
+                    "the transmittance is far above 1; if it is a percentage, head it "
+                    "\"transmittance (%)\"");
     }
-    return order;
+    if (heading->measure == Measure::absorbance) {
+      if (!absorbance) {
+        refuse_line(header_line_,
+                    "absorbance may be decadic, -log10(I/I0), so that q is ln 10 times it, or "
+                    "natural; say which "
+                    "with --set input.absorbance=decadic or natural");
+      }
+      factor = absorbance == Absorbance::decadic ? std::numbers::ln10 : 1;
+    }
+    for (const Column column : {Column::q, Column::sigma}) {
+      for (double& value : values(column)) value *= factor;
+    }
+  }
+
+  /// A z that only wobbles from ray to ray leaves one profile.
+  std::map<std::optional<double>, std::vector<size_t>> rows_by_height() {
+    std::map<std::optional<double>, std::vector<size_t>> groups;
+    const std::vector<double>& z = values(Column::z);
+    for (size_t i = 0; i < z.size(); ++i) groups[z[i]].push_back(i);
+    std::vector<double> x = values(Column::x);
+    std::ranges::sort(x);
+    const bool are_scans =
+        std::ranges::all_of(groups, [](const auto& group) { return group.second.size() >= 3; });
+    if (groups.size() > 1 && (are_scans || std::ranges::adjacent_find(x) != x.end())) return groups;
+    if (groups.size() > 1)
+      table_.warnings.push_back(fmt::format("line {}: the column z is not used", header_line_));
+    std::vector<size_t> all(data_.size());
+    std::iota(all.begin(), all.end(), 0);
+    return {{std::nullopt, all}};
+  }
+
+  Profile profile_of(std::optional<double> z, std::vector<size_t> rows) {
+    if (rows.size() < 3)
+      refuse_line(data_[rows[0]]->line,
+                  fmt::format("the height {} has {} rays, but needs at least 3", z.value_or(0),
+                              rows.size()));
+    const std::vector<double>& x = values(Column::x);
+    if (!x.empty()) std::ranges::sort(rows, {}, [&](size_t i) { return std::pair(x[i], i); });
+    for (size_t i = 1; i < rows.size() && !x.empty(); ++i) {
+      if (x[rows[i]] != x[rows[i - 1]]) continue;
+      refuse_line(
+          data_[rows[i]]->line,
+          fmt::format("x = {} is also on line {}; keep one of the two, or give one side negative x",
+                      x[rows[i]], data_[rows[i - 1]]->line));
+    }
+    Profile profile{.z = z};
+    const std::array columns{&profile.x,       &profile.q,         &profile.active,
+                             &profile.passive, &profile.reference, &profile.sigma};
+    for (size_t column = 0; column < columns.size(); ++column) {
+      for (size_t i = 0; i < rows.size() && !values_.at(column).empty(); ++i)
+        columns.at(column)->push_back(values_.at(column)[rows[i]]);
+    }
+    return profile;
   }
 
   TextGrid grid_;
@@ -308,13 +365,36 @@ class TableReader {
   size_t header_line_ = 1;
   size_t first_row_ = 0;
   std::vector<const TextRow*> data_;
+  std::array<std::vector<double>, column_names.size()> values_;
   Table table_;
 };
 
 }  // namespace
 
-Table read_table(std::string_view bytes, std::optional<DecimalMark> mark) {
-  return TableReader(bytes).read(mark);
+Table read_table(std::string_view bytes, std::optional<DecimalMark> mark,
+                 std::optional<Absorbance> absorbance) {
+  return TableReader(bytes).read(mark, absorbance);
+}
+
+bool is_no_table(std::string_view bytes) {
+  constexpr size_t least_columns = 8;
+  size_t rows = 0;
+  try {
+    const TextLines text(bytes);
+    text.for_each([&](const TextRow& row) {
+      const auto is_x = [](const Cell& cell) {
+        return read_heading(cell.text).column == Column::x;
+      };
+      if (std::ranges::any_of(row.cells, is_x)) return false;
+      if (row.is_comment || 2 * row.numbers < row.cells.size()) return true;
+      return row.numbers >= least_columns && ++rows < 3;
+    });
+  } catch (const NotText&) {
+    return true;
+  } catch (const InputError&) {
+    return false;
+  }
+  return rows == 3;
 }
 
 }  // namespace abeld

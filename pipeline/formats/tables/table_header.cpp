@@ -1,12 +1,41 @@
 #include "pipeline/formats/tables/table_header.hpp"
 
 #include <algorithm>
+#include <tuple>
 
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/text.hpp"
 
 namespace abeld {
 namespace {
+
+std::string key_of(std::string_view text) {
+  std::string key = lower_case(trim(text));
+  std::erase_if(
+      key, [](char c) { return std::string_view(" _-'*:.").find(c) != std::string_view::npos; });
+  return key;
+}
+
+Heading weakly_named(std::string_view text) {
+  constexpr auto names = std::to_array<std::tuple<std::string_view, Column, Measure>>(
+      {{"transmittance", Column::q, Measure::transmittance},
+       {"transmission", Column::q, Measure::transmittance},
+       {"i/i0", Column::q, Measure::transmittance},
+       {"absorbance", Column::q, Measure::absorbance},
+       {"emission", Column::q, Measure::emission},
+       {"value", Column::q, Measure::unnamed},
+       {"i", Column::active, {}},
+       {"intensity", Column::active, {}},
+       {"signal", Column::active, {}},
+       {"counts", Column::active, {}},
+       {"z", Column::z, {}},
+       {"height", Column::z, {}},
+       {"hab", Column::z, {}}});
+  for (const auto& [name, column, measure] : names) {
+    if (name == key_of(text)) return {column, {}, {}, true, measure};
+  }
+  return {};
+}
 
 std::optional<Column> column_named(std::string_view text) {
   constexpr std::array<std::pair<std::string_view, Column>, 12> aliases{
@@ -22,9 +51,7 @@ std::optional<Column> column_named(std::string_view text) {
        {"qsigma", Column::sigma},
        {"\u03c3", Column::sigma},
        {"\u03c3q", Column::sigma}}};
-  std::string key = lower_case(trim(text));
-  std::erase_if(
-      key, [](char c) { return std::string_view(" _-'*:").find(c) != std::string_view::npos; });
+  const std::string key = key_of(text);
   if (const auto* own = std::ranges::find(column_names, key); own != column_names.end()) {
     return static_cast<Column>(own - column_names.begin());
   }
@@ -53,25 +80,28 @@ std::vector<Cell> with_units_attached(const std::vector<Cell>& words) {
 }  // namespace
 
 Heading read_heading(std::string_view text) {
-  Heading heading{column_named(text), {}, std::string(text)};
-  if (heading.column) return heading;
+  const auto named = [text](std::string_view name, std::string_view unit) {
+    Heading heading = weakly_named(name);
+    if (!heading.column) heading.column = column_named(name);
+    heading.unit = unit;
+    heading.text = text;
+    return heading;
+  };
+  if (Heading whole = named(text, ""); whole.column) return whole;
   if (const std::size_t bracket = text.find_first_of("([{"); bracket != std::string_view::npos) {
     const std::string_view rest = text.substr(bracket + 1);
-    heading.column = column_named(text.substr(0, bracket));
-    heading.unit = trim(rest.substr(0, rest.find_first_of(")]}")));
-    return heading;
+    return named(text.substr(0, bracket), trim(rest.substr(0, rest.find_first_of(")]}"))));
   }
   // Without brackets only a length can follow, or "x_error" and "q/2" would pass for x and q.
   for (const std::string_view link : {" in ", "/", ",", "_", " "}) {
     const std::size_t at = text.rfind(link);
     if (at == std::string_view::npos) continue;
-    const std::string_view unit = trim(text.substr(at + link.size()));
-    if (column_named(text.substr(0, at)) == Column::x &&
-        (micrometres_in(lower_case(unit)) || unit == "px")) {
-      return {Column::x, std::string(unit), std::string(text)};
-    }
+    const Heading heading = named(text.substr(0, at), trim(text.substr(at + link.size())));
+    if ((heading.column == Column::x || heading.column == Column::z) &&
+        (micrometres_in(lower_case(heading.unit)) || heading.unit == "px"))
+      return heading;
   }
-  return heading;
+  return named(text, "");
 }
 
 bool is_scaled_unit(std::string_view unit) {
@@ -101,6 +131,12 @@ std::vector<Heading> read_header(const TextRow& row, char separator) {
     std::vector<Heading> headings;
     headings.reserve(cells.size());
     for (const Cell& cell : cells) headings.push_back(read_heading(cell.text));
+    const bool has_values = std::ranges::any_of(headings, [](const Heading& h) {
+      return !h.is_weak && (h.column == Column::q || h.column == Column::active);
+    });
+    for (Heading& heading : headings) {
+      if (has_values && heading.is_weak && heading.column != Column::z) heading.column.reset();
+    }
     const auto known =
         std::ranges::count_if(headings, [](const Heading& h) { return h.column.has_value(); });
     const bool has_x =

@@ -6,14 +6,19 @@
 
 namespace abeld {
 
-enum class Column : std::uint8_t { x, q, active, passive, reference, sigma };
-inline constexpr std::array<std::string_view, 6> column_names{"x",       "q",         "active",
-                                                              "passive", "reference", "sigma"};
+enum class Column : std::uint8_t { x, q, active, passive, reference, sigma, z };
+inline constexpr std::array<std::string_view, 7> column_names{
+    "x", "q", "active", "passive", "reference", "sigma", "z"};
+
+enum class Measure : std::uint8_t { depth, transmittance, absorbance, emission, unnamed };
 
 struct Heading {
   std::optional<Column> column;  ///< Empty for a name that means nothing here.
   std::string unit;
   std::string text;
+  /// It counts only where no column has a surer name, and is otherwise just another column.
+  bool is_weak = false;
+  Measure measure = Measure::depth;  ///< What a column of q holds.
 };
 
 /// Reads a name such as "X", "x (cm)", "x / cm", "x_cm" or "Optical depth".

@@ -45,7 +45,7 @@ size_t find_either(std::string_view text, char one, char other) {
   return std::ranges::find_if(text, [=](char c) { return c == one || c == other; }) - text.begin();
 }
 
-/// Calls visit(number, content, is_comment) for each line that is not blank.
+/// Calls visit(number, content, is_comment) for each line that is not blank, while it returns true.
 template <class Visitor>
 void split_lines(std::string_view text, const Visitor& visit) {
   for (size_t line = 1; !text.empty(); ++line) {
@@ -62,7 +62,7 @@ void split_lines(std::string_view text, const Visitor& visit) {
     const bool is_comment = (bare.starts_with('#') && !starts_with_error_cell(bare)) ||
                             bare.starts_with('%') || bare.starts_with("//");
     if (is_comment) content = bare.substr(std::min(bare.find_first_not_of("#%/ "), bare.size()));
-    visit(line, content, is_comment);
+    if (!visit(line, content, is_comment)) return;
   }
 }
 
@@ -130,32 +130,49 @@ std::vector<Cell> split_cells(std::string_view text, char separator, size_t line
   return cells;
 }
 
+bool numbers_columns(const TextRow& row) {
+  const size_t first = row.cells[0].text == "1" ? 1 : 0;
+  for (size_t i = 0; i < row.cells.size(); ++i) {
+    if (row.cells[i].text != std::to_string(first + i)) return false;
+  }
+  return row.cells.size() > 1;
+}
+
+bool has_row_name(const TextRow& row) {
+  return trim(row.text).starts_with('"') || row.cells[0].text == "1";
+}
+
 TextLines::TextLines(std::string_view bytes) {
   if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xd0\xcf\x11\xe0")) {
     throw InputError("this is a workbook or an archive; save the sheet as CSV");
   }
-  text_ = without_full_width(decode_text(bytes));
+  try {
+    text_ = without_full_width(decode_text(bytes));
+  } catch (const InputError& error) {
+    throw NotText(error.what());
+  }
   text_.erase(text_.find_last_not_of('\0') + 1);
-  if (text_.find('\0') != std::string::npos) throw InputError("this is not a text file");
+  if (text_.find('\0') != std::string::npos) throw NotText("this is not a text file");
   // Every stride-th line; the stride doubles whenever the sample is full.
   std::vector<std::string_view> sample;
   size_t stride = 1;
   split_lines(text_, [&](size_t /*line*/, std::string_view content, bool is_comment) {
-    if (is_comment || lines++ % stride != 0) return;
+    if (is_comment || lines++ % stride != 0) return true;
     sample.push_back(content.substr(0, 4096));
-    if (sample.size() < 256) return;
+    if (sample.size() < 256) return true;
     for (size_t i = 0; i < 128; ++i) sample[i] = sample[2 * i];
     sample.resize(128);
     stride *= 2;
+    return true;
   });
   separator = find_separator(sample);
 }
 
-void TextLines::for_each(const std::function<void(TextRow&&)>& visit) const {
+void TextLines::for_each(const std::function<bool(TextRow&&)>& visit) const {
   split_lines(text_, [&](size_t line, std::string_view content, bool is_comment) {
     TextRow row{line, std::string(content), is_comment, split_cells(content, separator, line)};
     row.numbers = count_numbers(row.cells);
-    if (!row.cells.empty()) visit(std::move(row));
+    return row.cells.empty() || visit(std::move(row));
   });
 }
 
@@ -173,6 +190,7 @@ TextGrid::TextGrid(std::string_view bytes) {
                                         most_rows, most_cells));
     }
     rows.push_back(std::move(row));
+    return true;
   });
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "pipeline/error.hpp"
 #include "pipeline/formats/numbers.hpp"
 
 namespace abeld {
@@ -17,15 +18,25 @@ struct TextRow {
   std::size_t numbers = 0;  ///< How many of the cells are numbers.
 };
 
+/// Whether its cells are 0, 1, 2 and so on, or start from 1, as in a header of pandas.
+bool numbers_columns(const TextRow& row);
+/// Whether it starts as R starts a first row: with a quoted name, or 1.
+bool has_row_name(const TextRow& row);
+
+class NotText : public InputError {
+ public:
+  using InputError::InputError;
+};
+
 /// A text file in whatever encoding and with whatever separator it has, cut into cells a line at a
 /// time.
 class TextLines {
  public:
-  /// Throws InputError if it is not text, or has a line of over 16 MiB.
+  /// Throws NotText, or InputError for a line of over 16 MiB.
   explicit TextLines(std::string_view bytes);
 
-  /// Visits each line that has cells.
-  void for_each(const std::function<void(TextRow&&)>& visit) const;
+  /// Visits each line that has cells, until `visit` returns false.
+  void for_each(const std::function<bool(TextRow&&)>& visit) const;
 
   char separator = ',';   ///< A space stands for any run of white space.
   std::size_t lines = 0;  ///< That are neither blank nor comments.

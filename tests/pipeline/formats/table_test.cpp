@@ -35,7 +35,7 @@ TEST_CASE("one table reads the same however it was saved") {
       "x,0,1.5,3\nq,0.5,-0.25,0\n", "######\n#NOTE: run 7\n#X,Q\n0,0.5\n1.5,-0.25\n3,0\n",
       "x \uff08cm\uff09\uff0cq\n\uff10,0.5\n1\uff0e5,\uff0d0.25\n3,0\n");
   CAPTURE(text);
-  const Table table = read_table(text);
+  const Profile table = read_table(text).profiles.at(0);
   CHECK(table.x == std::vector{0.0, 1.5, 3.0});
   CHECK(table.q == std::vector{0.5, -0.25, 0.0});
 }
@@ -46,7 +46,7 @@ TEST_CASE("counts may have thousands separators") {
       "x,active,passive\n0,\"12,345.5\",\"1,000\"\n0.5,\"13,000\",900\n1,\"14,000\",0\n",
       "x;active;passive\n0;12\u00a0345,5;1 000\n0,5;13\u202f000;900\n1;14000;0\n",
       "x;active;passive\n0;12'345.5;1'000\n0.5;13'000;900\n1;14'000;0\n");
-  const Table table = read_table(text);
+  const Profile table = read_table(text).profiles.at(0);
   CHECK(table.active == std::vector{12345.5, 13000.0, 14000.0});
   CHECK(table.passive == std::vector{1000.0, 900.0, 0.0});
 }
@@ -90,9 +90,10 @@ TEST_CASE("what is broken or ambiguous is refused with its line and cause") {
 }
 
 TEST_CASE("empty cells before a note do not count as a row") {
-  CHECK(read_table("x,0,1,2,3,,a\nq,1,2,3,4,,b\n").x == std::vector{0.0, 1.0, 2.0, 3.0});
+  CHECK(read_table("x,0,1,2,3,,a\nq,1,2,3,4,,b\n").profiles.at(0).x ==
+        std::vector{0.0, 1.0, 2.0, 3.0});
 }
 
 TEST_CASE("the decimal mark can be given") {
-  CHECK(read_table("x;q\n0;1,250\n1;2,500\n2;0\n", DecimalMark::comma).q[0] == 1.25);
+  CHECK(read_table("x;q\n0;1,250\n1;2,500\n2;0\n", DecimalMark::comma).profiles.at(0).q[0] == 1.25);
 }
