@@ -1,5 +1,3 @@
-
-
 #include <CLI/CLI.hpp>
 #include <csignal>
 
@@ -28,6 +26,10 @@ std::pair<CLI::App*, Options*> add_verb(CLI::App& app, const char* name, const c
     verb->add_option("--preset", options->preset,
                      "Smooth with nothing to tune: quickly, or at its best")
         ->check(CLI::IsMember({"live", "best"}));
+    verb->add_option("--step", options->step, "Pixel pitch at the flame (mesh.step)")
+        ->type_name("LENGTH");
+    verb->add_option("--axis", options->axis, "Column of the axis (mesh.axis)")
+        ->type_name("COLUMN|auto");
   }
   verb->callback([options, action] { action(*options); });
   return {verb, options.get()};
@@ -41,33 +43,29 @@ CLI::Option* add_seconds(CLI::App& verb, const char* name, std::optional<double>
       ->type_name("S");
 }
 
+CLI::Option* add_plot(CLI::App& verb, std::string& target) {
+  return verb.add_option("--plot", target, "Draw what was measured, and k with its uncertainty")
+      ->type_name("FILE.png|svg");
+}
+
 void add_invert(CLI::App& app) {
-  const auto [verb, options] = add_verb<InvertOptions>(
-      app, "invert", "Invert a table or images", [](const InvertOptions& given) {
-        if (given.table.empty() && given.active.empty())
-          throw InputError("invert needs a TABLE, or --active IMAGE and -o OUT");
-        given.table.empty() ? invert_images(given) : invert_table(given);
-      });
-  CLI::Option* table = verb->add_option("TABLE", options->table,
-                                        "Text table of one profile, or - for standard input");
-  CLI::Option* output =
-      verb->add_option("-o,--output", options->output, "Output: .npy, .tif, .csv or .h5")
-          ->type_name("OUT");
-  CLI::Option* active =
-      verb->add_option("--active", options->active, "Image or stack with the source on")
-          ->excludes(table)
-          ->needs(output);
-  verb->add_option("--passive", options->passive, "With the source off")->needs(active);
-  verb->add_option("--reference", options->reference, "With the source on and no flame")
-      ->needs(active);
-  verb->add_option("--dark", options->dark, "With neither")->needs(active);
+  const auto [verb, options] = add_verb(app, "invert", "Invert a table or images", invert);
+  CLI::Option* inputs = verb->add_option(
+      "INPUT", options->inputs,
+      "A table, - for one on standard input, or images: files, a folder or a pattern");
+  verb->add_option("-o,--output", options->output,
+                   "Output: .npy, .tif, .csv or .h5; without it or --plot, CSV is printed")
+      ->type_name("OUT");
+  verb->add_option("--active", options->active, "Images with the source on, if they are not INPUT")
+      ->excludes(inputs);
+  verb->add_option("--passive", options->passive, "With the source off");
+  verb->add_option("--reference", options->reference, "With the source on and no flame");
+  verb->add_option("--dark", options->dark, "With neither");
   verb->add_option("--channel", options->channel, "Channel of colour images")
       ->check(CLI::IsMember({"red", "green", "blue"}));
   verb->add_option("--decimal", options->decimal, "Decimal mark, where a text file leaves it open")
       ->check(CLI::IsMember({"point", "comma"}));
-  verb->add_option("--plot", options->plot, "Draw q and k with its uncertainty")
-      ->type_name("FILE.svg")
-      ->needs(table);
+  add_plot(*verb, options->plot);
 }
 
 void add_replay(CLI::App& app) {
@@ -87,6 +85,7 @@ void add_replay(CLI::App& app) {
       verb->add_flag("--summary", options->summary, "Say what the recording holds")
           ->excludes(output)
           ->excludes(to);
+  add_plot(*verb, options->plot)->excludes(to)->excludes(summary);
   verb->add_flag("--json", options->json, "Print the summary as JSON")->needs(summary);
   add_seconds(*verb, "--from", options->from_s, "Start this many seconds into the recording");
   add_seconds(*verb, "--until", options->until_s, "End this many seconds into the recording");
@@ -103,6 +102,19 @@ void add_ctl(CLI::App& app) {
   verb->add_flag("--json", options->json, "Print the reply as JSON");
   verb->add_option("--timeout", options->timeout_s, "Seconds to wait for the daemon (5)")
       ->check(CLI::Range(0.01, 1e6).description(""));
+}
+
+/// Throws InputError for the first long option that is none.
+void point_to_settings(const CLI::App& app) {
+  for (const std::string& word : app.remaining(true)) {
+    if (!word.starts_with("--") || word.size() == 2) continue;
+    const std::string option = word.substr(0, word.find('='));
+    std::string name = option.substr(2);
+    std::ranges::replace(name, '-', '_');
+    throw InputError("there is no option " + printable(option) +
+                     "; the nearest setting is given with --set " + nearest_key(name) +
+                     "=VALUE, and --help lists the options");
+  }
 }
 
 int dispatch(int argc, char** argv) {
@@ -122,7 +134,10 @@ int dispatch(int argc, char** argv) {
   add_invert(app);
   add_replay(app);
   add_ctl(app);
-  add_verb(app, "check", "Validate the settings and print them with their defaults", check);
+  const auto [check_verb, check_options] =
+      add_verb(app, "check", "Validate the settings and print them with their defaults", check);
+  check_verb->add_option("FILE", check_options->file, "Settings file, as with -c")
+      ->excludes("--config");
   std::string key_file;
   CLI::App* keygen_verb =
       app.add_subcommand("keygen", "Make a CURVE key, and print its public half");
@@ -131,6 +146,9 @@ int dispatch(int argc, char** argv) {
 
   try {
     app.parse(argc, argv);
+  } catch (const CLI::ExtrasError& error) {
+    point_to_settings(app);
+    return app.exit(error) == 0 ? 0 : bad_input;
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : bad_input;
   }

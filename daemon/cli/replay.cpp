@@ -7,8 +7,8 @@ void replay(const ReplayOptions& options) {
   interrupted();
   if (options.summary) return summarise(options);
   if (!options.to.empty()) return resend(options);
-  if (options.output.empty())
-    throw InputError("replay needs -o OUT.h5, --to ENDPOINT or --summary");
+  if (options.output.empty() && options.plot.empty())
+    throw InputError("replay needs -o OUT.h5, --plot FILE, --to ENDPOINT or --summary");
   reprocess(options);
 }
 

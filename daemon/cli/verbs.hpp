@@ -24,6 +24,7 @@ struct DemoOptions : SimOptions {
 };
 void demo(const DemoOptions& options);
 
+void invert(const InvertOptions& options);
 void replay(const ReplayOptions& options);
 
 struct CtlOptions : SettingsOptions {

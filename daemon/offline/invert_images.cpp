@@ -1,12 +1,9 @@
 #include <fmt/core.h>
 
-#include <cmath>
-
 #include "daemon/base/console.hpp"
 #include "daemon/base/threads.hpp"
 #include "daemon/offline/batch.hpp"
-#include "daemon/offline/tasks.hpp"
-#include "pipeline/base/pixels.hpp"
+#include "daemon/offline/image_feed.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/plan/doubts.hpp"
@@ -17,94 +14,123 @@ namespace {
 
 using std::size_t;
 
-/// Keeps what is known about saturation, which goes with the pixel type.
-Image as_float64(const Image& image) {
-  Image wide(PixelType::float64, image.shape);
-  for (size_t i = 0; i < image.shape.size(); ++i) {
-    const double count = pixel_at(image.type, image.pixels.data(), i);
-    const double value = count < full_scale(image.type) ? count : std::nan("");
-    std::memcpy(&wide.pixels[i * sizeof(value)], &value, sizeof(value));
-  }
-  return wide;
-}
-
-/// The active and passive files, checked against each other, as a stream of frames.
-class ImageFeed {
- public:
-  ImageFeed(const InvertOptions& options, const ImageOptions& how)
-      : options_(options),
-        active_(open_images(options.active, how)),
-        passive_(options.passive.empty() ? nullptr : open_images(options.passive, how)),
-        first_(active_->read(0)) {
-    if (!passive_) return;
-    widen_ = passive_->read(0).type != first_.type;
-    if (passive_->pages() != 1 && passive_->pages() != pages() &&
-        passive_->pages() != pages() + 1) {
-      throw InputError(
-          fmt::format("{} has {} pages, but {} has {}; give one passive page for all, or one "
-                      "before each active page",
-                      options.active, pages(), options.passive, passive_->pages()));
-    }
-  }
-
-  [[nodiscard]] size_t pages() const { return active_->pages(); }
-  [[nodiscard]] size_t passive_pages() const { return passive_ ? passive_->pages() : 0; }
-  [[nodiscard]] Shape shape() const { return first_.shape; }
-
-  void check_size(Shape found, const std::string& path) const {
-    if (found.same_size(shape())) return;
-    throw InputError(fmt::format("{} is {}, but {} is {}", path, describe(found), options_.active,
-                                 describe(shape())));
-  }
-
-  /// Page i is given the time i, and passive page i comes half a page before it.
-  void play(Engine& engine, ResultSink& sink, Regime active_regime) {
-    Progress progress(static_cast<double>(pages()));
-    for (size_t page = 0; page <= pages(); ++page) {
-      throw_if_interrupted();
-      const auto feed = [&](Image image, const std::string& path, Regime regime, double lead) {
-        check_size(image.shape, page > 0 ? fmt::format("page {} of {}", page, path) : path);
-        if (widen_) image = as_float64(image);
-        Frame frame = image.frame(regime);
-        frame.shape = shape();
-        frame.number = page;
-        frame.time_s = static_cast<double>(page) - lead;
-        engine.process(frame, sink);
-      };
-      if (page < passive_pages())
-        feed(passive_->read(page), options_.passive, Regime::passive, 0.5);
-      if (page < pages()) feed(active_->read(page), options_.active, active_regime, 0);
-      progress.update(static_cast<double>(page));
-    }
-    engine.flush(sink);
-  }
-
- private:
-  const InvertOptions& options_;
-  std::unique_ptr<ImageStack> active_;
-  std::unique_ptr<ImageStack> passive_;
-  Image first_;
-  bool widen_ = false;
-};
-
 /// The files say which frames are passive, unless a chopped stack is to be sorted by level.
 void describe_files(const ImageFeed& feed, const SettingsDocument& document,
                     PipelineSettings& settings) {
+  const size_t passive_pages = feed.passive ? feed.passive->pages() : 0;
   PairingSettings& pairing = settings.pairing;
   pairing.max_age_s = 1e9;
-  if (feed.passive_pages() == 0 && pairing.regime_from == RegimeSource::level) return;
+  if (passive_pages == 0 && pairing.regime_from == RegimeSource::level) return;
   pairing.regime_from = RegimeSource::attribute;
-  if (feed.passive_pages() > 0 && pairing.mode == PairingMode::none)
+  if (passive_pages > 0 && pairing.mode == PairingMode::none)
     throw SettingsError("pairing.mode", "is \"none\", so --passive would not be used");
-  if (feed.passive_pages() == 0 && pairing.mode != PairingMode::none &&
-      document.has("pairing.mode")) {
+  if (passive_pages == 0 && pairing.mode != PairingMode::none && document.has("pairing.mode")) {
     throw SettingsError("pairing.mode",
                         "needs passive frames; give --passive, or set it to \"none\"");
   }
-  if (feed.passive_pages() == 0 && wants(settings, Plane::temperature))
+  if (passive_pages == 0 && wants(settings, Plane::temperature))
     throw InputError("the temperature comes from the flame's own light, so it needs --passive");
-  if (feed.passive_pages() < 2)
-    pairing.mode = feed.passive_pages() == 0 ? PairingMode::none : PairingMode::latest;
+  if (passive_pages < 2)
+    pairing.mode = passive_pages == 0 ? PairingMode::none : PairingMode::latest;
+}
+
+void warn_of_pixels(const Image& image, const std::string& path, const PipelineSettings& settings) {
+  std::vector<double> values;
+  for (size_t i = 0; i < image.shape.size(); i += image.shape.size() / 50021 + 1) {
+    if (const double value = pixel_at(image.frame(), i); std::isfinite(value))
+      values.push_back(value);
+  }
+  if (values.empty()) return;
+  std::ranges::sort(values);
+  const double low = values[values.size() / 200];
+  const double high = values[values.size() - 1 - values.size() / 200];
+  if (settings.input.quantity == Quantity::transmittance && high > 2)
+    warn(
+        fmt::format("{} reaches {:g}, but a transmittance is at most about 1; for counts or "
+                    "percent, set source.intensity in its place",
+                    path, high));
+  // One step is then over 2 % of the signal, or a tenth in q.
+  const bool is_coarse =
+      high - low < 50 || (kind_of(settings.input.quantity).logarithmic && low < 10);
+  if (image.type == PixelType::uint8 && is_coarse) {
+    warn(
+        fmt::format("{} has 8 bits and uses only the values {} to {}, so its steps will show in k; "
+                    "expose better, or save more bits",
+                    path, low, high));
+  }
+}
+
+/// How many results there will be.
+size_t count_results(const Series& active, const AveragingSettings& averaging) {
+  const size_t block = averaging.mode == AveragingMode::block ? averaging.count : 1;
+  if (block > active.pages())
+    throw SettingsError("averaging.count", fmt::format("is {}, but {} has {} pages", block,
+                                                       active.files()[0], active.pages()));
+  if (active.pages() % block != 0)
+    warn(fmt::format("the last {} pages do not fill a block of averaging.count, and are not used",
+                     active.pages() % block));
+  return active.pages() / block;
+}
+
+void protect_files(const InvertOptions& options, const ImageFeed& feed,
+                   const CalibrationFiles& calibration) {
+  std::vector<std::filesystem::path> inputs{options.file};
+  for (const auto* names : {&feed.active.files(), feed.passive ? &feed.passive->files() : nullptr,
+                            &calibration.names}) {
+    if (names != nullptr) std::ranges::transform(*names, std::back_inserter(inputs), file_in);
+  }
+  protect_inputs(inputs, {options.output, options.plot});
+}
+
+void run(const InvertOptions& options, const SettingsDocument& document, Settings& settings) {
+  ImageFeed feed(options, settings.images);
+  describe_files(feed, document, settings.pipeline);
+  check_pipeline(settings, document);
+  const auto& files = settings.calibration_files;
+  if (kind_of(settings.pipeline.input.quantity).has_source && files[0].empty() &&
+      source_intensity(settings.pipeline).empty()) {
+    throw InputError(
+        "I0 is not known: give --reference, or set source.intensity or source.temperature_k. For a "
+        "flame's own "
+        "light, use --set input.quantity=emission");
+  }
+  const CalibrationFiles calibration = load_calibration(settings);
+  for (size_t i = 0; i < files.size(); ++i) {
+    if (!files.at(i).empty()) feed.check_size(calibration.means.at(i).shape, files.at(i));
+  }
+  protect_files(options, feed, calibration);
+  std::ranges::for_each(warnings_about(settings, calibration), warn);
+  warn_of_pixels(feed.first, feed.active.files()[0], settings.pipeline);
+  const size_t results = count_results(feed.active, settings.pipeline.averaging);
+
+  Plotter plotter(options.plot);
+  ThreadPool threads(offline_threads(document, settings));
+  Engine engine(plotter.extend(settings.pipeline, feed.first.shape), &threads);
+  engine.set_ups().get(feed.first.shape);
+  calibration.apply(engine);
+  interrupted();  // From here on there is a partial file to remove.
+  const bool only_plots = options.output.empty() && !options.plot.empty();
+  const auto writer = only_plots ? nullptr : create_result_writer(options.output, results > 1);
+  if (writer) writer->set_settings(to_toml(settings));
+  BatchSink sink([&](const Result& result) {
+    const auto page = static_cast<size_t>(result.source_frame);
+    if (writer && feed.active.files().size() > 1) writer->set_source(feed.active.file_of(page));
+    if (writer) writer->write(first_planes(result, settings.pipeline.planes.size()));
+    plotter.offer(result, feed.active.describe_page(page));
+    return true;
+  });
+  sink.inversion = settings.pipeline.inversion;
+  const bool by_level = settings.pipeline.pairing.regime_from == RegimeSource::level;
+  feed.play(engine, sink, by_level ? Regime::unknown : Regime::active, plotter);
+  if (sink.results == 0) throw InputError("nothing was inverted: " + sink.first_problem);
+  if (!document.has("mesh.axis") && !document.has("mesh.nodes"))
+    note(
+        "the axis is taken to be at the first column; for a whole flame, set mesh.axis to its "
+        "column or to auto (--axis)");
+  sink.report();
+  if (const auto remark = remark_on(settings.pipeline)) note(*remark);
+  plotter.write();
+  if (writer) writer->finish();
 }
 
 }  // namespace
@@ -113,63 +139,14 @@ void invert_images(const InvertOptions& options) {
   SettingsDocument document = options.read();
   if (!options.channel.empty()) document.add_assignment("calibration.channel=" + options.channel);
   Settings settings = parse_settings(document);
-  if (!options.reference.empty()) settings.calibration_files[0] = options.reference;
-  if (!options.dark.empty()) settings.calibration_files[1] = options.dark;
+  settings.calibration_lists = {options.reference, options.dark};
+  for (size_t i = 0; i < 2; ++i) {
+    if (!settings.calibration_lists.at(i).empty())
+      settings.calibration_files.at(i) = settings.calibration_lists.at(i)[0];
+  }
   settings.images.decimal_mark = options.decimal_mark();
   settings.images.warn = warn;
-  const auto& files = settings.calibration_files;
-  protect_inputs(
-      {options.active, options.passive, options.file, files[0], files[1], files[2], files[3]},
-      {options.output});
-
-  with_origins(document, [&] {
-    ImageFeed feed(options, settings.images);
-    describe_files(feed, document, settings.pipeline);
-    check_pipeline(settings, document);
-    if (kind_of(settings.pipeline.input.quantity).has_source && files[0].empty() &&
-        source_intensity(settings.pipeline).empty()) {
-      throw InputError(
-          "I0 is not known: give --reference, or set source.intensity or source.temperature_k");
-    }
-    const CalibrationFiles calibration = load_calibration(settings);
-    std::ranges::for_each(warnings_about(settings, calibration), warn);
-    for (size_t i = 0; i < files.size(); ++i) {
-      if (!files.at(i).empty()) feed.check_size(calibration.means.at(i).shape, files.at(i));
-    }
-    const AveragingSettings& averaging = settings.pipeline.averaging;
-    const size_t block = averaging.mode == AveragingMode::block ? averaging.count : 1;
-    if (block > feed.pages())
-      throw SettingsError("averaging.count", fmt::format("is {}, but {} has {} pages", block,
-                                                         options.active, feed.pages()));
-    if (feed.pages() % block != 0)
-      note(fmt::format(
-          "warning: the last {} pages do not fill a block of averaging.count, and are not used",
-          feed.pages() % block));
-
-    ThreadPool threads(offline_threads(document, settings));
-    Engine engine(settings.pipeline, &threads);
-    engine.set_ups().get(feed.shape());
-    calibration.apply(engine);
-    interrupted();  // From here on there is a partial file to remove.
-    const auto writer = create_result_writer(options.output, feed.pages() / block > 1);
-    writer->set_settings(to_toml(settings));
-    BatchSink sink([&](const Result& result) {
-      writer->write(result);
-      return true;
-    });
-    sink.inversion = settings.pipeline.inversion;
-    feed.play(engine, sink,
-              settings.pipeline.pairing.regime_from == RegimeSource::level ? Regime::unknown
-                                                                           : Regime::active);
-    if (sink.results == 0) throw InputError("nothing was inverted: " + sink.first_problem);
-    if (!document.has("mesh.axis") && !document.has("mesh.nodes"))
-      note(
-          "the axis is taken to be at column 0; for a whole flame, set mesh.axis to its column or "
-          "to auto");
-    sink.report();
-    if (const auto remark = remark_on(settings.pipeline)) note(*remark);
-    writer->finish();
-  });
+  with_origins(document, [&] { run(options, document, settings); });
 }
 
 }  // namespace abeld

@@ -2,102 +2,111 @@
 
 #include "daemon/base/console.hpp"
 #include "daemon/offline/batch.hpp"
+#include "daemon/offline/plotter.hpp"
 #include "daemon/offline/table_settings.hpp"
 #include "daemon/offline/tasks.hpp"
 #include "pipeline/base/radiometry.hpp"
-#include "pipeline/engine/engine.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
-#include "pipeline/formats/results/svg_plot.hpp"
-#include "pipeline/formats/tables/table.hpp"
-#include "pipeline/plan/plan.hpp"
+#include "pipeline/plan/doubts.hpp"
 
 namespace abeld {
 namespace {
 
-Table load_table(const InvertOptions& options) {
-  const std::string bytes = read_whole_file(options.table, std::size_t{64} << 20U);
-  const std::string name = options.table == "-" ? "standard input" : options.table;
+Table load_table(std::string_view bytes, const std::string& name, const InvertOptions& options,
+                 const Settings& settings) {
   try {
-    Table table = read_table(bytes, options.decimal_mark());
-    for (const std::string& warning : table.warnings)
-      note(fmt::format("warning: {}: {}", name, warning));
+    Table table = read_table(bytes, options.decimal_mark(), settings.absorbance);
+    for (const std::string& warning : table.warnings) warn(fmt::format("{}: {}", name, warning));
     return table;
   } catch (const InputError& error) {
     throw InputError(name + ": " + error.what());
   }
 }
 
-void process(const Table& table, const PipelineSettings& settings, BatchSink& sink) {
+void process(const Profile& profile, const PipelineSettings& settings, BatchSink& sink) {
   Engine engine(settings, nullptr, /*for_one_profile=*/true);
   sink.inversion = settings.inversion;
-  engine.set_ups().get(Shape::line(table.x.size()));
-  feed(table, engine, sink);
-  if (sink.results > 0) return;
-  throw InputError(table.q.empty() && table.reference.empty() && source_intensity(settings).empty()
-                       ? "I0 is not known: add a column named reference, or set source.intensity "
-                         "or source.temperature_k"
-                       : sink.first_problem);
+  engine.set_ups().get(Shape::line(profile.size()));
+  const std::uint64_t before = sink.results;
+  feed(profile, engine, sink);
+  if (sink.results > before) return;
+  throw InputError(
+      kind_of(settings.input.quantity).has_source && profile.reference.empty() &&
+              source_intensity(settings).empty()
+          ? "I0 is not known: add a column named reference, or set source.intensity or "
+            "source.temperature_k. For a flame's own light, use --set input.quantity=emission"
+          : sink.first_problem);
 }
 
-std::string draw(const Table& table, PipelineSettings settings) {
-  const bool estimated = noise_source(settings) == NoiseSource::estimated;
-  const bool has_band = !(settings.smoothing.p && settings.inversion.adaptive());
-  settings.find_noise = estimated;
-  settings.planes = {Plane::q, Plane::k};
-  // The bias of the smoothing spline is not known.
-  if (has_band) settings.planes.push_back(settings.smoothing.p ? Plane::sigma : Plane::uncertainty);
+/// The profiles as the rows of one result.
+KeptResult stacked(std::span<const Result> profiles, const std::string& output) {
+  KeptResult all(profiles[0]);
+  if (profiles.size() == 1) return all;
+  all.header = {.type = all.header.type,
+                .shape = Shape::image(profiles.size(), all.r.size()),
+                .quantity = all.header.quantity};
+  all.data.clear();
+  all.z.clear();
+  const std::size_t bytes = profiles[0].data.size() / all.planes.size();
+  for (const Result& profile : profiles) {
+    if (!std::ranges::equal(profile.r, all.r))
+      throw InputError(fmt::format(
+          "the heights have different radii, which {} cannot hold; write .csv", output));
+    all.z.push_back(profile.z[0]);
+    all.header.flags |= profile.flags;
+  }
+  for (std::size_t plane = 0; plane < all.planes.size(); ++plane) {
+    for (const Result& profile : profiles)
+      std::ranges::copy(profile.data.subspan(plane * bytes, bytes), std::back_inserter(all.data));
+  }
+  return all;
+}
 
-  std::string svg;
-  BatchSink sink([&](const Result& result) {
-    std::array<std::vector<double>, 3> planes;
-    for (std::size_t plane = 0; plane < result.planes.size(); ++plane) {
-      for (std::size_t node = 0; node < result.r.size(); ++node)
-        planes.at(plane).push_back(result.at(plane, 0, node));
-    }
-    std::string band = settings.smoothing.p ? " \u00b1 \u03c3" : " \u00b1 uncertainty";
-    if (estimated) band += ", noise estimated";
-    if (!has_band) band.clear();
-    svg = svg_plot(fmt::format("x, r ({})", result.unit), {result.r.begin(), result.r.end()},
-                   {{"optical depth q", planes[0], {}},
-                    {fmt::format("k (1/{}){}", result.unit, band), planes[1], planes[2]}});
-    return true;
-  });
-  process(table, settings, sink);
-  return svg;
+void write(std::span<const KeptResult> kept, const Settings& settings, const std::string& output) {
+  std::vector<Result> profiles;
+  for (const KeptResult& one : kept)
+    profiles.push_back(first_planes(one.view(), settings.pipeline.planes.size()));
+  if (output.empty()) return print(profile_csv(profiles));
+  if (lower_case(output).ends_with(".csv"))
+    return write_whole_file(output, as_bytes(profile_csv(profiles)));
+  const auto writer = create_result_writer(output, false);
+  writer->set_settings(to_toml(settings));
+  writer->write(stacked(profiles, output).view());
+  writer->finish();
 }
 
 }  // namespace
 
-void invert_table(const InvertOptions& options) {
+void invert_table(const InvertOptions& options, std::string_view bytes) {
   const SettingsDocument document = options.read();
   Settings settings = parse_settings(document);
-  protect_inputs({options.table, options.file}, {options.output, options.plot});
-  if (!options.plot.empty() && !lower_case(options.plot).ends_with(".svg"))
-    throw InputError("--plot writes SVG, so its name must end in .svg");
-  Table table = load_table(options);
+  protect_inputs({options.inputs[0], options.file}, {options.output, options.plot});
+  Plotter plotter(options.plot);
+  const std::string name = options.inputs[0] == "-" ? "standard input" : options.inputs[0];
+  Table table = load_table(bytes, name, options, settings);
   const auto work = [&] {
     describe_table(table, document, settings.pipeline);
-    check_pipeline(settings, document);
-    std::ranges::for_each(warnings_about(settings, {}), warn);
-    const auto writer =
-        options.output.empty() ? nullptr : create_result_writer(options.output, false);
-    std::string csv;
+    const PipelineSettings common = settings.pipeline;
+    std::vector<KeptResult> results;
     BatchSink sink([&](const Result& result) {
-      csv = profile_csv(result);
-      if (!writer) return true;
-      writer->set_settings(to_toml(settings));
-      writer->write(result);
+      results.emplace_back(result);
       return true;
     });
-    process(table, settings.pipeline, sink);
-    if (!options.plot.empty())
-      write_whole_file(options.plot, as_bytes(draw(table, settings.pipeline)));
+    for (Profile& profile : table.profiles) {
+      settings.pipeline = settings_for(profile, document, common);
+      check_pipeline(settings, document);
+      if (results.empty()) std::ranges::for_each(warnings_about(settings, {}), warn);
+      process(profile, plotter.extend(settings.pipeline, Shape::line(profile.size())), sink);
+      if (profile.z) results.back().z = {*profile.z};
+    }
     sink.report();
-    writer ? writer->finish() : print(csv);
+    if (const auto remark = remark_on(settings.pipeline)) note(*remark);
+    write(results, settings, options.output);
+    plotter.write(results, name);
   };
   // These settings are made from the table, so the user knows them by its columns.
   KeyNames columns{{"mesh.nodes", "the column x"}};
-  if (!table.sigma.empty() && !document.has("inversion.noise"))
+  if (!table.profiles[0].sigma.empty() && !document.has("inversion.noise"))
     columns["inversion.noise"] = "the column sigma";
   with_origins(document, work, columns);
 }

@@ -5,6 +5,7 @@
 #include "daemon/base/threads.hpp"
 #include "daemon/offline/batch.hpp"
 #include "daemon/offline/playback.hpp"
+#include "daemon/offline/plotter.hpp"
 #include "daemon/offline/replay_state.hpp"
 #include "daemon/service/decoding.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
@@ -18,16 +19,18 @@ class Reprocessor final : public Playback {
       : Playback(options),
         own_(parse_settings(changes)),
         threads_(offline_threads(changes, own_)),
-        writer_(create_result_writer(options.output, true)),
+        plotter_(options.plot),
+        writer_(options.output.empty() ? nullptr : create_result_writer(options.output, true)),
         sink_([this](const Result& result) {
-          const bool wanted = in_range(result.source_frame);
-          if (wanted) writer_->write(result);
-          return wanted;
+          if (!in_range(result.source_frame)) return false;
+          if (writer_) writer_->write(first_planes(result, planes_));
+          plotter_.offer(result, fmt::format("frame {}", result.source_frame));
+          return true;
         }) {
     std::vector<std::filesystem::path> inputs = files;
     inputs.insert(inputs.end(), own_.calibration_files.begin(), own_.calibration_files.end());
     inputs.emplace_back(options.file);
-    protect_inputs(inputs, {options.output});
+    protect_inputs(inputs, {options.output, options.plot});
   }
 
   void finish(const std::string& output) {
@@ -48,6 +51,8 @@ class Reprocessor final : public Playback {
       note(fmt::format("{} reference or dark frames were left out for the calibration given",
                        replaced_));
     sink_.report();
+    plotter_.write();
+    if (!writer_) return;
     writer_->finish();
     note(fmt::format("wrote {} results from {} messages to {}", sink_.results, messages_, output));
   }
@@ -79,17 +84,18 @@ class Reprocessor final : public Playback {
       if (warned_.size() < 100 && warned_.insert(warning).second) warn(warning);
     }
 
-    auto next = std::make_unique<Engine>(settings.pipeline, &threads_);
+    auto next = std::make_unique<Engine>(plotter_.extend(settings.pipeline), &threads_);
+    planes_ = settings.pipeline.planes.size();
     if (engine_) next->restore(engine_->state());
     engine_ = std::move(next);
     sink_.inversion = settings.pipeline.inversion;
     reader_ = WireReader(settings.labels);
-    writer_->set_settings(to_toml(settings));
+    if (writer_) writer_->set_settings(to_toml(settings));
   }
 
   void take(const RecordedInput& input) override {
     if (!engine_) restart_from({}, false);
-    writer_->set_time(input.arrival_ns);
+    if (writer_) writer_->set_time(input.arrival_ns);
     if (messages_++ == 0 && input.sequence != 0 && state_.remembers_differently()) {
       warn(
           "pairing, averaging, the lag or the axis have other settings than recorded, so they "
@@ -106,6 +112,7 @@ class Reprocessor final : public Playback {
       ++replaced_;
       return;
     }
+    if (problem.empty()) plotter_.see(frame);
     if (problem.empty()) return engine_->process(frame, sink_);
     if (malformed_++ == 0) first_problem_ = problem;
   }
@@ -113,6 +120,8 @@ class Reprocessor final : public Playback {
   Settings own_;
   ReplayState state_;
   ThreadPool threads_;
+  Plotter plotter_;
+  std::size_t planes_ = 0;  ///< That are asked for; the picture may need more.
   std::unique_ptr<ResultWriter> writer_;
   BatchSink sink_;
   std::string recorded_;
@@ -129,11 +138,11 @@ class Reprocessor final : public Playback {
 }  // namespace
 
 void reprocess(const ReplayOptions& options) {
-  if (!is_hdf5_name(options.output))
+  if (!options.output.empty() && !is_hdf5_name(options.output))
     throw InputError(options.output + ": replay writes HDF5, so the name must end in .h5");
   Reprocessor reprocessor(options);
   reprocessor.play();
-  reprocessor.finish(options.output);
+  reprocessor.finish(options.output.empty() ? options.plot : options.output);
 }
 
 }  // namespace abeld

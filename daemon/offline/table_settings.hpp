@@ -5,11 +5,16 @@
 
 namespace abeld {
 
-/// The table is the detector: what the settings say about one gives way, with a warning. The
-/// table's x is moved so that it counts from `mesh.axis`.
+/// The table is the detector: what the settings say about one gives way, with a warning. Its
+/// heights are brought to the mesh's unit.
 void describe_table(Table& table, const SettingsDocument& document, PipelineSettings& settings);
 
-/// Gives the table to the engine as frames.
-void feed(const Table& table, Engine& engine, ResultSink& sink);
+/// Those settings with one profile's mesh and noise. Its x is moved so that it counts from
+/// `mesh.axis`.
+PipelineSettings settings_for(Profile& profile, const SettingsDocument& document,
+                              PipelineSettings settings);
+
+/// Gives the profile to the engine as frames.
+void feed(const Profile& table, Engine& engine, ResultSink& sink);
 
 }  // namespace abeld

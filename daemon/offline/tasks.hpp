@@ -8,12 +8,12 @@
 namespace abeld {
 
 struct InvertOptions : SettingsOptions {
-  std::string table;
+  std::vector<std::string> inputs;  ///< A table, or else the same as `active`.
   std::string plot;
-  std::string active;
-  std::string passive;
-  std::string reference;
-  std::string dark;
+  std::vector<std::string> active;
+  std::vector<std::string> passive;
+  std::vector<std::string> reference;
+  std::vector<std::string> dark;
   std::string output;
   std::string channel;
   std::string decimal;
@@ -23,12 +23,13 @@ struct InvertOptions : SettingsOptions {
     return decimal == "comma" ? DecimalMark::comma : DecimalMark::point;
   }
 };
-void invert_table(const InvertOptions& options);
+void invert_table(const InvertOptions& options, std::string_view bytes);
 void invert_images(const InvertOptions& options);
 
 struct ReplayOptions : SettingsOptions {
   std::vector<std::string> recordings;
   std::string output;
+  std::string plot;
   std::string to;
   double speed = 1;
   bool summary = false;

@@ -34,6 +34,7 @@ class Entry {
         data_(h5::create_group(entry_, "data", "NXdata")),
         planes_(first.planes.begin(), first.planes.end()),
         r_(first.r.begin(), first.r.end()),
+        z_(first.z.begin(), first.z.end()),
         unit_(first.unit),
         like_(first),
         source_frame_(data_, "source_frame", H5T_NATIVE_INT64, {}, ""),
@@ -42,9 +43,13 @@ class Entry {
     std::vector<hsize_t> extents{first.shape.columns};
     if (!first.shape.is_line) extents.insert(extents.begin(), first.shape.rows);
     const hid_t type = first.type == PixelType::float32 ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
-    for (const Plane plane : planes_)
-      plane_series_.emplace_back(data_, std::string(name(plane)), type, extents,
-                                 plane_unit(plane, unit_));
+    for (const Plane plane : planes_) {
+      const std::string unit = plane_unit(plane, first.quantity, unit_);
+      plane_series_.emplace_back(data_, std::string(name(plane)), type, extents, unit);
+      h5::set_text_attribute(
+          plane_series_.back().id(), "long_name",
+          {plane_title(plane, first.quantity) + (unit.empty() ? "" : " (" + unit + ')')});
+    }
     for (const Figure& figure : figures)
       figure_series_.emplace_back(data_, figure.name, H5T_NATIVE_DOUBLE, std::vector<hsize_t>{},
                                   figure.units);
@@ -62,7 +67,8 @@ class Entry {
     return result.shape == like_.shape && result.type == like_.type &&
            result.first_row == like_.first_row && result.row_step == like_.row_step &&
            result.unit == unit_ && std::ranges::equal(result.planes, planes_) &&
-           std::ranges::equal(result.r, r_);
+           std::ranges::equal(result.r, r_) && std::ranges::equal(result.z, z_) &&
+           (result.quantity == Quantity::emission) == (like_.quantity == Quantity::emission);
   }
 
   void note_settings(const std::string& settings) {
@@ -71,7 +77,8 @@ class Entry {
     settings_start_.push_back(count_);
   }
 
-  void write(const Result& result) {
+  void write(const Result& result, const std::string& source) {
+    if (!source.empty()) sources_.push_back(without_controls(source));
     const std::size_t bytes = result.data.size() / planes_.size();
     for (std::size_t i = 0; i < planes_.size(); ++i)
       plane_series_[i].append(result.data.subspan(i * bytes, bytes));
@@ -90,6 +97,8 @@ class Entry {
     h5::write_texts(entry_, "settings", {settings_.front()});
     h5::set_integer_attribute(h5::write_texts(entry_, "settings_history", settings_, true),
                               "first_result", settings_start_, true);
+    if (!sources_.empty())
+      h5::set_text_attribute(h5::write_texts(data_, "source_file", sources_, true), "units", {""});
     h5::flush_file(entry_);
   }
 
@@ -105,6 +114,12 @@ class Entry {
         rows.append_number(like_.first_row + i * like_.row_step);
       rows.flush();
       axes.insert(axes.begin() + 1, "row");
+    }
+    if (!z_.empty()) {
+      h5::Series z(data_, "z", H5T_NATIVE_DOUBLE, {}, unit_);
+      z.append(std::as_bytes(std::span(z_)));
+      z.flush();
+      h5::set_integer_attribute(data_, "z_indices", {1});
     }
     h5::set_text_attribute(data_, "axes", axes, true);
     for (std::size_t i = 0; i < axes.size(); ++i)
@@ -142,6 +157,7 @@ class Entry {
   h5::Handle data_;
   std::vector<Plane> planes_;
   std::vector<double> r_;
+  std::vector<double> z_;
   std::string unit_;
   Result like_;  ///< Only its plain values are used: its views have expired.
   h5::Series source_frame_;
@@ -149,6 +165,7 @@ class Entry {
   h5::Series flags_;
   std::vector<h5::Series> plane_series_;
   std::vector<h5::Series> figure_series_;
+  std::vector<std::string> sources_;
   std::vector<std::string> settings_;
   std::vector<std::int64_t> settings_start_;
   std::int64_t count_ = 0;
@@ -174,7 +191,8 @@ class Hdf5Writer final : public ResultWriter {
     time_ = static_cast<std::time_t>(time_ns / 1'000'000'000);
   }
 
-  void write(const Result& result) override { entry_for(result).write(result); }
+  void set_source(const std::string& file) override { source_ = file; }
+  void write(const Result& result) override { entry_for(result).write(result, source_); }
 
   void finish() override {
     if (!entry_) entry_for({.planes = std::array{Plane::k}});
@@ -203,6 +221,7 @@ class Hdf5Writer final : public ResultWriter {
   std::unique_ptr<Entry> entry_;
   std::size_t entries_ = 0;
   std::time_t time_ = std::time(nullptr);
+  std::string source_;
   std::string settings_;
   bool settings_noted_ = false;
 };

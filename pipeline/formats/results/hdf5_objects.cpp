@@ -11,13 +11,7 @@ namespace {
 template <class Status>
 Status check(Status status) {
   if (status >= 0) return status;
-  std::string cause;
-  const auto innermost = [](unsigned depth, const H5E_error2_t* error, void* text) {
-    if (depth == 0 && error->desc != nullptr) *static_cast<std::string*>(text) = error->desc;
-    return 0;
-  };
-  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, innermost, &cause);
-  throw std::runtime_error("cannot write the HDF5 file: " + cause);
+  throw std::runtime_error("cannot write the HDF5 file: " + last_error());
 }
 
 Handle space_for(hsize_t count, bool as_list) {
@@ -72,9 +66,23 @@ Handle::~Handle() {
 
 void Handle::close() { check(H5Idec_ref(std::exchange(id_, H5I_INVALID_HID))); }
 
-Handle create_file(const std::filesystem::path& path) {
+std::string last_error() {
+  std::string cause;
+  const auto innermost = [](unsigned depth, const H5E_error2_t* error, void* text) {
+    if (depth == 0 && error->desc != nullptr) *static_cast<std::string*>(text) = error->desc;
+    return 0;
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, innermost, &cause);
+  return cause;
+}
+
+void start() {
   H5dont_atexit();  // Its clean-up crashes on a file that could not be closed, as on a full disk.
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+}
+
+Handle create_file(const std::filesystem::path& path) {
+  start();
   return Handle(H5Fcreate(path.c_str(), H5F_ACC_EXCL, H5P_DEFAULT, H5P_DEFAULT));
 }
 

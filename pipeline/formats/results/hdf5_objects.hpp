@@ -27,6 +27,11 @@ class Handle {
   hid_t id_;
 };
 
+/// Call this before anything else.
+void start();
+/// The cause of the last failure.
+std::string last_error();
+
 Handle create_file(const std::filesystem::path& path);
 /// Writes what is cached for the file that holds the object. Closing a dataset would hide a
 /// failure.

@@ -24,6 +24,22 @@ void append_value(std::string& text, const Result& result, size_t plane, size_t 
   }
 }
 
+/// Quoted, and never a formula to a spreadsheet.
+std::string csv_text(const std::string& raw) {
+  std::string text = without_controls(raw);
+  replace_all(text, "\"", "\"\"");
+  return (text.find_first_of("=+-@") == 0 ? "\"./" : "\"") + text + '"';
+}
+
+class StandardOutput final : public ByteSink {
+ public:
+  void write(Bytes bytes) override {
+    if (std::fwrite(bytes.data(), 1, bytes.size(), stdout) != bytes.size() ||
+        std::fflush(stdout) != 0)
+      throw_errno("write", "the output");
+  }
+};
+
 std::string column_names(const Result& result) {
   std::string text = "r";
   for (const Plane plane : result.planes) text.append(",").append(name(plane));
@@ -43,14 +59,18 @@ void append_profile(std::string& text, const Result& result, size_t row, std::st
 /// A profile is a table and an image is a matrix. Anything more has a line for each node.
 class CsvWriter final : public ResultWriter {
  public:
-  CsvWriter(const std::filesystem::path& path, bool stack)
-      : pending_(path), file_(pending_.temporary()), stack_(stack) {}
+  CsvWriter(const std::filesystem::path& path, bool stack) : stack_(stack) {
+    if (!path.empty()) file_ = std::make_unique<FileSink>(pending_.emplace(path).temporary());
+  }
+
+  void set_source(const std::string& file) override { source_ = csv_text(file) + ','; }
 
   void write(const Result& result) override {
-    if (!stack_ && result.shape.is_line) return file_.write(as_bytes(profile_csv(result)));
+    if (!stack_ && result.shape.is_line) return file_->write(as_bytes(profile_csv({&result, 1})));
     const bool matrix = !stack_ && result.planes.size() == 1;
     if (!matrix && !std::exchange(started_, true))
-      file_.write(as_bytes("frame,row," + column_names(result)));
+      file_->write(
+          as_bytes((source_.empty() ? "frame,row," : "file,frame,row,") + column_names(result)));
     for (size_t row = 0; row < result.shape.rows; ++row) {
       std::string text;
       if (matrix) {
@@ -60,27 +80,34 @@ class CsvWriter final : public ResultWriter {
         }
       } else {
         append_profile(text, result, row,
-                       std::to_string(result.source_frame) + ',' +
+                       source_ + std::to_string(result.source_frame) + ',' +
                            std::to_string(result.first_row + row * result.row_step) + ',');
       }
-      file_.write(as_bytes(text));
+      file_->write(as_bytes(text));
     }
   }
 
-  void finish() override { pending_.commit(); }
+  void finish() override {
+    if (pending_) pending_->commit();
+  }
 
  private:
-  PendingFile pending_;
-  FileSink file_;
+  std::optional<PendingFile> pending_;
+  std::unique_ptr<ByteSink> file_ = std::make_unique<StandardOutput>();
+  std::string source_;
   bool stack_;
   bool started_ = false;
 };
 
 }  // namespace
 
-std::string profile_csv(const Result& result) {
-  std::string text = column_names(result);
-  append_profile(text, result, 0, "");
+std::string profile_csv(std::span<const Result> results) {
+  std::string text = (results.size() > 1 ? "z," : "") + column_names(results[0]);
+  for (const Result& result : results) {
+    std::string height;
+    if (results.size() > 1) append_number(height, result.z[0]);
+    append_profile(text, result, 0, height.empty() ? "" : height + ',');
+  }
   return text;
 }
 
@@ -93,7 +120,7 @@ std::unique_ptr<ResultWriter> create_result_writer(const std::filesystem::path& 
   const std::string extension = lower_case(path.extension().string());
   if (extension == ".npy") return create_npy(path, stack);
   if (extension == ".tif" || extension == ".tiff") return create_tiff(path);
-  if (extension == ".csv") return std::make_unique<CsvWriter>(path, stack);
+  if (extension == ".csv" || path.empty()) return std::make_unique<CsvWriter>(path, stack);
   if (is_hdf5_name(path)) return create_hdf5(path);
   throw InputError(path.string() + ": the output's name must end in .npy, .tif, .csv or .h5");
 }

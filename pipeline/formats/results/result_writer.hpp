@@ -19,12 +19,14 @@ class ResultWriter {
   virtual void set_settings(const std::string& /*settings*/) {}
   /// When the results that follow were measured, in nanoseconds since 1970; or else it is now.
   virtual void set_time(std::uint64_t /*time_ns*/) {}
+  /// The file that the next result comes from, where there are several.
+  virtual void set_source(const std::string& file) = 0;
   virtual void write(const Result& result) = 0;
   virtual void finish() = 0;
 };
 
-/// Goes by the extension: .npy, .tif, .csv or .h5. `stack` gives the file an axis for the results,
-/// where its format does not always have one. Throws InputError.
+/// Goes by the extension: .npy, .tif, .csv or .h5; no name is CSV on standard output. `stack` gives
+/// the file an axis for the results, where its format does not always have one. Throws InputError.
 std::unique_ptr<ResultWriter> create_result_writer(const std::filesystem::path& path, bool stack);
 
 bool is_hdf5_name(const std::filesystem::path& path);
@@ -33,7 +35,8 @@ std::unique_ptr<ResultWriter> create_npy(const std::filesystem::path& path, bool
 std::unique_ptr<ResultWriter> create_tiff(const std::filesystem::path& path);
 std::unique_ptr<ResultWriter> create_hdf5(const std::filesystem::path& path);
 
-/// A line's result as CSV: r, then a column for each plane, in digits that read back exactly.
-std::string profile_csv(const Result& result);
+/// Lines' results as CSV: r, then a column for each plane, in digits that read back exactly.
+/// Several have their heights in a first column z.
+std::string profile_csv(std::span<const Result> results);
 
 }  // namespace abeld

@@ -19,6 +19,8 @@ class TiffWriter final : public ResultWriter {
     check(tiff_.get() != nullptr);
   }
 
+  void set_source(const std::string& file) override { source_ = file; }
+
   void write(const Result& result) override {
     TIFF* const file = tiff_.get();
     const size_t bytes = result.data.size() / result.planes.size();
@@ -31,6 +33,7 @@ class TiffWriter final : public ResultWriter {
       TIFFSetField(file, TIFFTAG_SAMPLESPERPIXEL, 1);
       TIFFSetField(file, TIFFTAG_PHOTOMETRIC, PHOTOMETRIC_MINISBLACK);
       TIFFSetField(file, TIFFTAG_PAGENAME, std::string(name(result.planes[plane])).c_str());
+      if (!source_.empty()) TIFFSetField(file, TIFFTAG_DOCUMENTNAME, source_.c_str());
       const Bytes page = result.data.subspan(plane * bytes, bytes);
       std::vector<std::byte> strip(page.begin(),
                                    page.end());  // libtiff may change what it is given.
@@ -48,6 +51,7 @@ class TiffWriter final : public ResultWriter {
 
   PendingFile pending_;
   Tiff tiff_;
+  std::string source_;
 };
 
 }  // namespace

@@ -1,0 +1,46 @@
+#include "daemon/cli/verbs.hpp"
+#include "pipeline/formats/archive.hpp"
+#include "pipeline/formats/images/series.hpp"
+
+namespace abeld::cli {
+namespace {
+
+/// Empty if the name is that of images.
+std::optional<std::string> table_in(const std::string& name) {
+  constexpr std::size_t most_bytes = std::size_t{64} << 20U;
+  if (name == "-") return read_whole_file(name, most_bytes);
+  if (is_series(name) || file_in(name) != name) return std::nullopt;
+  if (!std::filesystem::is_regular_file(name)) return read_whole_file(name, most_bytes);
+  if (is_image_file(name)) return std::nullopt;
+  const std::string start = FileSource(name).text_at(0, std::size_t{4} << 20U);
+  if (!is_compressed(start)) {
+    if (is_no_table(start)) return std::nullopt;
+    return read_whole_file(name, most_bytes);
+  }
+  if (is_no_table(unpacked_start(name, start.size() + (std::size_t{4} << 20U))))
+    return std::nullopt;
+  try {
+    return read_whole_file(Unpacked::from_stream(name).path(), most_bytes);
+  } catch (const InputError& error) {
+    throw InputError(name + ": " + error.what());
+  }
+}
+
+}  // namespace
+
+void invert(const InvertOptions& options) {
+  if (options.inputs.empty() && options.active.empty())
+    throw InputError(
+        "invert needs a table or images; name them before any option that takes several files");
+  const bool has_images =
+      !options.passive.empty() || !options.reference.empty() || !options.dark.empty();
+  if (options.inputs.size() == 1 && !has_images) {
+    if (const std::optional<std::string> table = table_in(options.inputs[0]))
+      return invert_table(options, *table);
+  }
+  InvertOptions images = options;
+  if (images.active.empty()) images.active = options.inputs;
+  invert_images(images);
+}
+
+}  // namespace abeld::cli

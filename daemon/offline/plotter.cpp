@@ -1,0 +1,105 @@
+#include "daemon/offline/plotter.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "daemon/offline/pictures.hpp"
+#include "pipeline/base/names.hpp"
+#include "pipeline/error.hpp"
+#include "pipeline/plan/plan.hpp"
+
+namespace abeld {
+namespace {
+
+double strength_of(const Result& result) {
+  const std::size_t plane = std::ranges::find(result.planes, Plane::q) - result.planes.begin();
+  double sum = 0;
+  for (std::size_t row = 0; row < result.shape.rows; row += result.shape.rows / 32 + 1) {
+    for (std::size_t node = 0; node < result.shape.columns; node += result.shape.columns / 32 + 1) {
+      const double q = result.at(plane, row, node);
+      sum += std::isnan(q) ? 0 : q;
+    }
+  }
+  return std::abs(sum);
+}
+
+void save(const plot::Picture& picture, const std::filesystem::path& path, PendingFile& file) {
+  FileSink(file.temporary()).write(as_bytes(plot::draw(picture, path)));
+  file.commit();
+}
+
+}  // namespace
+
+Plotter::Plotter(std::filesystem::path path) : path_(std::move(path)) {
+  if (path_.empty()) return;
+  plot::check_name(path_);
+  file_.emplace(path_);
+}
+
+PipelineSettings Plotter::extend(PipelineSettings settings, std::optional<Shape> shape) {
+  if (!file_) return settings;
+  for (const Plane plane : {Plane::k, Plane::q}) {
+    if (!wants(settings, plane)) settings.planes.push_back(plane);
+  }
+  settings_ = settings;
+  // The bias of the smoothing spline is not known, and some settings allow no error bar at all.
+  const Plane band = settings.smoothing.p ? Plane::sigma : Plane::uncertainty;
+  if (wants(settings, band)) return settings_;
+  settings.planes.push_back(band);
+  settings.find_noise |= !states_noise(settings);
+  try {
+    const Plan plan(settings);
+    if (shape) std::ignore = plan.geometry_for(*shape);
+    return settings_ = settings;
+  } catch (const SettingsError&) {
+    return settings_;
+  }
+}
+
+void Plotter::see(const Frame& frame) {
+  if (!file_ || frame.shape.rows == 1 ||
+      (frame.regime != Regime::active && frame.regime != Regime::unknown))
+    return;
+  if (latest_.use_count() != 1 || latest_->type != frame.type || latest_->shape != frame.shape)
+    latest_ = std::make_shared<Image>(frame.type, frame.shape);
+  std::ranges::copy(frame.pixels, latest_->pixels.begin());
+}
+
+void Plotter::offer(const Result& result, const std::string& name) {
+  if (!file_) return;
+  ++offered_;
+  all_flags_ |= result.flags;
+  const double strength = strength_of(result);
+  if (chosen_ && strength <= strength_) return;
+  strength_ = strength;
+  chosen_.emplace(result);
+  measured_ = latest_;
+  chosen_settings_ = settings_;
+  name_ = name;
+}
+
+void Plotter::write() {
+  if (!file_) return;
+  if (!chosen_) throw InputError("there is no result to plot");
+  const Result result = chosen_->view();
+  plot::Picture picture = result.shape.rows > 1
+                              ? picture_of_frame(result, measured_.get(), chosen_settings_)
+                              : picture_of_profiles({&*chosen_, 1}, chosen_settings_);
+  picture.title =
+      offered_ > 1 ? fmt::format("{}, the strongest of {} results", name_, offered_) : name_;
+  if (std::string others; (all_flags_ & ~result.flags) != 0) {
+    append_flag_names(others, all_flags_ & ~result.flags);
+    picture.warnings.push_back("Other results are flagged " + others + '.');
+  }
+  save(picture, path_, *file_);
+}
+
+void Plotter::write(std::span<const KeptResult> profiles, const std::string& name) {
+  if (!file_) return;
+  plot::Picture picture = picture_of_profiles(profiles, settings_);
+  picture.title = name;
+  save(picture, path_, *file_);
+}
+
+}  // namespace abeld

@@ -1,0 +1,70 @@
+#include "pipeline/formats/plots/picture.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "pipeline/error.hpp"
+#include "pipeline/formats/plots/panels.hpp"
+#include "pipeline/formats/text.hpp"
+
+namespace abeld::plot {
+namespace {
+
+std::vector<std::string> wrapped(const std::vector<std::string>& paragraphs, std::size_t letters) {
+  std::vector<std::string> lines;
+  for (std::string_view rest : paragraphs) {
+    while (!rest.empty()) {
+      const std::size_t end =
+          rest.size() <= letters ? rest.size() : std::min(rest.rfind(' ', letters), letters);
+      lines.emplace_back(rest.substr(0, end));
+      rest.remove_prefix(std::min(end + 1, rest.size()));
+    }
+  }
+  return lines;
+}
+
+/// The width of a panel in which the map fills the height.
+double width_for(const std::optional<Map>& map, double height, double margins) {
+  if (!map) return 0;
+  const double aspect = map->is_to_scale ? std::abs(map->extent.width / map->extent.height) : 1;
+  return margins + std::clamp(aspect * (height - 70), 170.0, 420.0);
+}
+
+}  // namespace
+
+void check_name(const std::filesystem::path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  if (extension != ".png" && extension != ".svg")
+    throw InputError("the name after --plot must end in .png or .svg");
+}
+
+std::string draw(const Picture& picture, const std::filesystem::path& path) {
+  constexpr double top = 34;
+  constexpr double line_height = 17;
+  const double body = picture.result ? 440 : 290 * static_cast<double>(picture.graphs.size());
+  const double first = width_for(picture.measured, body, 74);
+  const double second = width_for(picture.result, body, 150);
+  const double width = std::ceil(picture.result ? first + second + 450 : 760);
+  const std::vector<std::string> lines =
+      wrapped(picture.warnings, static_cast<std::size_t>(width / 6.8));
+  const double height = top + body + line_height * static_cast<double>(lines.size()) + 12;
+  const auto canvas = lower_case(path.extension().string()) == ".svg" ? svg_canvas(width, height)
+                                                                      : png_canvas(width, height);
+
+  canvas->text({14, 24}, picture.title, {.size = 15});
+  if (picture.measured) draw_map(*canvas, {0, top, first, body}, *picture.measured, false);
+  if (picture.result) {
+    draw_map(*canvas, {first, top, second, body}, *picture.result, true);
+    draw_graph(*canvas, {first + second, top, width - first - second, body}, picture.graphs.back(),
+               picture.x_label);
+  }
+  for (std::size_t i = 0; i < picture.graphs.size() && !picture.result; ++i)
+    draw_graph(*canvas, {0, top + 290 * static_cast<double>(i), width - 10, 290}, picture.graphs[i],
+               picture.x_label);
+  for (std::size_t i = 0; i < lines.size(); ++i)
+    canvas->text({14, top + body + line_height * static_cast<double>(i + 1)}, lines[i],
+                 {.colour = 0xa33a00, .size = 12});
+  return canvas->finish();
+}
+
+}  // namespace abeld::plot
