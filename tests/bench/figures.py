@@ -2,15 +2,19 @@
 
 import contextlib
 import re
+import shlex
+import shutil
 import tempfile
 import tomllib
 
 import matplotlib.pyplot as plt
 import numpy as np
 import zmq
+from PIL import Image
 
 from support import fields, flames
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
+from support.manual import examples
 from support.processes import ROOT, abeld, decode, free_endpoint, open_socket, sets, Process
 
 RIG = ROOT / "config/paper-rig.toml"
@@ -50,7 +54,21 @@ def draw_presets():
     figure.savefig(ROOT / "docs/images/presets.png", dpi=100, metadata={"Software": None})
 
 
+def draw_readme():
+    """The README's command, on a 12-bit camera's view of a sooting flame before an uneven lamp."""
+    q = fields.four_flames()[0][1][::-1]
+    q = np.pad(np.hstack([q[:, :0:-1], q]), ((0, 0), (14, 6))) * 0.9 / q.max()
+    row, column = np.indices(q.shape)
+    lamp = 3000 * np.exp(-((row - 200) ** 2 + (column - 120) ** 2) / 500**2)
+    random = np.random.default_rng(0)
+    for name, light in ("flame.png", lamp * np.exp(-q)), ("lamp.png", lamp):
+        Image.fromarray(random.poisson(light).astype("i4")).save(name)
+    abeld(*shlex.split(examples("README.md", "sh")[0])[1:])
+    shutil.copy("k.png", ROOT / "docs/images/plot.png")
+
+
 def presets():
+    draw_readme()
     draw_presets()
     four, unseen = fields.four_flames(), fields.random_family(fields.UNSEEN_SEED)
     pyabel = np.ravel(list(fields.PYABEL_ERRORS.values()))
