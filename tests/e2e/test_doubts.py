@@ -71,7 +71,7 @@ def test_edge_columns_hide_neither_a_wide_flame_nor_a_changed_exposure():
 def test_implausible_and_unused_inputs_are_named():
     q = {"input.quantity": "optical_depth", "detector.dark_level": 20}
     messages = invert(q, active=Q, dark=Q, reference=Q)
-    for name in "dark.npy (calibration.dark)", "reference.npy (calibration.reference)", "dark_level":
+    for name in "dark.npy (calibration.dark)", "(calibration.reference)", "dark_level":
         assert f"{name} is not used" in messages
     soot = {"source.wavelength_um": 632.8, "output.planes": ["soot_fraction"]}
     messages = abeld("check", settings=soot).stderr

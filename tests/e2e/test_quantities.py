@@ -18,6 +18,7 @@ def ring(r):
 
 Q = 0.5 * ring(np.hypot(X[:, None], np.arange(0.125, 80, 0.25))).sum(axis=1)
 RIG = {"mesh.axis": 80, "mesh.step": 1, "inversion.method": "spline"}
+DETECTOR = {"detector.electrons_per_count": 1, "detector.read_noise": 3}
 
 
 def invert(settings, output="k.npy", **images):
@@ -36,13 +37,14 @@ def test_emission_uses_the_background_and_the_gains_and_is_labelled():
     settings = {"input.quantity": "emission", "calibration.gain_map": "gains.npy"}
     background = 100 + X / 10 + 0 * gains
     for name in "dark", "passive":
-        data = invert(settings, f"{name}.h5", active=background + 30 * gains * Q, **{name: background})
+        images = {"active": background + 30 * gains * Q, name: background}
+        data = invert(settings, f"{name}.h5", **images)
         assert_close(data["k"][0], np.tile(30 * ring(R), (4, 1)), atol=1e-3)
         assert data["k"].attrs["units"] == "counts/cm"
         assert data["k"].attrs["long_name"].startswith("emission coefficient")
 
 
-@pytest.mark.parametrize("noise", [{}, {"detector.electrons_per_count": 1, "detector.read_noise": 3}])
+@pytest.mark.parametrize("noise", [{}, DETECTOR])
 def test_an_emission_ring_is_recovered_as_well_as_an_absorbing_one(noise):
     random = np.random.default_rng(1)
     q = np.tile(Q / Q.max(), (48, 1))

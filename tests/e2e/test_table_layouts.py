@@ -58,10 +58,11 @@ def test_one_profile(layout):
 def test_values_that_need_a_setting():
     absorbance = "x,absorbance\n" + lines("{2},{3}", X, Q / np.log(10))
     assert "input.absorbance=decadic" in abeld("invert", "-", input=absorbance, status=2).stderr
+    emission = {"input.quantity": "emission", "detector.dark_level": 9}
     for text, settings in (
         (absorbance, {"input.absorbance": "decadic"}),
         (lines("{2} {3}", X, np.exp(-Q)), {"input.quantity": "transmittance"}),
-        ("x,counts\n" + lines("{2},{3}", X, Q + 9), {"input.quantity": "emission", "detector.dark_level": 9}),
+        ("x,counts\n" + lines("{2},{3}", X, Q + 9), emission),
         (lines("{2}", Q), {"mesh.step": 0.25}),
         ("q\n" + lines("{2}", [*Q[:0:-1], *Q]), {"mesh.step": 0.25, "mesh.axis": 9}),
     ):

@@ -22,6 +22,16 @@ std::optional<PixelType> type_of(const matvar_t& variable) {
   return static_cast<PixelType>(variable.class_type - MAT_C_INT8);
 }
 
+/// matio gives what it finds of a variable that the file ends in, without a word.
+void check_length(const FileSource& source) {
+  const bool is_swapped = source.text_at(126, 2) == "MI";
+  for (std::uint64_t at = 128; at + 8 <= source.size();) {
+    const auto length = number_at<std::uint32_t>(source.text_at(at, 8), 4);
+    at += 8 + std::uint64_t{is_swapped ? __builtin_bswap32(length) : length};
+    if (at > source.size()) throw InputError("this MATLAB file is cut short");
+  }
+}
+
 /// matio reports damage only to its log, and goes on.
 thread_local bool complained = false;
 
@@ -30,6 +40,7 @@ thread_local bool complained = false;
 class MatlabStack final : public ImageStack {
  public:
   MatlabStack(const std::filesystem::path& path, const ImageOptions& options) {
+    check_length(FileSource(path));
     Mat_LogInitFunc("abeld", [](int level, char* /*message*/) {
       complained |= level <= MATIO_LOG_LEVEL_WARNING;
     });
