@@ -110,6 +110,14 @@ void point_to_settings(const CLI::App& app) {
     if (!word.starts_with("--") || word.size() == 2) continue;
     const std::string option = word.substr(0, word.find('='));
     std::string name = option.substr(2);
+    for (const auto& [words, meant] : {std::pair{" ref lamp flat i0 ", "--reference"},
+                                       {" background bg ", "--dark or --passive"},
+                                       {" center centre origin ", "--axis"},
+                                       {" dr pitch pixel-size ", "--step"},
+                                       {" emission ", "--set input.quantity=emission"}}) {
+      if (std::string_view(words).find(' ' + name + ' ') != std::string_view::npos)
+        throw InputError("there is no option " + printable(option) + "; use " + meant);
+    }
     std::ranges::replace(name, '-', '_');
     throw InputError("there is no option " + printable(option) +
                      "; the nearest setting is given with --set " + nearest_key(name) +

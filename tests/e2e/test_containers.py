@@ -94,6 +94,10 @@ def test_one_of_several_arrays_is_named_after_a_colon():
     for name, member in ("in.npz", "flame"), ("in.mat", "flame"), ("in.h5", "/entry/data/flame"):
         assert f'"{member}"' in refusal(name) and "no such image" in refusal(f"{name}:other")
         assert np.array_equal(read_by_abeld(f"{name}:{member}"), PIXELS)
+    scipy.io.savemat("struct.mat", {"x": np.arange(37), "shot": {"flame": PIXELS, "note": "a"}})
+    scipy.io.savemat("cells.mat", {"f": np.array([PIXELS[1:], PIXELS], object)})
+    for name in "struct.mat", "struct.mat:shot.flame", "cells.mat:f{2}":
+        assert np.array_equal(read_by_abeld(name), PIXELS), name
     with h5py.File("in.h5", "a") as file:
         file.attrs["default"], file["entry"].attrs["default"] = "entry", np.bytes_("data")
         file["entry/data"].attrs["signal"] = "flame"

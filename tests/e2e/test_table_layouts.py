@@ -71,6 +71,12 @@ def test_values_that_need_a_setting():
     assert_close(read(abeld("invert", "t.csv.gz"))["k"], K, atol=1e-13)
 
 
+def test_a_pandas_series_and_a_mistyped_first_row():
+    assert_close(invert(",0\n" + lines("{0},{2}", Q))["k"], K / 4, atol=1e-13)
+    wide = "x,q_1mm,q_2mm\nn/a,1,1\n" + lines("{2},{3},{3}", X, Q)
+    assert "line 2" in abeld("invert", "-", input=wide, status=2).stderr
+
+
 def test_a_first_ray_of_0_and_1_is_kept():
     assert list(invert("0,1\n0.5,0.8\n1.0,0.4\n1.5,0.0\n")["r"]) == [0, 0.5, 1, 1.5]
 

@@ -62,6 +62,7 @@ std::optional<PixelType> type_of(hid_t dataset) {
   const Handle type = opened(H5Dget_type(dataset));
   const std::size_t bits = 8 * H5Tget_size(type);
   if (H5Tget_class(type) == H5T_FLOAT) return bits <= 32 ? PixelType::float32 : PixelType::float64;
+  if (H5Tget_class(type) == H5T_ENUM && bits == 8) return PixelType::int8;  // h5py's booleans.
   if (H5Tget_class(type) != H5T_INTEGER) return std::nullopt;
   return from_name<PixelType>(
       fmt::format("{}int{}", H5Tget_sign(type) == H5T_SGN_NONE ? "u" : "", bits));
@@ -96,8 +97,9 @@ std::vector<std::string> find_images(hid_t file) {
   return by_long_sides[2].empty() ? by_long_sides[1] : by_long_sides[2];
 }
 
-std::string choose_dataset(hid_t file, const ImageOptions& options) {
+std::string choose_dataset(hid_t file, bool is_matlab, const ImageOptions& options) {
   std::string name = options.member.empty() ? nexus_signal(file, "") : options.member;
+  if (is_matlab) std::ranges::replace(name, '.', '/');  // A struct is a group.
   if (const std::string signal = nexus_signal(file, name); !signal.empty()) name = signal;
   if (const hid_t id = name.empty() ? -1 : H5Dopen2(file, name.c_str(), H5P_DEFAULT); id >= 0) {
     const Handle exists(id);
@@ -111,9 +113,9 @@ class Hdf5Stack final : public ImageStack {
  public:
   Hdf5Stack(const std::filesystem::path& path, const ImageOptions& options)
       : file_(opened(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT))),
-        dataset_(open_dataset(choose_dataset(file_, options))),
-        extents_(extents_of(dataset_)),
-        is_matlab_(FileSource(path).text_at(0, 6) == "MATLAB") {
+        is_matlab_(FileSource(path).text_at(0, 6) == "MATLAB"),
+        dataset_(open_dataset(choose_dataset(file_, is_matlab_, options))),
+        extents_(extents_of(dataset_)) {
     const std::optional<PixelType> type = type_of(dataset_);
     if (!type || extents_.empty()) throw InputError("that dataset is not an array of real numbers");
     type_ = *type;
@@ -125,6 +127,11 @@ class Hdf5Stack final : public ImageStack {
         rank == 1 ? Shape::line(extents_[0]) : Shape::image(extents_[rank - 2], extents_[rank - 1]);
     leading_ = rank - std::min<std::size_t>(rank, 2);
     check_size();
+    for (const char* scale : {"scale_factor", "scaling_factor", "add_offset", "offset"}) {
+      if (H5Aexists(dataset_, scale) > 0)
+        options.warn(fmt::format(
+            "its attribute {} is not applied: the stored numbers are the pixels", scale));
+    }
     if (is_matlab_ && pages_ == 3 && options.channel) only_page_ = options.required_channel();
   }
 
@@ -186,9 +193,9 @@ class Hdf5Stack final : public ImageStack {
   }
 
   Handle file_;
+  bool is_matlab_;
   Handle dataset_;
   std::vector<hsize_t> extents_;
-  bool is_matlab_;
   PixelType type_;
   Shape shape_;
   std::size_t leading_;  ///< Axes that count pages.

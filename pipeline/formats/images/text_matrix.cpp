@@ -147,7 +147,9 @@ Image read_text_matrix(std::string_view bytes, const ImageOptions& options) {
   const DecimalMark mark = options.decimal_mark ? *options.decimal_mark : finder.result();
   size_t i = 0;
   for_each_cell([&](const Cell& cell) {
-    const auto reading = read_number(cell.text, mark);
+    // How pandas, R and Origin write NaN.
+    const bool is_missing = cell.text.empty() || cell.text == "NA" || cell.text == "--";
+    const auto reading = read_number(is_missing ? "nan" : cell.text, mark);
     if (!reading)
       refuse_line(cell.line, fmt::format("{} in column {} is not a number", printable(cell.text),
                                          i % columns + 1 + layout.labels));

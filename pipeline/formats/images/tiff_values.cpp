@@ -29,8 +29,9 @@ void apply_palette(const Tiff& tiff, unsigned bits, const ImageOptions& options,
   const unsigned shift = bits <= 8 && *std::max_element(map, map + entries) > 255 ? 8 : 0;
   bool changed = false;
   image.transform([&](auto sample) {
-    const size_t value = map[static_cast<size_t>(sample)] >> shift;
-    changed |= value != static_cast<size_t>(sample);
+    const auto index = static_cast<size_t>(static_cast<double>(sample));
+    const size_t value = map[index] >> shift;
+    changed |= value != index;
     return value;
   });
   if (changed) options.warn("its palette gives the values, in place of the stored samples");

@@ -166,8 +166,9 @@ class Reader {
       return false;
     }
     auto records = decompress(compression == "zstd" ? Codec::zstd : Codec::lz4, records_, size);
-    if (records) records_ = *std::move(records);
-    return records && records_.size() == size;
+    if (!records) return false;
+    records_ = *std::move(records);
+    return records_.size() == size;
   }
 
   void take_chunk(uint64_t position) {

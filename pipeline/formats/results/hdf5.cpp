@@ -129,6 +129,7 @@ class Entry {
 
   void describe_planes() {
     std::vector<std::string> names;
+    names.reserve(planes_.size());
     for (const Plane plane : planes_) names.emplace_back(name(plane));
     h5::set_text_attribute(data_, "signal", {names.front()});
     if (names.size() > 1)

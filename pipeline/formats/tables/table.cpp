@@ -60,6 +60,7 @@ class TableReader {
           fmt::format("the table has {} rows of numbers, but needs at least 3", data_.size()));
     }
     interpret(absorbance);
+    if (values(Column::x).empty() && !table_.quantity) refuse_x_alone();
     for (auto& [z, rows] : rows_by_height())
       table_.profiles.push_back(profile_of(z, std::move(rows)));
     return std::move(table_);
@@ -289,6 +290,16 @@ class TableReader {
   }
 
   std::vector<double>& values(Column column) { return values_.at(static_cast<size_t>(column)); }
+
+  void refuse_x_alone() {
+    const std::vector<double>& only = values(Column::q);
+    if (only.empty() || only.back() <= 0 ||
+        std::ranges::adjacent_find(only, std::greater_equal()) != only.end() ||
+        only.front() > only.back() / 20)
+      return;
+    refuse_line(header_line_,
+                "its one column of numbers only ever rises, as x does; are the values missing?");
+  }
 
   /// Says what the column in the place of q holds, and scales it if it needs that.
   void interpret(std::optional<Absorbance> absorbance) {

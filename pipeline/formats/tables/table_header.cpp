@@ -28,6 +28,7 @@ Heading weakly_named(std::string_view text) {
        {"intensity", Column::active, {}},
        {"signal", Column::active, {}},
        {"counts", Column::active, {}},
+       {"grayvalue", Column::active, {}},
        {"z", Column::z, {}},
        {"height", Column::z, {}},
        {"hab", Column::z, {}}});

@@ -34,6 +34,25 @@ std::vector<TextRow*> content_of(TextGrid& grid) {
   return rows;
 }
 
+/// Those from the first row of numbers to the last, with the one before if it may be their header.
+std::vector<TextRow*> body_of(TextGrid& grid) {
+  std::vector<TextRow*> rows = content_of(grid);
+  const auto has_numbers = [](const TextRow* row) {
+    return row->numbers > 0 && 2 * row->numbers > row->cells.size();
+  };
+  rows.erase(std::find_if(rows.rbegin(), rows.rend(), has_numbers).base(), rows.end());
+  auto first = std::ranges::find_if(rows, has_numbers);
+  if (first != rows.begin()) {
+    const TextRow& above = **std::prev(first);
+    const size_t width = (*first)->cells.size();
+    if (above.line + 1 == (*first)->line && above.cells.size() > 1 && above.cells.size() <= width &&
+        above.cells.size() + 1 >= width)
+      --first;
+  }
+  rows.erase(rows.begin(), first);
+  return rows;
+}
+
 double value_in(const Cell& cell) {
   return read_number(cell.text, DecimalMark::point).value_or(Reading{std::nan("")}).value;
 }
@@ -71,7 +90,7 @@ void transpose_if_named_by_row(TextGrid& grid) {
 /// MATLAB writes a vector as a row.
 void transpose_if_vectors(TextGrid& grid) {
   RowList lines;
-  for (const TextRow* row : content_of(grid)) {
+  for (const TextRow* row : body_of(grid)) {
     if (lines.size() == 2 || row->numbers < 3 || row->numbers != row->cells.size()) return;
     lines.push_back(*row);
   }
@@ -80,7 +99,7 @@ void transpose_if_vectors(TextGrid& grid) {
 
 /// R gives the column of row names no heading, and pandas an empty one.
 void drop_row_names(TextGrid& grid) {
-  const std::vector<TextRow*> rows = content_of(grid);
+  const std::vector<TextRow*> rows = body_of(grid);
   if (rows.size() < 2) return;
   const TextRow& header = *rows[0];
   const bool has_corner = header.cells[0].text.empty() && header.cells.size() > 1;
@@ -93,6 +112,13 @@ void drop_row_names(TextGrid& grid) {
                    : trim(rows[i]->text).starts_with('"') != trim(rows[i]->text).ends_with('"') ||
                          name == std::to_string(i);
     if (rows[i]->cells.size() != width || !is_name) return;
+  }
+  if (has_corner && width == 2) {  // A pandas Series, whose index is x.
+    rows[0]->cells[0].text = "x";
+    rows[0]->cells[1].text =
+        read_heading(header.cells[1].text).column ? header.cells[1].text : "value";
+    *rows[0] = row_of(header.cells, grid.separator);
+    return;
   }
   // A corner over heights may be that of x.
   if (has_corner && header.numbers > 0 &&
@@ -134,7 +160,7 @@ bool is_numbered_header(const std::vector<TextRow*>& rows, std::vector<std::stri
 
 /// The names that programs give to columns that have none.
 void drop_default_header(TextGrid& grid, std::vector<std::string>& warnings) {
-  const std::vector<TextRow*> rows = content_of(grid);
+  const std::vector<TextRow*> rows = body_of(grid);
   if (rows.empty() || rows[0]->cells.size() > 2) return;
   std::string names;
   for (const Cell& cell : rows[0]->cells) names += lower_case(cell.text) + ' ';
@@ -207,6 +233,9 @@ void stack_heights(TextGrid& grid) {
   std::vector<Cell> names{(*header)->cells[0], {"value", (*header)->line}, {"z", (*header)->line}};
   std::vector<Height> heights;
   for (auto row = header; row != data; ++row) {
+    if (!heights.empty() && (*row)->numbers > 0)
+      refuse_line((*row)->line,
+                  fmt::format("x is {}, which is not a number", printable((*row)->cells[0].text)));
     if (heights.empty()) heights = heights_in(**row);
     if (const std::string& unit = (*row)->cells[0].text; micrometres_in(unit))
       names[0].text += " (" + unit + ')';

@@ -82,7 +82,8 @@ bool keep_only_label(std::string_view header, std::string_view label, std::strin
   if (const std::optional<std::string_view> value = after_key(*attributes, label)) {
     if (after_key(*value, label)) return false;  // One of the two is inside a string.
     append_quoted(out, label);
-    if (!append_value(out += ':', *value)) return false;
+    out += ':';
+    if (!append_value(out, *value)) return false;
   }
   out += "}}";
   return true;
