@@ -41,9 +41,8 @@ void BatchSink::deliver(const Result& result) {
 }
 
 void BatchSink::settle(Fate fate, std::string_view why) {
-  if (fates_(fate)++ == 0)
-    reasons_(fate) =
-        fate == Fate::transition ? "the chopper was moving, or not yet locked on to" : why;
+  if (fate == Fate::transition) why = "the chopper was moving, or not yet locked on to";
+  if (!why.empty() && fates_(fate)++ == 0) reasons_(fate) = why;
   if (first_problem.empty()) first_problem = reasons_(fate);
 }
 
@@ -58,8 +57,10 @@ void BatchSink::report() const {
                      flag_info.at(bit).name, flag_info.at(bit).advice));
   }
   for (std::size_t fate = 0; fate < fates_.size(); ++fate) {
-    if (!reasons_[fate].empty())
-      note(fmt::format("warning: {} frames were not inverted: {}", fates_[fate], reasons_[fate]));
+    if (reasons_[fate].empty()) continue;
+    warn(is_loss(static_cast<Fate>(fate))
+             ? fmt::format("{} frames were not inverted: {}", fates_[fate], reasons_[fate])
+             : reasons_[fate]);
   }
 }
 

@@ -49,6 +49,13 @@ void warn_of_pixels(const Image& image, const std::string& path, const PipelineS
         fmt::format("{} reaches {:g}, but a transmittance is at most about 1; for counts or "
                     "percent, set source.intensity in its place",
                     path, high));
+  if (const double size = std::max(-low, high);
+      size > 1e15 && settings.precision == Precision::float32)
+    throw InputError(
+        fmt::format("{} reaches {:g}, too much for float32; set inversion.precision = \"float64\"",
+                    path, size));
+  if (image.shape.columns == 2 && image.shape.rows > 4)
+    warn(path + " has two columns, and is taken as an image; if they are x and q, save it as text");
   // One step is then over 2 % of the signal, or a tenth in q.
   const bool is_coarse =
       high - low < 50 || (kind_of(settings.input.quantity).logarithmic && low < 10);
@@ -70,6 +77,30 @@ size_t count_results(const Series& active, const AveragingSettings& averaging) {
     warn(fmt::format("the last {} pages do not fill a block of averaging.count, and are not used",
                      active.pages() % block));
   return active.pages() / block;
+}
+
+void fit_to_frames(CalibrationFiles& calibration, const ImageFeed& feed, const Settings& settings) {
+  const Image& frame = feed.first;
+  for (size_t i = 0; i < 2; ++i) {
+    MeanImage& mean = calibration.means.at(i);
+    if (mean.empty()) continue;
+    if (!mean.suits(frame.shape, frame.type)) {
+      warn(fmt::format("{} has {} pixels, but {} has {}; save it with those, or as floating point",
+                       settings.calibration_files.at(i), name(mean.type), feed.active.files()[0],
+                       name(frame.type)));
+    } else if (is_integer(frame.type) && !is_linear(settings.pipeline.detector)) {
+      mean.type = frame.type;  // A mean that was taken elsewhere is encoded as the frames are.
+    }
+  }
+  const std::vector<std::string>& frames = feed.active.files();
+  for (const std::string& file : calibration.names) {
+    const auto is_same = [&](const std::string& other) {
+      return std::filesystem::path(other).lexically_normal() ==
+             std::filesystem::path(file).lexically_normal();
+    };
+    if (frames.size() > 1 && calibration.names.size() < 100 && std::ranges::any_of(frames, is_same))
+      warn(file + " is also among the frames that are inverted; a pattern can leave it out");
+  }
 }
 
 void protect_files(const InvertOptions& options, const ImageFeed& feed,
@@ -94,10 +125,11 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
         "flame's own "
         "light, use --set input.quantity=emission");
   }
-  const CalibrationFiles calibration = load_calibration(settings);
+  CalibrationFiles calibration = load_calibration(settings);
   for (size_t i = 0; i < files.size(); ++i) {
     if (!files.at(i).empty()) feed.check_size(calibration.means.at(i).shape, files.at(i));
   }
+  fit_to_frames(calibration, feed, settings);
   protect_files(options, feed, calibration);
   std::ranges::for_each(warnings_about(settings, calibration), warn);
   warn_of_pixels(feed.first, feed.active.files()[0], settings.pipeline);

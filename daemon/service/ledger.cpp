@@ -38,7 +38,7 @@ void Ledger::count_flags(std::uint32_t flags) {
 
 void Ledger::settle(Fate fate, std::string_view why) {
   telemetry_.fates(fate).add();
-  if (!why.empty()) note_problem("a frame was not inverted", why);
+  if (!why.empty()) note_problem(is_loss(fate) ? "a frame was not inverted" : name(fate), why);
 }
 
 void Ledger::refuse(Refusal refusal, std::string_view why) {

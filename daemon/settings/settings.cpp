@@ -255,8 +255,9 @@ CalibrationFiles load_calibration(const Settings& settings) {
                            image.pixels.size());
       }
       if (builder.dropouts() > 0)
-        options.warn(fmt::format("{}: {} pages are all zero, and are left out as dropouts", path,
-                                 builder.dropouts()));
+        options.warn(
+            fmt::format("{}: {} pages have zeros in place of counts, and are left out as dropouts",
+                        path, builder.dropouts()));
       files.means.at(i) = builder.mean();
       files.checksums.at(i) = std::max<std::uint32_t>(checksum, 1);
     } catch (const InputError& error) {
@@ -286,6 +287,13 @@ std::vector<std::string> warnings_about(const Settings& settings, const Calibrat
     if (const char* sign = sign_of_flame(pipeline, reference, {}, nullptr))
       warnings.push_back(fmt::format("{} may have been taken with the flame lit: {}",
                                      settings.calibration_files[0], sign));
+  }
+  for (size_t i = 0; i < 2 && !is_linear(pipeline.detector) && !pipeline.detector.saturation; ++i) {
+    const MeanImage& mean = files.means.at(i);
+    if (!mean.empty() && !is_integer(mean.type) && mean[mean.shape.size() / 2] > 2)
+      warnings.push_back(settings.calibration_files.at(i) +
+                         " is floating-point, so detector.gamma takes its top count to be 1; set "
+                         "detector.saturation, such as 255");
   }
   if (pipeline.pairing.regime_from != RegimeSource::attribute &&
       std::ranges::any_of(settings.labels.values,

@@ -28,6 +28,7 @@ constexpr auto names(Fate /*tag*/) {
   return words("inverted", "passive", "reference", "dark", "averaged", "no_passive", "no_source",
                "no_regime", "transition", "unfit", "dropout");
 }
+constexpr bool is_loss(Fate fate) { return fate > Fate::averaged; }
 constexpr auto names(OuterNode /*tag*/) { return words("extrapolate", "zero", "repeat"); }
 constexpr auto names(PairingMode /*tag*/) { return words("latest", "interpolate", "none"); }
 constexpr auto names(RegimeSource /*tag*/) { return words("attribute", "endpoint", "level"); }

@@ -68,7 +68,14 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
     pairer_.forget_passive_frames();
   }
   if (regime == Regime::passive || pairer_.defers()) pairer_.add(numbered, regime);
-  if (regime == Regime::passive) sink.settle(Fate::passive, {});
+  if (regime == Regime::passive && used_dropouts(state_)) {
+    state_.averaging.count = 0;
+    sink.settle(Fate::passive,
+                "the passive frame before this one had zeros in place of counts, so any result "
+                "that used it is wrong");
+  } else if (regime == Regime::passive) {
+    sink.settle(Fate::passive, {});
+  }
   invert_waiting(sink, false);
   if (regime == Regime::active && !pairer_.defers()) invert(pairer_.pair_now(numbered), sink);
 }

@@ -37,6 +37,10 @@ void add_implausible(const PipelineSettings& s, std::vector<std::string>& doubts
   if (const double kelvin = s.source.temperature_k.value_or(1000); kelvin < 250 || kelvin > 10000)
     doubts.push_back(
         fmt::format("source.temperature_k is {}, which is unlikely in kelvin", kelvin));
+  if (const double gamma = s.detector.gamma.value_or(1); gamma < 1)
+    doubts.push_back(
+        fmt::format("detector.gamma is {}, but it is the exponent that decodes; is {:.2g} meant?",
+                    gamma, 1 / gamma));
   if (s.detector.saturation && *s.detector.saturation <= s.detector.dark_level)
     doubts.emplace_back("detector.saturation is not above detector.dark_level");
   const std::vector<double> source = source_intensity(s);

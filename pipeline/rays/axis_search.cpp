@@ -108,14 +108,13 @@ AxisLine AxisSearch::search(const AxisSample& sample, std::optional<double> slop
     const int step = turn % 2 == 0 ? turn / 2 : -(turn + 1) / 2;  // The upright line wins a tie.
     const double tried = slope.value_or(step * slope_step);
     std::array<double, 2 * most_bins> totals{};
-    for (size_t r = 0; r < rows.size(); ++r) {
-      const ptrdiff_t shift = std::lround(tried * (rows[r].height - middle) / half_bin);
+    for (const AxisSample::Row& row : rows) {
+      const ptrdiff_t shift = std::lround(tried * (row.height - middle) / half_bin);
       const ptrdiff_t count = places - std::abs(shift);
       if (count <= 0) continue;
       for_each_index(count, [to = totals.data() + std::max<ptrdiff_t>(0, -shift),
-                             from = scores_[r] + std::max<ptrdiff_t>(0, shift)](size_t i) {
-        to[i] += from[i];
-      });
+                             from = scores_[&row - rows.data()] +
+                                    std::max<ptrdiff_t>(0, shift)](size_t i) { to[i] += from[i]; });
     }
     const auto* const top = std::max_element(totals.begin(), totals.begin() + places);
     if (!(*top > best_total)) continue;

@@ -14,26 +14,26 @@ using std::size_t;
 /// The greatest value under a ceiling, and how many pixels have it.
 template <class T>
 struct Top {
-  void add(const T* row, size_t n) {
-    const auto [most, equal] = vectorized([row, n, below = ceiling, so_far = value] {
+  static Top of(const T* row, size_t n, T ceiling = std::numeric_limits<T>::infinity()) {
+    return vectorized([row, n, ceiling] {
       T found = std::numeric_limits<T>::lowest();
 #pragma omp simd reduction(max : found)
       for (size_t i = 0; i < n; ++i) {
-        const T candidate = row[i] < below ? row[i] : std::numeric_limits<T>::lowest();
+        const T candidate = row[i] < ceiling ? row[i] : std::numeric_limits<T>::lowest();
         found = candidate > found ? candidate : found;
       }
       T alike = 0;
-      if (found < so_far) return std::pair(found, alike);
 #pragma omp simd reduction(+ : alike)
       for (size_t i = 0; i < n; ++i) alike += row[i] == found ? 1 : 0;
-      return std::pair(found, alike);
+      return Top{found, alike};
     });
-    if (most < value) return;
-    count = equal + (most == value ? count : 0);
-    value = most;
   }
 
-  T ceiling = std::numeric_limits<T>::infinity();
+  void add(Top other) {
+    if (other.value >= value)
+      *this = {other.value, other.count + (other.value == value ? count : 0)};
+  }
+
   T value = std::numeric_limits<T>::lowest();
   double count = 0;
 };
@@ -89,13 +89,22 @@ bool ClippingDetector<T>::piles_up(const Load& load, const Witness& witness) {
       visit();
     }
   };
+  // A row's own top counts only if several pixels share it, so a hot pixel is neither taken for
+  // clipping nor hides it in the other rows.
   Top<T> top;
-  for_each_row([&] { top.add(row, n); });
+  for_each_row([&] {
+    if (const Top<T> own = Top<T>::of(row, n); own.count >= 3) top.add(own);
+  });
   if (top.count < (is_full_scale(top.value) ? 4 : 8) || !(top.value > 0)) return false;
 
-  Top<T> next{top.value};
-  for_each_row([&] { next.add(row, n); });
-  if (top.count < 4 * next.count) return false;
+  Top<T> next;
+  double above = 0;
+  for_each_row([&] {
+    next.add(Top<T>::of(row, n, top.value));
+    above += static_cast<double>(
+        std::count_if(row, row + n, [&](T value) { return value > top.value; }));
+  });
+  if (top.count < 4 * next.count || top.count < 20 * above) return false;
   if (is_full_scale(top.value)) return true;
   const bool is_whole = top.value >= 64 && top.value == std::floor(top.value);
   const double step = is_whole ? 1 : 1e-5 * top.value;

@@ -190,6 +190,15 @@ SideSums RayFolding<T>::compare_sides(const T* rays, const T* nodes) {
 }
 
 template <class T>
+T RayFolding<T>::covariance_of(Position a, Position b, const T* ray_variance) {
+  if (b.column == a.column + 1)
+    return a.fraction > 0 ? a.fraction * (1 - b.fraction) * ray_variance[b.column] : 0;
+  if (b.column != a.column) return 0;
+  return (1 - a.fraction) * (1 - b.fraction) * ray_variance[a.column] +
+         (a.fraction > 0 ? a.fraction * b.fraction * ray_variance[a.column + 1] : 0);
+}
+
+template <class T>
 RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, const Cut& cut,
                                       T* variance, T* covariance, T* seen) const {
   const size_t n = geometry_.mesh.size();
@@ -208,13 +217,8 @@ RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, cons
   const auto good = [&](Position p) {
     return !std::isnan(rays[p.column]) && (p.fraction == 0 || !std::isnan(rays[p.column + 1]));
   };
-  // The covariance of two interpolated values, of which the first is not the further right.
-  const auto joint = [&](Position a, Position b) -> T {
-    if (b.column == a.column + 1)
-      return a.fraction > 0 ? a.fraction * (1 - b.fraction) * ray_variance[b.column] : 0;
-    if (b.column != a.column) return 0;
-    return (1 - a.fraction) * (1 - b.fraction) * ray_variance[a.column] +
-           (a.fraction > 0 ? a.fraction * b.fraction * ray_variance[a.column + 1] : 0);
+  const auto joint = [ray_variance](Position a, Position b) {
+    return covariance_of(a, b, ray_variance);
   };
 
   // From the outside in, so that a node without rays can borrow the variance of the one before.

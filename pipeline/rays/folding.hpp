@@ -56,6 +56,8 @@ class RayFolding {
                       const std::vector<std::ptrdiff_t>& other);
   /// The axis, which may be up to half a column outside the window.
   [[nodiscard]] Position locate(const Cut& cut) const;
+  /// Of two interpolated values, of which the first is not the further right.
+  static T covariance_of(Position a, Position b, const T* ray_variance);
   /// How many nodes have a ray on the detector.
   [[nodiscard]] std::size_t covered(const Cut& cut) const;
   void sample(const T* rays, const Cut& cut, T* nodes);

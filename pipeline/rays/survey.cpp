@@ -163,7 +163,9 @@ void Surveyor<T>::find_axis(View& view, FoundAxis& found, Survey& survey) {
   if (fit_slope) square_up(view, cut_along, rows, *measured);
   follow_axis(*measured, geometry_, settings_.mesh.axis_frames, found);
   survey.axis = held();
-  if (measured->is_poor(static_cast<double>(found.count))) survey.flags |= flag::axis_uncertain;
+  constexpr double steepest = 0.38;  // Just over the 20 degrees that can be given.
+  if (std::abs(survey.axis.slope) > steepest || measured->is_poor(static_cast<double>(found.count)))
+    survey.flags |= flag::axis_uncertain;
 }
 
 template class Surveyor<float>;

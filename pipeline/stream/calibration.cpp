@@ -35,10 +35,8 @@ void MeanImageBuilder::add(const Frame& frame) {
     throw InputError("the frames of a calibration image must be whole, and alike in size and type");
   ++added_;
   if (!is_counts_) return mean_.add(frame, INFINITY, false);
-  const bool blank = is_blank(frame.pixels);
-  if (blank && has_counts_) return;
-  mean_.add(frame, saturation_of(frame.type, saturation_), !blank && !has_counts_);
-  has_counts_ |= !blank;
+  if (watch_.refuses(frame, DropoutWatch::Blank::suspect)) return void(watch_.refused = 0);
+  mean_.add(frame, saturation_of(frame.type, saturation_), watch_.has_recovered);
 }
 
 }  // namespace abeld

@@ -4,6 +4,7 @@
 
 #include "pipeline/base/shared_array.hpp"
 #include "pipeline/pipeline.hpp"
+#include "pipeline/stream/dropouts.hpp"
 
 namespace abeld {
 
@@ -37,7 +38,7 @@ class MeanImageBuilder {
   void add(const Frame& frame);
 
   [[nodiscard]] const MeanImage& mean() const { return mean_; }
-  /// Frames of zeros that were left out of the mean, since others have counts.
+  /// Frames with zeros that were left out of the mean, since others have counts.
   [[nodiscard]] std::size_t dropouts() const { return added_ - mean_.count; }
 
  private:
@@ -45,7 +46,7 @@ class MeanImageBuilder {
   std::optional<double> saturation_;
   MeanImage mean_;
   std::size_t added_ = 0;
-  bool has_counts_ = false;
+  DropoutWatch watch_;
 };
 
 /// What is known about the source and the detector, as whole frames: it outlives any settings.

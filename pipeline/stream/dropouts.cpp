@@ -4,7 +4,7 @@
 
 namespace abeld {
 
-bool DropoutWatch::refuses(const Frame& frame, bool needs_counts) {
+bool DropoutWatch::refuses(const Frame& frame, Blank meaning) {
   const std::size_t size = pixel_size(frame.type);
   const std::size_t row_bytes = frame.shape.columns * size;
   const std::size_t end_bytes = std::min<std::size_t>(4, frame.shape.columns) * size;
@@ -21,8 +21,10 @@ bool DropoutWatch::refuses(const Frame& frame, bool needs_counts) {
     }
   }
   const bool blank = lit == 0 && is_blank(frame.pixels);
-  if (blank && needs_counts) return true;
-  if (((zeros & lit_rows) != 0 || (blank && has_counts)) && refused < 3) {
+  if (blank && meaning == Blank::impossible) return true;
+  // Where some rows are dark by right, the tip of a flame may leave others so.
+  const bool is_torn = blank_rows == 0 && (zeros & lit_rows) != 0;
+  if ((is_torn || (blank && has_counts && meaning == Blank::suspect)) && refused < 3) {
     ++refused;
     return true;
   }

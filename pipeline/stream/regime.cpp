@@ -63,10 +63,19 @@ bool is_dropout(const Frame& frame, Regime regime, const DetectorSettings& detec
   }
   const bool is_lit = has_source && (regime == Regime::active || regime == Regime::reference);
   constexpr double clear_of_zero = 3;
-  if (!watch_of(regime, state).refuses(frame, is_lit || black > clear_of_zero)) return false;
+  using enum DropoutWatch::Blank;
+  const auto meaning = is_lit || black > clear_of_zero ? impossible
+                       : regime == Regime::active      ? ordinary
+                                                       : suspect;
+  if (!watch_of(regime, state).refuses(frame, meaning)) return false;
   // While frames that must have light drop out, passive ones of zeros are not to be believed.
   if (is_lit) watch_of(Regime::passive, state).refused = 0;
   return true;
+}
+
+bool used_dropouts(const StreamState& state) {
+  const DropoutWatch& watch = state.dropouts.at(static_cast<std::size_t>(Regime::passive));
+  return watch.has_recovered && watch.lit_rows != 0 && watch.blank_rows == 0;
 }
 
 void note_calibration(const Frame& frame, Regime regime, const DetectorSettings& detector,

@@ -18,6 +18,9 @@ inline bool is_calibration(Regime regime) {
 bool is_dropout(const Frame& frame, Regime regime, const DetectorSettings& detector,
                 bool has_source, StreamState& state);
 
+/// Whether the last passive frame shows that those before it, which were used, were dropouts.
+bool used_dropouts(const StreamState& state);
+
 /// Adds a reference or dark frame to its mean, or starts a new mean if the frame begins a capture
 /// or a run. Any other frame ends a run.
 void note_calibration(const Frame& frame, Regime regime, const DetectorSettings& detector,

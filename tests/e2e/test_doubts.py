@@ -56,6 +56,9 @@ def test_clipping_is_noticed_in_a_frame_and_in_a_reference(top):
     assert "warning" not in invert({}, active=dim, reference=shot(0.8))
     assert "clipped" in invert({"source.intensity": 1.2 * top}, active=bright)
     assert "clipped" in invert({}, active=dim, reference=shot(1.0))
+    dim[::2, 9], bright[0, 0] = top, 65534  # Hot pixels are not clipping, and do not hide it.
+    assert "clipped" not in invert({"source.intensity": 0.8 * top}, active=dim)
+    assert "clipped" in invert({"source.intensity": 1.2 * top}, active=bright)
     known = {"source.intensity": 1.2 * top, "detector.saturation": top}
     assert "clipped" not in invert(known, active=bright)
 
@@ -66,6 +69,15 @@ def test_edge_columns_hide_neither_a_wide_flame_nor_a_changed_exposure():
     assert "flagged drift" in invert(settings, active=1200 * np.exp(-Q))
     wide = 0.2 * np.exp(-(((X - 50) / 42) ** 2))
     assert "flagged edge" in invert(settings, active=1000 * np.exp(-wide))
+
+
+def test_dropouts_with_nothing_before_them_are_found_afterwards():
+    passive, lamp = np.full((2, 4, 3, 101), 100.0)
+    active = passive + 100 * np.exp(-Q)
+    passive[0] = lamp[0, 1:] = lamp[2, 2:] = 0
+    messages = invert({"averaging.count": 2}, active=active, passive=passive, reference=lamp)
+    assert "any result that used it" in messages and "2 pages have zeros" in messages
+    assert_close(np.load("k.npy")[..., 0], K_ON_AXIS, rtol=1e-3)
 
 
 def test_implausible_and_unused_inputs_are_named():
