@@ -63,7 +63,7 @@ def test_an_emission_ring_is_recovered_as_well_as_an_absorbing_one(noise):
 
 @pytest.mark.parametrize("quantity", ["transmittance", "emission"])
 def test_live(lab, quantity):
-    camera, daemon = lab.rig({**RIG, "input.quantity": quantity})
+    camera, daemon = lab.rig({**RIG, "input.quantity": quantity, "mesh.base_row": 9})
     q = np.tile(Q / 50, (2, 1))
     if quantity == "emission":
         camera.send(0 * q + 7, "passive")
@@ -71,7 +71,7 @@ def test_live(lab, quantity):
     header, k = daemon.receive()
     assert_close(k[1], ring(R) / 50, atol=1e-6)
     assert header["ndattr"].get("quantity", "transmittance") == quantity
-    assert header["ndattr"]["z_step"] == 1
+    assert (header["ndattr"]["z_first"], header["ndattr"]["z_step"]) == (9, -1)
 
 
 # A preset estimates the noise from both sides, so it smooths a little differently.

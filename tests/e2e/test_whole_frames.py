@@ -156,9 +156,12 @@ class TestOtherGeometries:
 
     @pytest.mark.parametrize("side", ["both", "left"])
     def test_a_tilted_flame(self, preset, side):
-        z = np.linspace(0, 1, 200)
-        axis = 110.3 + np.tan(np.radians(1.5)) * (np.arange(200) - 99.5)
-        q = self.project((np.arange(221) - axis[:, None]) / 100, z)
+        cosine, sine = np.cos(np.radians(1.5)), np.sin(np.radians(1.5))
+        down, across = np.arange(200)[:, None] - 99.5, np.arange(221) - 110.3
+        x, along = (across * cosine - down * sine) / 100, down * cosine + across * sine
+        radii = np.hypot(x[..., None], (np.arange(100) + 0.5) / 100)
+        q = noisy(fields.sooting(radii, along[..., None] / 199 + 0.5).sum(axis=-1) / 50, 0.03)
+        z = down[:, 0] / cosine / 199 + 0.5
         mesh = {"mesh.axis": 110.3, "mesh.tilt_deg": 1.5, "mesh.step": 0.01, "mesh.count": 101}
         k = fields.sooting(np.linspace(0, 1, 101), z[:, None])
         self.check(preset, q, k, {**mesh, "mesh.side": side})

@@ -39,10 +39,13 @@ class Result:
     @property
     def z(self) -> Array | None:
         """The height of each row, in `unit`; None for a line, or on an uneven mesh."""
-        if "z_first" not in self.attributes:
+        given = self.attributes
+        if "first_row" not in given or "r_step" not in given:
             return None
-        rows = np.arange(len(next(iter(self.planes.values()))))
-        heights: Array = self.attributes["z_first"] + self.attributes.get("z_step", 0.0) * rows
+        middle = given["first_row"] + (given["row_step"] - 1) / 2
+        first = given.get("z_first", middle * given["r_step"])
+        step = given.get("z_step", given["row_step"] * given["r_step"])
+        heights: Array = first + step * np.arange(len(next(iter(self.planes.values()))))
         return heights
 
 

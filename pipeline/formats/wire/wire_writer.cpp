@@ -45,6 +45,16 @@ std::vector<std::string> slices_of(const Result& result, std::size_t slice_bytes
   return slices;
 }
 
+/// Whether z is just each profile's middle row times the step of r.
+bool has_plain_heights(const Result& result) {
+  const auto rows = static_cast<double>(result.row_step);
+  const auto is_plain = [&](std::size_t i) {
+    const double row = static_cast<double>(result.first_row + i * result.row_step) + (rows - 1) / 2;
+    return result.z[i] == row * (result.r[1] - result.r[0]);
+  };
+  return is_plain(0) && is_plain(result.z.size() - 1);
+}
+
 }  // namespace
 
 std::string frame_header(const Frame& frame, std::string_view attributes) {
@@ -69,8 +79,10 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
     append_member(layout_, "first_row", result.first_row);
     append_member(layout_, "row_step", result.row_step);
   }
-  if (!result.z.empty()) append_member(layout_, "z_first", result.z[0]);
-  if (result.z.size() > 1) append_member(layout_, "z_step", result.z[1] - result.z[0]);
+  if (!result.z.empty() && !has_plain_heights(result)) {
+    append_member(layout_, "z_first", result.z[0]);
+    append_member(layout_, "z_step", result.z.size() > 1 ? result.z[1] - result.z[0] : 0);
+  }
   if (result.quantity == Quantity::emission) layout_ += R"(,"quantity":"emission")";
 
   slices_ = slices_of(result, 300);
