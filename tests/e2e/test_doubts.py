@@ -129,6 +129,7 @@ class TestReference:
         camera.send(0 * Q + 1100, "reference")
         assert_close(self.source_in_force(camera, daemon), 1100)
         daemon.stop()
+        daemon.results.close()  # Or it would connect to the next daemon too.
         camera, daemon = lab.rig(self.rig)
         assert_close(self.source_in_force(camera, daemon), 1100)
         daemon.ctl("undo")

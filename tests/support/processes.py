@@ -24,6 +24,9 @@ os.environ["TSAN_OPTIONS"] = (
     f"suppressions='{ROOT}/tests/support/tsan-ignore.txt'"
 )
 os.environ["ASAN_OPTIONS"] = "exitcode=66"
+os.environ["LSAN_OPTIONS"] = (
+    f"print_suppressions=0 suppressions='{ROOT}/tests/support/lsan-ignore.txt'"
+)
 os.environ["UBSAN_OPTIONS"] = "exitcode=66 print_stacktrace=1"
 
 CONTEXT = zmq.Context.instance()
