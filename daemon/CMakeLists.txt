@@ -17,7 +17,7 @@ abeld_sources(sources web)
 add_library(abeld_web STATIC ${sources} embedded.cpp)
 target_link_libraries(abeld_web PUBLIC abeld_service PRIVATE boost_headers)
 
-abeld_sources(sources settings offline cli)
+abeld_sources(sources settings batch offline cli)
 list(FILTER sources EXCLUDE REGEX "/main.cpp$")
 add_library(abeld_cli STATIC ${sources})
 target_link_libraries(abeld_cli PUBLIC abeld_web abeld_sim PRIVATE boost_headers PkgConfig::toml)

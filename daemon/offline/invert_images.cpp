@@ -2,8 +2,8 @@
 
 #include "daemon/base/console.hpp"
 #include "daemon/base/threads.hpp"
-#include "daemon/offline/batch.hpp"
-#include "daemon/offline/image_feed.hpp"
+#include "daemon/batch/batch.hpp"
+#include "daemon/batch/stack_feed.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/plan/doubts.hpp"

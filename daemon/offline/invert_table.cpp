@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
 #include "daemon/base/console.hpp"
-#include "daemon/offline/batch.hpp"
+#include "daemon/batch/batch.hpp"
 #include "daemon/offline/plotter.hpp"
 #include "daemon/offline/table_settings.hpp"
 #include "daemon/offline/tasks.hpp"

@@ -1,6 +1,6 @@
 #include "daemon/offline/replay_state.hpp"
 
-#include "daemon/offline/batch.hpp"
+#include "daemon/batch/batch.hpp"
 #include "pipeline/stream/state_codec.hpp"
 
 namespace abeld {

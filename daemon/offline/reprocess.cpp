@@ -3,7 +3,7 @@
 #include <set>
 
 #include "daemon/base/threads.hpp"
-#include "daemon/offline/batch.hpp"
+#include "daemon/batch/batch.hpp"
 #include "daemon/offline/playback.hpp"
 #include "daemon/offline/plotter.hpp"
 #include "daemon/offline/replay_state.hpp"

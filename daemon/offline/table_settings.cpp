@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "daemon/base/console.hpp"
-#include "daemon/offline/batch.hpp"
+#include "daemon/batch/batch.hpp"
 #include "pipeline/base/radiometry.hpp"
 
 namespace abeld {

@@ -8,8 +8,8 @@
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/images/image.hpp"
+#include "pipeline/formats/pixel_types.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
-#include "pipeline/formats/wire/wire_reader.hpp"
 
 namespace abeld {
 namespace {

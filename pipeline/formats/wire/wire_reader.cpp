@@ -7,6 +7,7 @@
 
 #include "pipeline/base/names.hpp"
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/formats/pixel_types.hpp"
 #include "pipeline/formats/wire/header_repair.hpp"
 
 namespace abeld {
@@ -221,16 +222,6 @@ json::parse_options lenient() {
 }
 
 }  // namespace
-
-std::optional<PixelType> pixel_type_from(std::string_view text) {
-  if (const auto named = from_name<PixelType>(text)) return named;
-  if (text.size() == 3 && (text[0] == '<' || text[0] == '|' || text[0] == '=' || text[2] == '1'))
-    text.remove_prefix(1);
-  constexpr auto codes = words("i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8");
-  const auto* found = std::ranges::find(codes, text);
-  return found != codes.end() ? std::optional(static_cast<PixelType>(found - codes.begin()))
-                              : std::nullopt;
-}
 
 struct WireReader::Parser : json::basic_parser<HeaderHandler> {
   using basic_parser::basic_parser;

@@ -19,9 +19,6 @@ struct RegimeLabels {
   std::vector<std::pair<std::string, Regime>> values;
 };
 
-/// The type that a name such as "uint16", or a NumPy code such as "u2" or "<u2", stands for.
-std::optional<PixelType> pixel_type_from(std::string_view text);
-
 /// Decodes array-1.0 messages. A good one costs no allocation.
 class WireReader {
  public:

@@ -1,4 +1,4 @@
-#include "daemon/offline/image_feed.hpp"
+#include "daemon/batch/stack_feed.hpp"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "daemon/offline/batch.hpp"
+#include "daemon/batch/batch.hpp"
 
 #include <fmt/core.h>
 
