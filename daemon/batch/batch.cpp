@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
 #include "daemon/base/console.hpp"
 #include "daemon/base/threads.hpp"
 
@@ -28,40 +30,60 @@ void protect_inputs(const std::vector<std::filesystem::path>& inputs,
 
 void BatchSink::deliver(const Result& result) {
   if (!consumer_(result)) return;
-  for (std::size_t bit = 0; bit < flags_.size(); ++bit)
+  for (std::size_t bit = 0; (result.flags >> bit) != 0; ++bit)
     flags_.at(bit) += (result.flags >> bit) & 1U;
+  has_warnings_ |= result.flags != 0;
   if (const char* advice = advice_.look_at(result, inversion)) advised_ = advice;
-  if (++results > 1) return;
-  for (const auto& [what, value] : {std::pair{"alpha", result.alpha},
-                                    {"noise", result.noise},
-                                    {"axis", result.axis},
-                                    {"tilt_deg", result.tilt_deg}}) {
-    if (value) figures_ += fmt::format("{}{} = {}", figures_.empty() ? "" : ", ", what, *value);
-  }
+  if (++results == 1) first_ = result;
 }
 
 void BatchSink::settle(Fate fate, std::string_view why) {
   if (fate == Fate::transition) why = "the chopper was moving, or not yet locked on to";
-  if (!why.empty() && fates_(fate)++ == 0) reasons_(fate) = why;
-  if (first_problem.empty()) first_problem = reasons_(fate);
+  if (why.empty()) return;
+  has_warnings_ = true;
+  if (fates_(fate)++ == 0) reasons_(fate) = why;
+  if (first_problem.empty()) first_problem = why;
 }
 
-void BatchSink::report() const {
-  if (results == 1 && !figures_.empty()) note(figures_);
-  if (advised_ != nullptr) note(advised_);
+std::vector<std::string> BatchSink::warnings() const {
+  std::vector<std::string> said;
   for (std::size_t bit = 0; bit < flags_.size(); ++bit) {
     if (flags_.at(bit) == 0) continue;
-    note(fmt::format("warning: {} flagged {}: {}",
-                     results == 1 ? "the result is"
-                                  : fmt::format("{} of {} results are", flags_.at(bit), results),
-                     flag_info.at(bit).name, flag_info.at(bit).advice));
+    said.push_back(fmt::format("{} flagged {}: {}",
+                               results == 1
+                                   ? "the result is"
+                                   : fmt::format("{} of {} results are", flags_.at(bit), results),
+                               flag_info.at(bit).name, flag_info.at(bit).advice));
   }
   for (std::size_t fate = 0; fate < fates_.size(); ++fate) {
     if (reasons_[fate].empty()) continue;
-    warn(is_loss(static_cast<Fate>(fate))
-             ? fmt::format("{} frames were not inverted: {}", fates_[fate], reasons_[fate])
-             : reasons_[fate]);
+    said.push_back(is_loss(static_cast<Fate>(fate)) ? fmt::format("{} frames were not inverted: {}",
+                                                                  fates_[fate], reasons_[fate])
+                                                    : reasons_[fate]);
   }
+  return said;
+}
+
+void BatchSink::report() const {
+  std::string figures;
+  for (const auto& [what, value] : {std::pair{"alpha", first_.alpha},
+                                    {"noise", first_.noise},
+                                    {"axis", first_.axis},
+                                    {"tilt_deg", first_.tilt_deg}}) {
+    if (value) figures += fmt::format("{}{} = {}", figures.empty() ? "" : ", ", what, *value);
+  }
+  if (results == 1 && !figures.empty()) note(figures);
+  if (advised_ != nullptr) note(advised_);
+  std::ranges::for_each(warnings(), warn);
+}
+
+void BatchSink::clear() {
+  results = 0;
+  if (!std::exchange(has_warnings_, false)) return;
+  first_problem.clear();
+  flags_ = {};
+  fates_ = {};
+  reasons_ = {};
 }
 
 }  // namespace abeld

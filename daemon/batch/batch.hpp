@@ -17,7 +17,7 @@ void protect_inputs(const std::vector<std::filesystem::path>& inputs,
                     const std::vector<std::filesystem::path>& outputs);
 
 /// Takes the results of `invert` and `replay`, and keeps what the user must be told about them.
-class BatchSink final : public ResultSink {
+class BatchSink : public ResultSink {
  public:
   /// Returns whether it kept the result.
   using Consumer = std::function<bool(const Result&)>;
@@ -27,8 +27,14 @@ class BatchSink final : public ResultSink {
   void deliver(const Result& result) override;
   void settle(Fate fate, std::string_view why) override;
 
-  /// Warns once for each flag that was raised and each reason why frames gave no result.
+  /// One for each flag that was raised, and for each reason why frames gave no result.
+  [[nodiscard]] std::vector<std::string> warnings() const;
+  [[nodiscard]] bool has_warnings() const { return has_warnings_; }
+  [[nodiscard]] const char* advice() const { return advised_; }
+  /// Prints those, and the figures of a single result.
   void report() const;
+  /// Forgets all but the advice.
+  void clear();
 
   InversionSettings inversion;  ///< For the caller to set: those of the results to come.
   std::uint64_t results = 0;
@@ -39,7 +45,8 @@ class BatchSink final : public ResultSink {
   std::array<std::uint64_t, flag_info.size()> flags_{};
   ByName<Fate, std::uint64_t> fates_{};
   ByName<Fate, std::string> reasons_;
-  std::string figures_;
+  bool has_warnings_ = false;
+  Result first_;  ///< Its views have expired.
   NoiseAdvice advice_;
   const char* advised_ = nullptr;
 };

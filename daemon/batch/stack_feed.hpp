@@ -1,24 +1,34 @@
 #pragma once
 
-#include "daemon/offline/plotter.hpp"
-#include "daemon/offline/tasks.hpp"
-#include "pipeline/formats/images/series.hpp"
+#include <functional>
+
+#include "pipeline/engine/engine.hpp"
+#include "pipeline/formats/images/pages.hpp"
 
 namespace abeld {
 
-/// The active and passive files, checked against each other, as a stream of frames.
-class ImageFeed {
+/// Active and passive pages, checked against each other, as a stream of frames.
+class StackFeed {
  public:
-  ImageFeed(const InvertOptions& options, const ImageOptions& how);
+  /// Is shown each frame before the engine is, and may throw to end the stream.
+  using Watcher = std::function<void(const Frame& frame)>;
 
-  /// Throws InputError, which names `path`, unless the size is that of the active frames.
-  void check_size(Shape found, const std::string& path) const;
-  /// Page i is given the number and the time i, and passive page i comes half a page before it.
-  void play(Engine& engine, ResultSink& sink, Regime active_regime, Plotter& plotter);
+  StackFeed(Pages& active_pages, Pages* passive_pages);
 
-  Series active;
-  std::optional<Series> passive;
-  const Image first;
+  /// Throws InputError, which says `name`, unless the size is that of the active frames.
+  void check_size(Shape found, const std::string& name) const;
+  /// Page i is given the number and the time `first` + i, and passive page i comes half a page
+  /// before it. The engine is flushed at the end.
+  void play(Engine& engine, ResultSink& sink, const Watcher& watch, std::int64_t first = 0) const;
+
+  [[nodiscard]] std::size_t passive_pages() const {
+    return passive != nullptr ? passive->pages() : 0;
+  }
+
+  Pages& active;
+  Pages* passive;
+  Shape shape;  ///< Of the first active page.
+  PixelType type;
 
  private:
   bool widen_ = false;

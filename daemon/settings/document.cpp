@@ -117,7 +117,7 @@ void SettingsDocument::add_text(std::string_view toml, const std::string& name,
   }
 }
 
-void SettingsDocument::add_assignment(std::string_view assignment) {
+void SettingsDocument::add_assignment(std::string_view assignment, const std::string& origin) {
   const std::size_t equals = assignment.find('=');
   if (equals == std::string_view::npos) {
     throw InputError(
@@ -127,18 +127,18 @@ void SettingsDocument::add_assignment(std::string_view assignment) {
   const std::string written = decode_text(trim(assignment.substr(equals + 1)));
   entries_.erase(key);
   if (written.empty()) {
-    entries_[key] = {{}, "--set"};
+    entries_[key] = {{}, origin};
     return;
   }
   try {
     const toml::table parsed = parse_toml("value = " + written);
     flatten(*parsed.get("value"), key, [&](const std::string& inner, const toml::node& node) {
-      Value& value = (entries_[inner] = {convert(node), "--set"}).value;
+      Value& value = (entries_[inner] = {convert(node), origin}).value;
       value.typed_bare = value.kind != Value::Kind::string && inner == key;
       if (value.typed_bare) value.text = written;
     });
   } catch (const toml::parse_error&) {
-    entries_[key] = {{.kind = Value::Kind::string, .text = written, .typed_bare = true}, "--set"};
+    entries_[key] = {{.kind = Value::Kind::string, .text = written, .typed_bare = true}, origin};
   }
 }
 

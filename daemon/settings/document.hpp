@@ -36,7 +36,7 @@ class SettingsDocument {
   void add_text(std::string_view toml, const std::string& name,
                 const std::filesystem::path& folder = {});
   /// "key=value", or "key=" to go back to the default.
-  void add_assignment(std::string_view assignment);
+  void add_assignment(std::string_view assignment, const std::string& origin = "--set");
   void add(const SettingsDocument& later);
 
   /// The entries whose keys start with one of these.

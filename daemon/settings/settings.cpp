@@ -224,7 +224,7 @@ std::optional<net::KeyPair> load_keys(const Settings& settings) {
   }
 }
 
-CalibrationFiles load_calibration(const Settings& settings) {
+CalibrationFiles load_calibration(const Settings& settings, const GivenCalibration& given) {
   CalibrationFiles files;
   std::optional<std::pair<std::string, Shape>> first;
   for (size_t i = 0; i < calibration_keys.size(); ++i) {
@@ -236,21 +236,25 @@ CalibrationFiles load_calibration(const Settings& settings) {
       // Gains and masks are numbers, not light.
       options.knows_gamma |= i > static_cast<size_t>(CalibrationImage::dark);
       const std::vector<std::string>& list = settings.calibration_lists.at(i);
-      const auto stack = std::make_unique<Series>(list.empty() ? std::vector{path} : list, options);
-      files.names.insert(files.names.end(), stack->files().begin(), stack->files().end());
+      std::optional<Series> series;
+      Pages* stack = given.at(i);
+      if (stack == nullptr) {
+        stack = &series.emplace(list.empty() ? std::vector{path} : list, options);
+        files.names.insert(files.names.end(), series->files().begin(), series->files().end());
+      }
       MeanImageBuilder builder(static_cast<CalibrationImage>(i), settings.pipeline.detector);
       uLong checksum = 0;
       for (size_t page = 0; page < stack->pages(); ++page) {
-        const Image image = stack->read(page);
+        const Frame image = stack->frame(page);
         if (!first) first = {path, image.shape};
         if (!image.shape.same_size(first->second)) {
-          throw InputError(fmt::format("{} is {}, but {} is {}", stack->file_of(page),
+          throw InputError(fmt::format("{} is {}, but {} is {}", stack->describe_page(page),
                                        describe(image.shape), first->first,
                                        describe(first->second)));
         }
         if (page > 0 && image.type != builder.mean().type)
           throw InputError(path + ": its pages differ in pixel type");
-        builder.add(image.frame());
+        builder.add(image);
         checksum = crc32_z(checksum, reinterpret_cast<const Bytef*>(image.pixels.data()),
                            image.pixels.size());
       }

@@ -5,6 +5,7 @@
 #include "daemon/settings/document.hpp"
 #include "daemon/settings/presets.hpp"
 #include "daemon/web/settings.hpp"
+#include "pipeline/formats/images/pages.hpp"
 #include "pipeline/formats/tables/table.hpp"
 #include "sim/settings.hpp"
 
@@ -80,7 +81,9 @@ bool differ(Settings a, Settings b, std::string_view prefix);
 void check_reloadable(const Settings& running, const Settings& next);
 
 std::optional<net::KeyPair> load_keys(const Settings& settings);
-CalibrationFiles load_calibration(const Settings& settings);
+/// Images that stand in for files, in the order of CalibrationImage. The settings give their names.
+using GivenCalibration = std::array<Pages*, 4>;
+CalibrationFiles load_calibration(const Settings& settings, const GivenCalibration& given = {});
 /// Of settings and files that are implausible or unused. The settings must have been checked.
 std::vector<std::string> warnings_about(const Settings& settings, const CalibrationFiles& files);
 Configuration make_configuration(const Settings& settings);

@@ -9,7 +9,7 @@ from support.processes import ROOT
 pytestmark = pytest.mark.release_only
 
 PIPELINE = ["base", "abel", "stream", "rays", "planes", "plan", "engine", "formats"]
-DAEMON = ["base", "net", "recording", "service", "web", "settings", "offline", "cli"]
+DAEMON = ["base", "net", "recording", "service", "web", "settings", "batch", "offline", "cli"]
 ORDER = [f"pipeline/{name}/" for name in PIPELINE] + ["sim/"]
 ORDER += [f"daemon/{name}/" for name in DAEMON]
 

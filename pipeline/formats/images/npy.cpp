@@ -16,6 +16,8 @@ namespace {
 
 using std::size_t;
 
+constexpr size_t most_header_bytes = 65536;
+
 constexpr size_t most_held = 4096;
 constexpr size_t most_held_bytes = 64 << 20;
 
@@ -122,7 +124,7 @@ class NpyStack final : public ImageStack {
     std::uint32_t length = 0;
     std::memcpy(&length, &start[8], length_bytes);
     start_ = 8 + length_bytes + length;
-    if (start_ > source_->size() || length > max_header_bytes)
+    if (start_ > source_->size() || length > most_header_bytes)
       throw InputError("its NPY header is cut short or too long");
     return source_->text_at(8 + length_bytes, length);
   }

@@ -144,13 +144,16 @@ size_t Series::index_of(size_t page) const {
   return std::ranges::upper_bound(ends_, page) - ends_.begin();
 }
 
-Image Series::read(size_t page) {
+Frame Series::frame(size_t page) {
+  if (held_ && page == held_page_) return held_->frame();
   const size_t index = index_of(page);
   open(index);
   const size_t first = index > 0 ? ends_[index - 1] : 0;
   if (open_->pages() != ends_[index] - first)
     throw InputError(files_[index] + " has changed while it was read");
-  return open_->read(page - first);
+  held_ = open_->read(page - first);
+  held_page_ = page;
+  return held_->frame();
 }
 
 std::string Series::describe_page(size_t page) const {

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "pipeline/formats/images/image.hpp"
+#include "pipeline/formats/images/pages.hpp"
 
 namespace abeld {
 
@@ -10,7 +11,7 @@ namespace abeld {
 bool is_naturally_before(std::string_view a, std::string_view b);
 
 /// The pages of many files as one stack. It keeps one file open at a time.
-class Series final : public ImageStack {
+class Series final : public Pages {
  public:
   /// Each name is a file, a folder, a pattern such as "a_*.tif" or "a_%04d.tif", or "@" and a file
   /// of names. The files are put in natural order, except those of such a list.
@@ -19,14 +20,17 @@ class Series final : public ImageStack {
   Series& operator=(const Series&) = delete;
 
   [[nodiscard]] std::size_t pages() const override { return ends_.back(); }
-  Image read(std::size_t page) override;
+  Frame frame(std::size_t page) override;
+  [[nodiscard]] std::string title() const override {
+    return files_[0] + (files_.size() > 1 ? " and those after it" : "");
+  }
 
   [[nodiscard]] const std::vector<std::string>& files() const { return files_; }
   [[nodiscard]] const std::string& file_of(std::size_t page) const {
     return files_[index_of(page)];
   }
   /// The file, with the page if it has several.
-  [[nodiscard]] std::string describe_page(std::size_t page) const;
+  [[nodiscard]] std::string describe_page(std::size_t page) const override;
 
  private:
   [[nodiscard]] std::size_t index_of(std::size_t page) const;
@@ -38,6 +42,8 @@ class Series final : public ImageStack {
   std::set<std::string> warned_;
   std::size_t open_index_ = 0;
   std::unique_ptr<ImageStack> open_;
+  std::optional<Image> held_;
+  std::size_t held_page_ = 0;
 };
 
 /// Whether the name stands for several files.
