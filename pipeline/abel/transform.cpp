@@ -4,8 +4,7 @@
 
 #include <cmath>
 
-#include "pipeline/abel/forward.hpp"
-#include "pipeline/abel/methods/table.hpp"
+#include "pipeline/abel/projection.hpp"
 #include "pipeline/abel/solvers/solver.hpp"
 #include "pipeline/abel/weights.hpp"
 #include "pipeline/base/names.hpp"
@@ -49,15 +48,9 @@ std::vector<double> inverse_transform(std::span<const double> nodes, std::span<c
 
 std::vector<double> forward_transform(std::span<const double> nodes, std::span<const double> k,
                                       Method method) {
-  const Mesh r = mesh_for(nodes, k);
-  const MethodKind& kind = kind_of(method);
-  if (kind.project != nullptr) return kind.project(r, k);
-  if (kind.reads_slopes) throw InputError(fmt::format("{} has no forward transform", name(method)));
-  if (r.size() > max_dense_nodes) {
-    throw InputError(fmt::format("this forward transform is limited to {} nodes", max_dense_nodes));
-  }
-  const Vector q = project(r, method, Eigen::Map<const Vector>(k.data(), std::ssize(k)));
-  return {q.begin(), q.end()};
+  std::vector<double> q(k.size());
+  project_profiles(mesh_for(nodes, k), method, k, q);
+  return q;
 }
 
 std::vector<double> paper_error_estimate(std::span<const double> nodes, std::span<const double> q,
