@@ -91,6 +91,12 @@ void add_replay(CLI::App& app) {
   add_seconds(*verb, "--until", options->until_s, "End this many seconds into the recording");
   verb->add_option("--frames", options->frames, "Only these frame numbers; either may be left out")
       ->type_name("FIRST:LAST");
+  verb->add_option("--after", options->after, "Warm up on the end of the file before RECORDING")
+      ->type_name("FILE")
+      ->needs(output);
+  verb->add_flag("--continued", options->continued,
+                 "Leave frames that wait at the end to the replay that comes --after this one")
+      ->needs(output);
 }
 
 void add_ctl(CLI::App& app) {

@@ -22,6 +22,20 @@ std::optional<std::int64_t> frame_bound(std::string_view text) {
   return number;
 }
 
+std::optional<std::uint32_t> first_sequence_in(const std::filesystem::path& file) {
+  struct Peek final : RecordingVisitor {
+    void on_checkpoint(const Checkpoint& /*checkpoint*/) override {}
+    void on_damage(const std::string& /*what*/) override {}
+    bool on_input(const RecordedInput& input, std::uint64_t /*position*/) override {
+      if (!sequence) sequence = input.sequence;
+      return false;
+    }
+    std::optional<std::uint32_t> sequence;
+  } peek;
+  read_recording(FileSource(file), peek);
+  return peek.sequence;
+}
+
 }  // namespace
 
 Playback::Playback(const ReplayOptions& options)
@@ -41,7 +55,29 @@ Playback::Playback(const ReplayOptions& options)
   }
 }
 
+void Playback::warm_up() {
+  warming = true;
+  starts_file_ = true;
+  try {
+    first_sequence_ = first_sequence_in(files.at(0));
+    read_recording(FileSource(options_.after), *this);
+  } catch (const NotARecording&) {
+    next_sequence_.reset();  // The replay of that file says what is wrong with it.
+  }
+  warming = false;
+  start_ns_.reset();
+  checkpoint_.reset();
+  warmed_up();
+}
+
+bool Playback::is_long_ago(const RecordedInput& input) const {
+  const auto ahead =
+      static_cast<std::int32_t>(first_sequence_.value_or(input.sequence) - input.sequence);
+  return warming && std::cmp_greater(ahead, warm_up_messages());
+}
+
 void Playback::play() {
+  if (!options_.after.empty()) warm_up();
   std::size_t unreadable = 0;
   for (const auto& path : files) {
     if (ended_) break;
@@ -72,7 +108,7 @@ bool Playback::on_input(const RecordedInput& input, std::uint64_t position) {
     return static_cast<double>(static_cast<std::int64_t>(ns - *start_ns_)) / 1e9;
   };
   elapsed_s_ = since_start(input.arrival_ns);
-  ended_ = interrupted() || (options_.until_s && elapsed_s_ > *options_.until_s);
+  ended_ = interrupted() || (!warming && options_.until_s && elapsed_s_ > *options_.until_s);
   if (ended_) return false;
 
   // A daemon that was started again counts from 0, in a new file.
@@ -86,11 +122,12 @@ bool Playback::on_input(const RecordedInput& input, std::uint64_t position) {
     warn(file_ + " starts before the previous file ends; are the files in order?");
   if (const auto held = std::exchange(checkpoint_, std::nullopt))
     restart_from({held->time_ns, held->settings, held->state}, next_sequence_ == input.sequence);
+  if (warming && starts_file_ && warm_up_messages() == 0) return false;
   next_sequence_ = input.sequence + 1;
   previous_ns_ = input.arrival_ns;
   starts_file_ = false;
   take(input);
-  progress_.update(static_cast<double>(bytes_before_ + position));
+  if (!warming) progress_.update(static_cast<double>(bytes_before_ + position));
   return true;
 }
 
@@ -102,16 +139,18 @@ void Playback::on_flush() {
 
 void Playback::on_damage(const std::string& what) {
   constexpr std::size_t most_kept = 1000;
+  if (warming) return;
   if (damage.size() < most_kept) damage.push_back(file_ + ": " + what);
   warn(file_ + ": " + what);
 }
 
 void Playback::warn(const std::string& message) {
   progress_.clear();
-  note("warning: " + message);
+  abeld::warn(message);
 }
 
 bool Playback::in_range(std::optional<std::int64_t> number) const {
+  if (warming) return false;
   if (options_.from_s && elapsed_s_ < *options_.from_s) return false;
   return (!first_frame_ || (number && number >= first_frame_)) &&
          (!last_frame_ || (number && number <= last_frame_));

@@ -24,6 +24,14 @@ class Playback : private RecordingVisitor {
   /// The live daemon stopped here, and flushed its pipeline.
   virtual void flush() {}
 
+  /// How many messages at the end of the file before the first have a bearing on results. It is
+  /// asked after that file's first checkpoint.
+  [[nodiscard]] virtual std::uint32_t warm_up_messages() const { return 0; }
+  /// That file is over.
+  virtual void warmed_up() {}
+  /// Whether a message of that file is before the ones that have a bearing.
+  [[nodiscard]] bool is_long_ago(const RecordedInput& input) const;
+
   /// Whether a frame with this number is wanted, at the present point of the recording.
   [[nodiscard]] bool in_range(std::optional<std::int64_t> number) const;
   /// The recorded settings, with those of the command line on top.
@@ -33,6 +41,7 @@ class Playback : private RecordingVisitor {
   const SettingsDocument changes;
   const std::vector<std::filesystem::path> files;
   std::vector<std::string> damage;
+  bool warming = false;  ///< Messages are from the file before the first, and give no results.
 
  private:
   struct HeldCheckpoint {
@@ -41,6 +50,7 @@ class Playback : private RecordingVisitor {
     std::vector<std::byte> state;
   };
 
+  void warm_up();
   void on_checkpoint(const Checkpoint& checkpoint) final;
   bool on_input(const RecordedInput& input, std::uint64_t position) final;
   void on_flush() final;
@@ -55,6 +65,7 @@ class Playback : private RecordingVisitor {
   std::uint64_t bytes_before_ = 0;
   std::optional<std::uint64_t> start_ns_;
   std::optional<std::uint32_t> next_sequence_;
+  std::optional<std::uint32_t> first_sequence_;  ///< Known only to a warm-up.
   std::uint64_t previous_ns_ = 0;
   bool starts_file_ = false;
   double elapsed_s_ = 0;

@@ -17,6 +17,7 @@ class Reprocessor final : public Playback {
  public:
   explicit Reprocessor(const ReplayOptions& options)
       : Playback(options),
+        continued_(options.continued),
         own_(parse_settings(changes)),
         threads_(offline_threads(changes, own_)),
         plotter_(options.plot),
@@ -29,17 +30,18 @@ class Reprocessor final : public Playback {
         }) {
     std::vector<std::filesystem::path> inputs = files;
     inputs.insert(inputs.end(), own_.calibration_files.begin(), own_.calibration_files.end());
-    inputs.emplace_back(options.file);
+    inputs.insert(inputs.end(), {options.file, options.after});
     protect_inputs(inputs, {options.output, options.plot});
   }
 
   void finish(const std::string& output) {
     throw_if_interrupted();
-    if (messages_ == malformed_) {
+    if (engine_ && state_.pairs_differently() && !(continued_ && messages_ > 0))
+      engine_->flush(sink_);
+    if (messages_ == malformed_ && sink_.results == 0) {
       throw InputError(fmt::format("no frame could be read, so {} is not written{}", output,
                                    malformed_ > 0 ? "; the first message: " + first_problem_ : ""));
     }
-    if (engine_ && state_.pairs_differently()) engine_->flush(sink_);
     if (malformed_ > 0)
       warn(fmt::format("{} messages were malformed; the first: {}", malformed_, first_problem_));
     if (shed_ > 0)
@@ -70,6 +72,31 @@ class Reprocessor final : public Playback {
     if (engine_) engine_->flush(sink_);
   }
 
+  /// A running mean forgets all but 2e-9 in 20 times its count, and every other message is passive.
+  [[nodiscard]] std::uint32_t warm_up_messages() const override {
+    if (!engine_ || !state_.remembers_differently()) return 0;
+    const PipelineSettings& s = engine_->settings();
+    const std::size_t results = (s.mesh.find_axis ? 20 * s.mesh.axis_frames : 0) +
+                                (s.inversion.lag ? 2 * Lagger::window_rows(*s.inversion.lag) : 0);
+    const std::size_t block = s.averaging.mode == AveragingMode::block ? s.averaging.count : 1;
+    return std::min<std::size_t>(256 + 2 * (20 * s.averaging.count + results * block), INT32_MAX);
+  }
+
+  void warmed_up() override { sink_.clear(); }
+
+  /// Of what is long ago, only the calibration and the last passive frame still count.
+  void warm_up_on(const RecordedInput& input) {
+    warm_ = true;
+    Frame frame;
+    if ((input.shed && own_.service.input.overload != Overload::wait) ||
+        !decode(reader_, input, frame).empty() || state_.passes_over(*engine_, frame.regime))
+      return;
+    const bool is_needed =
+        frame.regime > Regime::active || !frame.number || engine_->state().capture.left > 0;
+    if (is_needed || !is_long_ago(input)) return engine_->process(frame, sink_);
+    engine_->capture(Regime::dark, 0);  // Like the frame, this ends a run of calibration frames.
+  }
+
   void use_settings(std::string_view recorded) {
     recorded_ = recorded;
     const SettingsDocument document = changed(recorded);
@@ -95,12 +122,13 @@ class Reprocessor final : public Playback {
 
   void take(const RecordedInput& input) override {
     if (!engine_) restart_from({}, false);
+    if (warming) return warm_up_on(input);
     if (writer_) writer_->set_time(input.arrival_ns);
-    if (messages_++ == 0 && input.sequence != 0 && state_.remembers_differently()) {
+    if (messages_++ == 0) continued_ &= state_.remembers_differently();  // Else no warm-up follows.
+    if (messages_ == 1 && input.sequence != 0 && state_.remembers_differently() && !warm_) {
       warn(
           "pairing, averaging, the lag or the axis have other settings than recorded, so they "
-          "start afresh "
-          "here, and results differ from those of a replay that begins with an earlier file");
+          "start afresh here; to carry them on, name the file before this one with --after");
     }
     if (input.shed && own_.service.input.overload != Overload::wait) {
       ++shed_;
@@ -117,6 +145,8 @@ class Reprocessor final : public Playback {
     if (malformed_++ == 0) first_problem_ = problem;
   }
 
+  bool continued_;
+  bool warm_ = false;
   Settings own_;
   ReplayState state_;
   ThreadPool threads_;

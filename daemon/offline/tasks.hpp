@@ -37,6 +37,8 @@ struct ReplayOptions : SettingsOptions {
   std::optional<double> from_s;
   std::optional<double> until_s;
   std::string frames;
+  std::string after;       ///< The file before the first, to warm up on.
+  bool continued = false;  ///< Another replay takes the next file, with this one as `after`.
 };
 void reprocess(const ReplayOptions& options);
 void resend(const ReplayOptions& options);

@@ -48,7 +48,7 @@ def _recordings(paths: Sequence[Path]) -> list[Path]:
 
 
 def _warn_of_gaps(files: Sequence[Path]) -> None:
-    """A worker sees only its own file, so it cannot tell that another is missing."""
+    """A worker may see only its own file, and then cannot tell that another is missing."""
     for before, after in zip(files, files[1:]):
         names = [re.fullmatch(r"abeld-(\d{8})-\w+\.mcap", file.name) for file in (before, after)]
         numbers = [int(name[1]) for name in names if name]
@@ -72,12 +72,28 @@ def _settings(arguments: argparse.Namespace) -> tuple[list[str], bytes]:
     return options, b"\0".join(texts)
 
 
-def _part_for(recording: Path, settings: bytes, folder: Path) -> Path:
-    """Named after what went into it, so a part that exists needs no redoing."""
+def _fingerprint(recording: Path) -> bytes:
     with recording.open("rb") as file:
-        start = file.read(1 << 16)
-    digest = hashlib.sha256(settings + start + str(recording.stat().st_size).encode())
-    return folder / f"{recording.stem}-{digest.hexdigest()[:12]}.h5"
+        return file.read(1 << 16) + str(recording.stat().st_size).encode()
+
+
+def _tasks(
+    files: Sequence[Path], settings: bytes, folder: Path
+) -> Iterator[tuple[Path, Path, list[str]]]:
+    """Each file, its part, and the options that join its replay to those of its neighbours.
+
+    A part is named after what went into it, so one that exists needs no redoing.
+    """
+    for index, file in enumerate(files):
+        inputs, options = [settings, _fingerprint(file)], []
+        if settings and index > 0:
+            inputs.append(_fingerprint(files[index - 1]))
+            options.append(f"--after={files[index - 1]}")
+        if settings and index + 1 < len(files):
+            inputs.append(b"continued")
+            options.append("--continued")
+        digest = hashlib.sha256(b"".join(inputs)).hexdigest()
+        yield file, folder / f"{file.stem}-{digest[:12]}.h5", options
 
 
 @contextlib.contextmanager
@@ -146,11 +162,12 @@ def _reprocess(arguments: argparse.Namespace) -> None:
         raise Refusal(f"{arguments.abeld} is not installed; name the program with --abeld")
     options, settings = _settings(arguments)
     folder = output.with_suffix(".parts")
-    parts = {file: _part_for(file, settings, folder) for file in _recordings(arguments.recordings)}
+    tasks = list(_tasks(_recordings(arguments.recordings), settings, folder))
+    parts = [part for _, part, _ in tasks]
     folder.mkdir(exist_ok=True)
     commands = {
-        file: [arguments.abeld, "replay", str(file), "-o", str(part), *options]
-        for file, part in parts.items()
+        file: [arguments.abeld, "replay", str(file), "-o", str(part), *options, *joints]
+        for file, part, joints in tasks
         if not part.exists()
     }
     _say(f"{len(parts)} files, of which {len(parts) - len(commands)} are already done")
@@ -159,7 +176,7 @@ def _reprocess(arguments: argparse.Namespace) -> None:
             _run(client, commands, len(parts) - len(commands))
     for leftover in folder.glob(".*.partial"):  # From workers that were killed.
         leftover.unlink(missing_ok=True)
-    written = [part for part in parts.values() if part.exists()]
+    written = [part for part in parts if part.exists()]
     if not written:
         raise Refusal(f"no frame could be read, so {output} is not written")
     _say(f"wrote {join(written, output)} results to {output}; keep {folder} with it")
