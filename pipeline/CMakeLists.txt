@@ -1,7 +1,6 @@
 abeld_sources(sources base abel stream rays planes plan engine)
 add_library(abeld_objects OBJECT pipeline.cpp ${sources})
 target_link_libraries(abeld_objects PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::hwy)
-set_target_properties(abeld_objects PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # Nothing reads errno or traps after arithmetic; saying so lets the compiler vectorise plain loops.
 target_compile_options(abeld_objects PRIVATE
   -fno-math-errno -fno-trapping-math -fno-semantic-interposition)
@@ -27,9 +26,18 @@ target_sources(abeld_shared INTERFACE FILE_SET HEADERS FILES
   pipeline.hpp error.hpp executor.hpp frame.hpp result.hpp settings.hpp
   abel/inversion_settings.hpp abel/transform.hpp)
 
+# The Python extension reads calibration images, and is built where there is no Boost.
 abeld_sources(sources formats)
-add_library(abeld_formats STATIC ${sources})
-target_link_libraries(abeld_formats
-  PUBLIC abeld_pipeline ZLIB::ZLIB
-  PRIVATE boost_headers TIFF::TIFF PkgConfig::hdf5 PkgConfig::fits PkgConfig::codecs)
-target_compile_definitions(abeld_formats PUBLIC ABELD_VERSION="${PROJECT_VERSION}")
+set(with_boost "/formats/(wire|recording|plots)/")
+set(file_sources ${sources})
+list(FILTER file_sources EXCLUDE REGEX ${with_boost})
+add_library(abeld_files STATIC ${file_sources})
+target_link_libraries(abeld_files
+  PUBLIC abeld_pipeline ZLIB::ZLIB PRIVATE TIFF::TIFF PkgConfig::hdf5 PkgConfig::fits PkgConfig::codecs)
+target_compile_definitions(abeld_files PUBLIC ABELD_VERSION="${PROJECT_VERSION}")
+
+if(ABELD_PROGRAM)
+  list(FILTER sources INCLUDE REGEX ${with_boost})
+  add_library(abeld_formats STATIC ${sources})
+  target_link_libraries(abeld_formats PUBLIC abeld_files PRIVATE boost_headers PkgConfig::codecs PkgConfig::cairo)
+endif()

@@ -1,24 +1,17 @@
 """What users get, used outside the checkout."""
 
-import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from support.installs import compare_installed, run
 from support.manual import examples
-from support.processes import BIN, ROOT, free_endpoint, sets
+from support.processes import BIN, ROOT
 
 pytestmark = pytest.mark.release_only
-
-
-def run(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 def demo_error(*command, **options):
@@ -71,19 +64,9 @@ def test_a_separate_project_links_the_library():
     assert run("build/example").split() == ["1", "1"]
 
 
-def test_the_installed_python_package_receives_results(lab):
-    shutil.copytree(ROOT / "daemon/python", "source")
-    offline = ["--no-index", "--no-build-isolation", "--no-deps"]
-    run(sys.executable, "-m", "pip", "install", *offline, "--target", "site", "./source")
-    assert Path("site/abeld/py.typed").exists()
-    settings = {"input.endpoint": free_endpoint(), "output.socket": "pub"}
-    daemon = lab.daemon(settings, receive=False)
-    lab.start("sim", *sets(settings))
-    code = "import abeld, sys; print(abeld.Receiver(sys.argv[1], timeout=60).receive().k.shape)"
-    environment = {**os.environ, "PYTHONPATH": "site"}
-    assert (
-        run(sys.executable, "-c", code, daemon.endpoints["output"], env=environment) == "(129,)\n"
-    )
+def test_the_package_gives_debians_python_the_inversion(package):
+    assert "/usr/lib/python3/dist-packages" in sys.path
+    compare_installed(package[1] / "lib/python3/dist-packages")
 
 
 def test_a_clone_builds_and_runs_the_demo():

@@ -10,15 +10,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
+from support import arrays
 from support.checks import assert_close
 from support.manual import examples
-from support.processes import BIN, PATIENCE_S, ROOT, abeld, free_endpoint
+from support.processes import BIN, PATIENCE_S, ROOT, abeld, free_endpoint, sets
 
 pytestmark = pytest.mark.release_only
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "daemon/python")}
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(BIN.parent / "python"), "MPLBACKEND": "agg"}
 
 
 def start_python(lab, code):
@@ -49,18 +51,53 @@ def test_the_walk_throughs_camera_script(lab):
     assert_close(daemon.receive()[1], np.zeros((1, 4)), atol=1e-15)
 
 
-def test_the_python_examples(lab):
+def python_example(containing, endpoints=None):
+    blocks = examples("docs/python.md", "python", endpoints)
+    (code,) = [code for code in blocks if containing in code]
+    return code
+
+
+def printed_by(lab, code):
+    process = start_python(lab, code)
+    printed = process.communicate(timeout=PATIENCE_S)[0]
+    assert process.returncode == 0
+    return printed.split()
+
+
+@pytest.mark.parametrize("rows", [0, 12])
+def test_the_python_clients_examples(lab, rows):
     settings = {"input.endpoint": free_endpoint(), "output.socket": "pub", "sim.flame": "annulus"}
+    settings |= {"sim.rows": rows}
     daemon = lab.daemon({**settings, "record.directory": "night"}, receive=False)
-    live, stored = examples("docs/python.md", "python", {5556: daemon.endpoints["output"]})
-    lab.start(
-        "sim", f"--set=input.endpoint={settings['input.endpoint']}", "--set=sim.flame=annulus"
-    )
-    ring = pytest.approx(0.55 * 0.85 * 128, rel=0.1)
-    assert float(start_python(lab, live).communicate(timeout=PATIENCE_S)[0].split()[1]) == ring
+    lab.start("sim", *sets(settings))
+    ring = pytest.approx(0.55 * 0.85 * 128, rel=0.1 if rows == 0 else 0.4)
+    live = python_example("Receiver", {5556: daemon.endpoints["output"]})
+    assert float(printed_by(lab, live)[1]) == ring
     daemon.stop()
     abeld("replay", "night", "-o", "night.h5")
-    assert float(start_python(lab, stored).communicate(timeout=PATIENCE_S)[0].split()[1]) == ring
+    assert float(printed_by(lab, python_example("open_results"))[1]) == ring
+
+
+def test_the_notebook_examples(lab):
+    given = arrays.rig(40)
+    Image.fromarray(given["passive"][0]).save("flame.tif")
+    first = python_example("imread")
+    assert len(first.split("\n")) <= 6 and printed_by(lab, first) == []
+    assert Image.open("flame-k.png").width > 300
+
+    np.savez("rig.npz", **given)
+    camera = (
+        "import abeld, numpy as np\n"
+        "stack, glows, lamp, dark = np.load('rig.npz').values()\n"
+        "def pairs(): return zip(stack, glows)\n"
+    )
+    peak = 0.01 / (2.3 / 80)  # The example's step is not the rig's.
+    loop = printed_by(lab, camera + python_example("abeld.Inverter"))
+    assert [float(word) * peak for word in loop] == pytest.approx([1] * 40, rel=0.1)
+    spread = camera + python_example("abeld.Inverter") + python_example("map_blocks")
+    assert printed_by(lab, spread + "print(k.shape, round(k[:, 0, 0].mean() * 0.348))")[-4:] == [
+        "(40,", "24,", "41)", "1"
+    ]
 
 
 def test_the_table_example():

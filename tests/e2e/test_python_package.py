@@ -12,6 +12,7 @@ import pytest
 import abeld as package
 from support import flames
 from support.checks import assert_close
+from support.installs import run
 from support.processes import ABELD, ROOT, abeld, free_endpoint, sets, until
 
 pytestmark = pytest.mark.release_only
@@ -41,12 +42,13 @@ def test_frames_go_in_and_results_come_out(lab):
         silent.receive()
 
 
-def record_campaign(lab):
+def record_campaign(lab, changes=None):
     settings = {"input.endpoint": free_endpoint(), "input.socket": "pull", "sim.rate_hz": 0}
     settings |= {"sim.frames": 600, "sim.rows": 8, "pairing.mode": "interpolate"}
-    daemon = lab.daemon({**settings, "record.directory": "rec", "record.file_mb": 0.15})
+    settings |= {"record.directory": "rec", "record.file_mb": 0.15, **(changes or {})}
+    daemon = lab.daemon(settings)
     lab.start("sim", *sets(settings)).wait()
-    daemon.wait_for_messages(600, waiting=1)
+    daemon.wait_for_messages(settings["sim.frames"], waiting=1)
     daemon.stop()
     return sorted(Path("rec").iterdir())
 
@@ -97,6 +99,29 @@ def test_a_campaign_on_two_workers_one_of_them_killed_equals_one_replay(lab):
 
     files[3].unlink()
     assert f"warning: {files[4].name} is not the file" in reprocess("-o", "moved/joined.h5")[1]
+
+
+@pytest.mark.parametrize(
+    "changes, share",
+    [
+        ({"pairing.mode": "latest"}, 0),
+        ({"averaging.count": 5, "averaging.mode": "running"}, 1e-9),
+        ({"mesh.axis": "auto"}, 0.005),
+        ({"inversion.preset": "live", "inversion.lag": 16}, 0.005),
+    ],
+    ids=str,
+)
+def test_each_task_warms_up_on_the_file_before(lab, changes, share):
+    line = {"sim.rows": 0, "sim.frames": 5000, "sim.axis": 64, "mesh.axis": 64}
+    assert len(record_campaign(lab, {**line, "record.file_mb": 0.6023, "sim.axis_wander": 1})) >= 3
+    words = ["rec", "-o", "joined.h5", "--workers", "2", "--abeld", ABELD, *sets(changes)]
+    environment = {**os.environ, "PYTHONPATH": str(ROOT / "daemon/python")}
+    assert "afresh" not in run(sys.executable, "-m", "abeld.reprocess", *words, env=environment)
+    abeld("replay", "rec", "-o", "single.h5", settings=changes)
+    with package.open_results("joined.h5") as joined, package.open_results("single.h5") as single:
+        assert list(joined["source_frame"]) == list(single["source_frame"])
+        k = single["k"][:]
+        assert_close(joined["k"][:], k, rtol=0, atol=share * k.max())
 
 
 def test_a_scheduler_of_the_labs_own(lab):

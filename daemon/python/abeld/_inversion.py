@@ -1,0 +1,151 @@
+"""The result of an inversion in this process."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from xarray import Dataset
+
+Array = NDArray[np.floating[Any]]
+
+_FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry")
+#: As in native/collector.hpp.
+RECORD = np.dtype([("source_frame", "i8"), ("flags", "u8"), *((name, "f8") for name in _FIGURES)])
+
+
+class Layout:
+    """What the results of one set-up share."""
+
+    def __init__(
+        self, planes: list[tuple[str, str, str]], r: bytes, z: bytes, unit: str, notes: list[str]
+    ) -> None:
+        from ._native import flag_names
+
+        self.index = {name: index for index, (name, _, _) in enumerate(planes)}
+        self.titles = {name: title for name, title, _ in planes}
+        self.units = {name: plane_unit for name, _, plane_unit in planes}
+        self.r = np.frombuffer(r)
+        self.z = np.frombuffer(z) if z else None
+        self.unit = unit
+        self.notes = notes
+        self.flag_names = flag_names
+
+    def flags(self, bits: int) -> frozenset[str]:
+        return frozenset(name for bit, name in enumerate(self.flag_names) if bits >> bit & 1)
+
+
+class Inversion:
+    """What `invert` and `Inverter` return.
+
+    A plane is `[nodes]` for a profile, `[rows, nodes]` for an image and `[results, rows, nodes]`
+    for a stack. Nodes run from the axis outward. NaN marks what could not be known.
+    """
+
+    __slots__ = ("_data", "_layout", "_records")
+
+    def __init__(self, data: Array, layout: Layout, records: bytes) -> None:
+        self._data = data
+        self._layout = layout
+        self._records = records
+
+    def _plane(self, name: str) -> Array:
+        index = self._layout.index[name]
+        plane: Array = self._data[index] if self._data.ndim < 4 else self._data[:, index]
+        return plane
+
+    @property
+    def k(self) -> Array:
+        """The absorption coefficient in 1/`unit`; with quantity="emission", the emission's."""
+        return self._plane("k")
+
+    @property
+    def planes(self) -> dict[str, Array]:
+        """Each plane that was asked for, by name."""
+        return {name: self._plane(name) for name in self._layout.index}
+
+    @property
+    def r(self) -> Array:
+        """The radius of each node, in `unit`."""
+        return self._layout.r
+
+    @property
+    def z(self) -> Array | None:
+        """The height of each row, in `unit`; None for a profile, or on an uneven mesh."""
+        return self._layout.z
+
+    @property
+    def unit(self) -> str:
+        """Of lengths."""
+        return self._layout.unit
+
+    @property
+    def flags(self) -> frozenset[str]:
+        """What is doubtful, in any frame. Each flag also came as a warning, with its remedy."""
+        return frozenset().union(*self.frame_flags)
+
+    @property
+    def frame_flags(self) -> list[frozenset[str]]:
+        """The flags of each result of a stack."""
+        records = np.frombuffer(self._records, RECORD)
+        return [self._layout.flags(bits) for bits in records["flags"].tolist()]
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """`source_frame`, and any of `alpha`, `noise`, `axis`, `tilt_deg` and `asymmetry`.
+
+        Each is a number, or for a stack an array. `source_frame` is the page that a result is of.
+        """
+        records = np.frombuffer(self._records, RECORD)
+        names = ["source_frame", *(name for name in _FIGURES if not np.isnan(records[name]).all())]
+        is_stack = self._data.ndim == 4
+        return {name: records[name].copy() if is_stack else records[name].item() for name in names}
+
+    @property
+    def notes(self) -> list[str]:
+        """Remarks on settings that are often as meant, and so are not warnings."""
+        return list(self._layout.notes)
+
+    def plot(self, plane: str = "k", *, frame: int = 0, ax: Axes | None = None) -> Axes:
+        """Draws a plane with Matplotlib, and returns the axes.
+
+        A profile is a line, with a band of two standard deviations if there is the plane
+        `uncertainty`. An image is a map in true aspect. A line array's stream is a map against
+        time, and of any other stack `frame` is drawn.
+        """
+        from ._plot import plot
+
+        return plot(self, self._layout, plane, frame, ax)
+
+    def to_xarray(self) -> Dataset:
+        """The planes with their units, over the coordinates `frame`, `z` and `r`."""
+        import xarray
+
+        layout = self._layout
+        dimensions = ("frame", "row" if self.z is None else "z", "r")[4 - self._data.ndim:]
+        coordinates: dict[str, Any] = {"r": ("r", self.r, {"units": self.unit})}
+        if self.z is not None and "z" in dimensions:
+            coordinates["z"] = ("z", self.z, {"units": self.unit})
+        figures = self.attributes
+        if "frame" in dimensions:
+            coordinates["frame"] = figures.pop("source_frame")
+            figures["flags"] = [",".join(sorted(flags)) for flags in self.frame_flags]
+            coordinates |= {name: ("frame", figures.pop(name)) for name in list(figures)}
+        variables = {
+            key: (dimensions, data, {"long_name": layout.titles[key], "units": layout.units[key]})
+            for key, data in self.planes.items()
+        }
+        attributes = {**figures, "flags": ",".join(sorted(self.flags))}
+        return xarray.Dataset(variables, coordinates, attributes)
+
+    def __repr__(self) -> str:
+        planes = self.planes
+        shape = " x ".join(map(str, next(iter(planes.values())).shape))
+        flags = f", flagged {', '.join(sorted(self.flags))}" if self.flags else ""
+        reach = f"r to {self.r[-1]:g} {self.unit}"
+        head = f"<Inversion: {', '.join(planes)} of {shape}, {reach}{flags}>"
+        return "\n".join([head, *(f"note: {note}" for note in self.notes)])

@@ -1,0 +1,287 @@
+// abeld._native, which abeld/_native.pyi describes. Arrays pass through the buffer protocol and
+// not NumPy's C API, so one build serves every version of NumPy.
+
+#include <fmt/core.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <mutex>
+
+#include "daemon/base/clock.hpp"
+#include "daemon/python/native/array_pages.hpp"
+#include "daemon/python/native/session.hpp"
+#include "daemon/settings/values.hpp"
+#include "pipeline/abel/projection.hpp"
+
+namespace py = pybind11;
+
+namespace abeld::python {
+namespace {
+
+using std::size_t;
+using Assignments = std::vector<std::pair<std::string, std::string>>;
+/// A settings file's name, text and folder.
+using SettingsFile = std::tuple<std::string, std::string, std::string>;
+
+/// Keeps an array's memory in place. It must be made and destroyed with the GIL.
+class Buffer {
+ public:
+  Buffer(py::handle array, int flags) {
+    if (PyObject_GetBuffer(array.ptr(), &view_, flags) != 0) throw py::error_already_set();
+  }
+  Buffer(const Buffer&) = delete;
+  Buffer& operator=(const Buffer&) = delete;
+  ~Buffer() { PyBuffer_Release(&view_); }
+
+  template <class T = std::byte>
+  [[nodiscard]] std::span<T> items() const {
+    return {static_cast<T*>(view_.buf), static_cast<size_t>(view_.len) / sizeof(T)};
+  }
+  [[nodiscard]] const Py_buffer& view() const { return view_; }
+
+ private:
+  Py_buffer view_{};
+};
+
+PixelType type_of(const Py_buffer& view) {
+  const char code = std::string_view(view.format).back();
+  if (code == 'f') return PixelType::float32;
+  if (code == 'd') return PixelType::float64;
+  if (std::string_view("bBhHiIlLqQ").find(code) == std::string_view::npos)
+    throw py::type_error("the array has no pixel type");
+  const int width = std::countr_zero(static_cast<size_t>(view.itemsize));
+  return static_cast<PixelType>(2 * width + (code < 'a' ? 1 : 0));
+}
+
+/// An array of pixels, or None.
+class Pixels {
+ public:
+  Pixels(const char* name, py::handle array) {
+    if (array.is_none()) return;
+    const Py_buffer& view = buffer_.emplace(array, PyBUF_RECORDS_RO).view();
+    const auto dimensions = static_cast<size_t>(view.ndim);
+    pages_.emplace(name, type_of(view), static_cast<const std::byte*>(view.buf),
+                   std::span(view.shape, dimensions), std::span(view.strides, dimensions));
+  }
+
+  ArrayPages* get() { return pages_ ? &*pages_ : nullptr; }
+  ArrayPages& pages() {
+    if (!pages_) throw py::type_error("an array is needed");
+    return *pages_;
+  }
+
+ private:
+  std::optional<Buffer> buffer_;
+  std::optional<ArrayPages> pages_;
+};
+
+/// Messages quote file names, which need not be UTF-8.
+py::str text(std::string_view bytes) {
+  PyObject* const decoded = PyUnicode_DecodeUTF8(bytes.data(), std::ssize(bytes), "replace");
+  if (decoded == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::str>(decoded);
+}
+
+template <class T>
+py::bytes bytes_of(std::span<const T> items) {
+  return {reinterpret_cast<const char*>(items.data()), items.size_bytes()};
+}
+
+SettingsDocument document_of(const std::optional<SettingsFile>& file,
+                             const Assignments& assignments) {
+  SettingsDocument document;
+  if (file) document.add_text(std::get<1>(*file), std::get<0>(*file), std::get<2>(*file));
+  for (const auto& [assignment, origin] : assignments) document.add_assignment(assignment, origin);
+  return document;
+}
+
+/// A Session that several of Python's threads may call.
+class Core {
+ public:
+  template <class... Arguments>
+  explicit Core(SettingsDocument document, const Arguments&... rest)
+      : session_(std::move(document), rest...) {}
+
+  py::tuple invert(py::handle active_array, py::handle passive_array) {
+    Pixels active("active", active_array);
+    Pixels passive("passive", passive_array);
+    const auto lock = take_turn();
+    const StackFeed feed(active.pages(), passive.get());
+    prepare(session_.use_for(feed), feed);
+    const size_t count = session_.most_results(feed);
+    const bool is_stack = active.pages().is_stack();
+    return collect(is_stack ? std::optional(count) : std::nullopt, [&](std::span<std::byte> room) {
+      Clock::time_point next_look = is_stack ? Clock::now() : Clock::time_point();
+      session_.invert(feed, room, [is_stack, &next_look](const Frame& /*frame*/) {
+        if (!is_stack || Clock::now() < next_look + std::chrono::milliseconds(50)) return;
+        const py::gil_scoped_acquire with_gil;
+        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+        next_look = Clock::now();
+      });
+    });
+  }
+
+  py::tuple feed(py::handle array, const std::string& regime, double time_s) {
+    Pixels pixels("frame", array);
+    if (pixels.pages().is_stack())
+      throw InputError("frame has 3 dimensions; feed one page at a time");
+    Frame frame = pixels.pages().frame(0);
+    const auto named = from_name<Regime>(regime);
+    if (!named)
+      throw InputError(fmt::format("regime is {}, not active, passive, reference, dark or unknown",
+                                   printable(regime)));
+    frame.regime = *named;
+    frame.time_s = time_s;
+    const auto lock = take_turn();
+    prepare({frame.shape, frame.type}, StackFeed(pixels.pages(), nullptr));
+    return collect(session_.most_results(),
+                   [&](std::span<std::byte> room) { session_.stream(frame, room); });
+  }
+
+  py::object flush() {
+    const auto lock = take_turn();
+    if (!session_.is_waiting()) return py::none();
+    session_.prepare_to_flush();
+    if (!layout_) describe_layout();
+    return collect(session_.most_results(),
+                   [&](std::span<std::byte> room) { session_.stream({}, room); });
+  }
+
+  py::tuple save() {
+    const auto lock = take_turn();
+    const Session::Saved saved = session_.save();
+    return py::make_tuple(py::bytes(saved.state), saved.next_number, saved.keeps_passive);
+  }
+
+ private:
+  /// Whoever has the lock may need the GIL to finish, so nobody waits for it with the GIL.
+  std::unique_lock<std::mutex> take_turn() {
+    std::unique_lock lock(mutex_, std::try_to_lock);
+    if (!lock) {
+      const py::gil_scoped_release without_gil;
+      lock.lock();
+    }
+    return lock;
+  }
+
+  void prepare(const Session::Use& use, const StackFeed& feed) {
+    if (session_.is_ready(use) && layout_) return;
+    layout_ = py::object();
+    {
+      const py::gil_scoped_release without_gil;
+      session_.prepare(use, feed);
+    }
+    describe_layout();
+  }
+
+  void describe_layout() {
+    const PipelineSettings& settings = session_.settings();
+    const RayGeometry& geometry = session_.geometry();
+    py::list planes;
+    for (const Plane plane : settings.planes) {
+      planes.append(
+          py::make_tuple(name(plane), plane_title(plane, settings.input.quantity),
+                         text(plane_unit(plane, settings.input.quantity, settings.mesh.unit))));
+    }
+    py::list shape(py::make_tuple(planes.size(), geometry.result_mesh.size()));
+    if (!geometry.shape.is_line) shape.insert(1, geometry.profiles);
+    shape_ = py::tuple(shape);
+    type_ = py::module_::import("numpy").attr("dtype")(name(settings.precision));
+    empty_ = py::module_::import("numpy").attr("empty");
+    layout_ = py::module_::import("abeld._inversion")
+                  .attr("Layout")(planes, bytes_of(geometry.result_mesh.nodes()),
+                                  bytes_of<double>(geometry.heights), text(settings.mesh.unit),
+                                  session_.remarks());
+  }
+
+  /// Makes room for `count` results, or for one that is no stack, and has `run` fill it.
+  template <class Run>
+  py::tuple collect(std::optional<size_t> count, const Run& run) {
+    const py::object data = empty_(count ? py::make_tuple(*count) + shape_ : shape_, type_);
+    const Buffer room(data, PyBUF_WRITABLE);
+    {
+      const py::gil_scoped_release without_gil;
+      run(room.items());
+    }
+    const Collector& results = session_.results;
+    if (const char* advice = results.advice(); std::exchange(advice_, advice) != advice)
+      layout_.attr("notes").attr("append")(advice);
+    py::object said = py::none();
+    if (results.has_warnings() || !session_.warnings.empty()) {
+      py::list list;
+      for (const std::string& warning : std::exchange(session_.warnings, {}))
+        list.append(text(warning));
+      for (const std::string& warning : results.warnings()) list.append(text(warning));
+      said = list;
+    }
+    return py::make_tuple(data, layout_, bytes_of<Record>(results.records), said);
+  }
+
+  std::mutex mutex_;
+  Session session_;
+  py::object empty_;
+  py::object shape_;  ///< Of one result.
+  py::object type_;
+  py::object layout_;
+  const char* advice_ = nullptr;
+};
+
+std::unique_ptr<Core> create(const std::optional<SettingsFile>& file,
+                             const Assignments& assignments, py::handle reference_array,
+                             py::handle dark_array, bool once) {
+  Pixels reference("reference", reference_array);
+  Pixels dark("dark", dark_array);
+  const py::gil_scoped_release without_gil;
+  return std::make_unique<Core>(document_of(file, assignments),
+                                GivenCalibration{reference.get(), dark.get()}, once);
+}
+
+std::unique_ptr<Core> restore(const std::optional<SettingsFile>& file,
+                              const Assignments& assignments, const std::string& state,
+                              std::int64_t next_number, bool keeps_passive) {
+  return std::make_unique<Core>(document_of(file, assignments),
+                                Session::Saved{state, next_number, keeps_passive});
+}
+
+void forward(const std::vector<double>& r, const std::string& method, py::handle k, py::handle q) {
+  Method chosen{};
+  try {
+    read({.kind = Value::Kind::string, .text = method}, chosen);
+  } catch (const InputError& error) {
+    throw SettingsError("method", error.what());
+  }
+  const Buffer in(k, PyBUF_SIMPLE);
+  const Buffer out(q, PyBUF_WRITABLE);
+  const Mesh mesh(r);
+  if (in.items().size() != out.items().size() || in.items<double>().size() % r.size() != 0)
+    throw InputError("k, q and r do not match");
+  const py::gil_scoped_release without_gil;
+  project_profiles(mesh, chosen, in.items<double>(), out.items<double>());
+}
+
+void translate(std::exception_ptr thrown) {
+  try {
+    if (thrown) std::rethrow_exception(std::move(thrown));
+  } catch (const InputError& error) {
+    PyErr_SetObject(py::module_::import("abeld._errors").attr("InputError").ptr(),
+                    text(error.what()).ptr());
+  }
+}
+
+void define(py::module_& module) {
+  py::register_local_exception_translator(translate);
+  py::class_<Core>(module, "Core")
+      .def("invert", &Core::invert)
+      .def("feed", &Core::feed)
+      .def("flush", &Core::flush)
+      .def("save", &Core::save);
+  module.def("create", create).def("restore", restore).def("forward", forward);
+  py::list flags;
+  for (const FlagInfo& flag : flag_info) flags.append(flag.name);
+  module.attr("flag_names") = flags;
+}
+
+}  // namespace
+}  // namespace abeld::python
+
+PYBIND11_MODULE(_native, module) { abeld::python::define(module); }
