@@ -16,13 +16,15 @@ if(ABELD_BENCHMARKS)
   target_link_libraries(abeld-bench PRIVATE abeld_service abeld_sim Eigen3::Eigen ${CMAKE_DL_LIBS})
   file(REAL_PATH ${OPENBLAS} openblas_file)
   target_compile_definitions(abeld-bench PRIVATE ABELD_OPENBLAS="${openblas_file}")
+  set_source_files_properties(bench/python.cpp PROPERTIES COMPILE_DEFINITIONS
+    "ABELD_PYTHON=\"${Python_EXECUTABLE}\";ABELD_PACKAGE=\"${PROJECT_BINARY_DIR}/python\";ABELD_TURNS=\"${CMAKE_CURRENT_SOURCE_DIR}/bench/python_turns.py\"")
   # Under another name, so that the linker cannot mix its code with the portable build's Eigen.
   set_source_files_properties(bench/native_eigen.cpp PROPERTIES COMPILE_DEFINITIONS Eigen=NativeEigen
     COMPILE_OPTIONS "-march=native;-Wno-uninitialized;$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>")
 endif()
 
 if(ABELD_FUZZERS)
-  foreach(library abeld_formats abeld_cli)
+  foreach(library abeld_files abeld_formats abeld_batch abeld_cli)
     target_compile_options(${library} PRIVATE -fsanitize=fuzzer-no-link)
   endforeach()
   add_custom_target(abeld-fuzz)

@@ -11,6 +11,8 @@ int main(int argc, char** argv) {
   try {
     if (task.empty() || task == "--json") {
       compare_with_peers(!task.empty());
+    } else if (task == "python") {
+      compare_python(false);
     } else if (task == "features") {
       time_features();
     } else if (task == "latency") {
@@ -18,7 +20,7 @@ int main(int argc, char** argv) {
     } else if (task == "proxy" && words.size() == 3) {
       run_proxy(words[1], words[2]);
     } else {
-      std::fputs("usage: abeld-bench [--json | features | latency]\n", stderr);
+      std::fputs("usage: abeld-bench [--json | python | features | latency]\n", stderr);
       return 2;
     }
   } catch (const std::exception& error) {

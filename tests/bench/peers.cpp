@@ -42,19 +42,6 @@ struct Triangles {
   std::array<AlignedVector<double>, 2> inverse;
 };
 
-void print_case(const std::string& name, double ours_ns, std::span<const Contender> peers,
-                bool json) {
-  const Contender& best = *std::ranges::min_element(peers, {}, &Contender::ns);
-  if (json) {
-    fmt::print("{{\"case\":\"{}\",\"ours_ns\":{:.1f},\"peer_ns\":{:.1f},\"peer\":\"{}\"}}\n", name,
-               ours_ns, best.ns, best.name);
-  } else {
-    fmt::print("{:<17}{:>13.3f}{:>13.3f}{:>8.2f}  {}\n", name, ours_ns / 1e3, best.ns / 1e3,
-               ours_ns / best.ns, best.name);
-  }
-  std::fflush(stdout);
-}
-
 /// The three quickest peers of a short heat meet `ours` in the timed race.
 void report(const std::string& name, const Contender& ours, std::vector<Contender> peers,
             bool json) {
@@ -247,6 +234,19 @@ void compare_set_up(const std::vector<OpenBlas>& libraries, bool json) {
 
 }  // namespace
 
+void print_case(const std::string& name, double ours_ns, std::span<const Contender> peers,
+                bool json) {
+  const Contender& best = *std::ranges::min_element(peers, {}, &Contender::ns);
+  if (json) {
+    fmt::print("{{\"case\":\"{}\",\"ours_ns\":{:.1f},\"peer_ns\":{:.1f},\"peer\":\"{}\"}}\n", name,
+               ours_ns, best.ns, best.name);
+  } else {
+    fmt::print("{:<17}{:>13.3f}{:>13.3f}{:>8.2f}  {}\n", name, ours_ns / 1e3, best.ns / 1e3,
+               ours_ns / best.ns, best.name);
+  }
+  std::fflush(stdout);
+}
+
 void compare_with_peers(bool json) {
   const std::vector<OpenBlas> libraries = load_open_blas();
   if (!json)
@@ -254,6 +254,7 @@ void compare_with_peers(bool json) {
                "peer, us", "ratio", "fastest peer");
   for (const size_t n : {64, 256, 1024, 4096}) compare_row(n, libraries, json);
   compare_camera(libraries, json);
+  compare_python(json);
   compare_set_up(libraries, json);
 }
 

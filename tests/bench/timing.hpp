@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,8 @@ struct Contender {
   std::function<void(std::size_t)> run;
   /// Not timed. With it, calls are timed one by one.
   std::function<void(std::size_t)> prepare;
+  /// In place of those two, for one that times its own turns.
+  std::function<double()> turn;
   double ns = 0;
 };
 
@@ -26,6 +29,7 @@ inline double quantile(std::vector<double> values, double share) {
 /// Nanoseconds a call, over a turn of about a millisecond. It starts with untimed calls, so that
 /// each contender finds the caches as it would have left them.
 inline double take_turn(const Contender& contender, std::size_t& calls) {
+  if (contender.turn) return contender.turn();
   const auto timed = [&](std::size_t count) {
     if (contender.prepare) contender.prepare(calls);
     const Clock::time_point start = Clock::now();
@@ -50,6 +54,10 @@ inline void race(std::vector<Contender>& contenders, double budget_s) {
 }
 
 void compare_with_peers(bool json);
+/// The Python package beside the same work in C++.
+void compare_python(bool json);
+void print_case(const std::string& name, double ours_ns, std::span<const Contender> peers,
+                bool json);
 void time_features();
 void time_daemon();
 [[noreturn]] void run_proxy(const std::string& from, const std::string& to);

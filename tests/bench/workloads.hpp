@@ -88,7 +88,8 @@ class PairFeed final : private ResultSink {
                          settings.inversion.regularization == Regularization::adaptive;
     sim::Simulator simulator(scene, smooths ? noisy_rig(settings) : settings);
     pairs_ = smooths ? 16 : 4;
-    while (simulator.calibrating()) pipeline_.process(simulator.next().frame(), *this);
+    while (simulator.calibrating())
+      pipeline_.process(calibration.emplace_back(simulator.next()).frame(), *this);
     for (std::size_t i = 0; i < 2 * pairs_; ++i) {
       const auto shot = std::make_shared<sim::Shot>(simulator.next());
       if (change) change(*shot);
@@ -111,6 +112,12 @@ class PairFeed final : private ResultSink {
   static Contender contender(std::string name, const std::shared_ptr<PairFeed>& feed) {
     return {std::move(name), [feed](std::size_t call) { feed->run(call); }};
   }
+
+  [[nodiscard]] const std::vector<Frame>& frames() const { return frames_; }
+  /// Of the last result.
+  [[nodiscard]] std::span<const std::byte> data() const { return memory_; }
+
+  std::vector<sim::Shot> calibration;
 
  private:
   std::span<std::byte> reserve(std::size_t bytes) override {
