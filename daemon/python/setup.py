@@ -23,7 +23,7 @@ def cmake(*words: object) -> None:
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     print(done.stdout)
     if done.returncode != 0:
-        start = max(done.stdout.find("CMake Error"), done.stdout.find("FAILED"), 0)
+        start = max(done.stdout.find("CMake Error"), done.stdout.find("error:"), 0)
         raise OSError("its build failed with\n" + done.stdout[start:][:600])
 
 

@@ -24,7 +24,7 @@ def pip(*words, **options):
 
 def copy_of_the_sources():
     ignored = shutil.ignore_patterns("build", "*.egg-info")
-    for name in "pipeline", "daemon":
+    for name in "pipeline", "sim", "daemon":
         shutil.copytree(ROOT / name, f"source/{name}", ignore=ignored)
     shutil.copy(ROOT / "CMakeLists.txt", "source")
     return "./source/daemon/python"
