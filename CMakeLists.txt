@@ -44,6 +44,7 @@ if(ABELD_PROGRAM)
   find_package(spdlog REQUIRED)
   find_package(CLI11 REQUIRED)
   pkg_check_modules(cairo REQUIRED IMPORTED_TARGET cairo)
+  pkg_check_modules(blosc REQUIRED IMPORTED_TARGET blosc)
   # Boost is used as headers only, so that it can be unpacked beside another installed version.
   find_path(BOOST_HEADERS boost/json/value_stack.hpp REQUIRED DOC "Headers of Boost 1.81 or later")
   add_library(boost_headers INTERFACE)

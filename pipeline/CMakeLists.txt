@@ -39,5 +39,6 @@ target_compile_definitions(abeld_files PUBLIC ABELD_VERSION="${PROJECT_VERSION}"
 if(ABELD_PROGRAM)
   list(FILTER sources INCLUDE REGEX ${with_boost})
   add_library(abeld_formats STATIC ${sources})
-  target_link_libraries(abeld_formats PUBLIC abeld_files PRIVATE boost_headers PkgConfig::codecs PkgConfig::cairo)
+  target_link_libraries(abeld_formats PUBLIC abeld_files PRIVATE boost_headers PkgConfig::codecs PkgConfig::cairo
+    PkgConfig::blosc)
 endif()

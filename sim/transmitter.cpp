@@ -72,7 +72,7 @@ void Transmitter::spoil(Packet& packet) {
     case 2: packet.parts[1].pop_back(); break;
     case 3: header.resize(header.size() - 2); break;
     case 4: replace_all(header, "\"type\":\"", "\"type\":\"complex_"); break;
-    default: replace_all(header, "\"ndattr\"", R"("encoding":"blosc","ndattr")"); break;
+    default: replace_all(header, "\"ndattr\"", R"("encoding":"jpeg","ndattr")"); break;
   }
 }
 

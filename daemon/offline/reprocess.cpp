@@ -87,14 +87,17 @@ class Reprocessor final : public Playback {
   /// Of what is long ago, only the calibration and the last passive frame still count.
   void warm_up_on(const RecordedInput& input) {
     warm_ = true;
-    Frame frame;
+    WireFrame frame;
     if ((input.shed && own_.service.input.overload != Overload::wait) ||
         !decode(reader_, input, frame).empty() || state_.passes_over(*engine_, frame.regime))
       return;
     const bool is_needed =
         frame.regime > Regime::active || !frame.number || engine_->state().capture.left > 0;
-    if (is_needed || !is_long_ago(input)) return engine_->process(frame, sink_);
-    engine_->capture(Regime::dark, 0);  // Like the frame, this ends a run of calibration frames.
+    if (!is_needed && is_long_ago(input)) {
+      engine_->capture(Regime::dark, 0);  // Like the frame, this ends a run of calibration frames.
+    } else if (unpack(frame).empty()) {
+      engine_->process(frame, sink_);
+    }
   }
 
   void use_settings(std::string_view recorded) {
@@ -134,8 +137,8 @@ class Reprocessor final : public Playback {
       ++shed_;
       return;
     }
-    Frame frame;
-    const std::string_view problem = decode(reader_, input, frame);
+    WireFrame frame;
+    const std::string problem = decode_fully(reader_, input, frame);
     if (problem.empty() && state_.passes_over(*engine_, frame.regime)) {
       ++replaced_;
       return;

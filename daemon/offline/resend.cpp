@@ -26,7 +26,7 @@ class Resender final : public Playback {
   void restart_from(const Checkpoint& /*checkpoint*/, bool /*seamless*/) override {}
 
   void take(const RecordedInput& input) override {
-    Frame frame;
+    WireFrame frame;
     std::ignore = reader_.read(input.parts, frame);
     if (!in_range(frame.number)) return;
     if (input.from_passive_endpoint && settings_.service.input.passive_endpoint.empty()) {

@@ -55,8 +55,8 @@ class Summariser final : public Playback {
   }
 
   void take(const RecordedInput& input) override {
-    Frame frame;
-    const bool good = decode(reader_, input, frame).empty();
+    WireFrame frame;
+    const bool good = decode_fully(reader_, input, frame).empty();
     if (!in_range(frame.number)) return;
     if (messages_++ == 0) first_ns_ = input.arrival_ns;
     last_ns_ = input.arrival_ns;

@@ -10,7 +10,7 @@ namespace abeld {
 
 /// A message, and the frame in it.
 struct Inbound : Received {
-  Frame frame;          ///< Its pixels are in the message.
+  WireFrame frame;      ///< Its pixels are in the message.
   std::string problem;  ///< Why there is no frame; empty if there is one.
 };
 

@@ -71,8 +71,10 @@ void FramePath::take_turn(Clock::time_point now) {
   if (!item->problem.empty()) return ledger_.refuse(Refusal::malformed, item->problem);
   ledger_.begin_turn(backlog_.origin(*item), now);
   const bool capturing = engine_->state().capture.left > 0;
-  Frame frame = item->frame;
+  WireFrame frame = item->frame;
   frame.owner = item;
+  if (const std::string problem = unpack(frame); !problem.empty())
+    return ledger_.refuse(Refusal::malformed, problem);
   engine_->process(frame, *this);
   if (capturing && engine_->state().capture.left == 0) on_captured_();
 }

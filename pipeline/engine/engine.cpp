@@ -145,7 +145,7 @@ void Engine::restart_lag(ResultSink& sink) {
 
 std::optional<Shape> Engine::set_up_needed(const Frame* frame) {
   if (state_.lag.waiting > 0 && set_ups_.lacks(state_.lag[0].shape)) return state_.lag[0].shape;
-  if (frame != nullptr && (is_calibration(frame->regime) || !is_whole(*frame))) return std::nullopt;
+  if (frame != nullptr && is_calibration(frame->regime)) return std::nullopt;
   const PairingState::Queue& held = state_.pairing.actives;
   for (std::size_t i = 0; i < held.size(); ++i) {
     if (set_ups_.lacks(held[i].frame.shape)) return held[i].frame.shape;

@@ -22,7 +22,8 @@ class Engine {
     return state_.pairing.actives.size() + state_.lag.waiting;
   }
 
-  /// A shape that `process` might have to set up for this frame, or `flush` for a null one.
+  /// A shape that `process` might have to set up for this frame, or `flush` for a null one. The
+  /// pixels are not looked at.
   std::optional<Shape> set_up_needed(const Frame* frame);
   SetUps& set_ups() { return set_ups_; }
 

@@ -39,6 +39,10 @@ SEEDS = {
         b'"ndattr":{"regime":"active","a":[1,{"b":null}]}}\n12345678',
         b'{"htype":["chunk-1.0"],"dtype":"<f4","shape":[1],"encoding":"",'
         b'"ndattr":{"regime":{"value":1.0},"n":"\\u00e9"}}\n1234',
+        b'{"type":"uint16","shape":[2],"valid_bits":12,"encoding":"lz4"}\n\x401234',
+        b'{"type":"uint8","shape":[9],"encoding":"bslz4"}\n\0\0\0\x09\x80123456789',
+        b'{"type":"uint8","shape":[2],"encoding":"blosc"}\n'
+        b"\2\1\x13\1\2\0\0\0\2\0\0\0\x12\0\0\0ab",
         b'{"type":"int8","shape":[1],"timeStamp":-nan(ind),'
         b'"ndattr":{"p":"C:\\","regime":{ "value":\1,"dataType":"int8"}}}\n1',
     ],

@@ -9,9 +9,9 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
   static WireReader reader({"regime", {{"1", Regime::active}, {"false", Regime::passive}}});
   const std::string_view input(data, size);
   const std::size_t end = std::min(input.find('\n'), size);
-  Frame frame;
+  WireFrame frame;
   const std::array parts{as_bytes(input.substr(0, end)),
                          as_bytes(input.substr(std::min(end + 1, size)))};
-  if (reader.read(parts, frame).empty() && !is_whole(frame)) std::abort();
+  if (reader.read(parts, frame).empty() && unpack(frame).empty() && !is_whole(frame)) std::abort();
   return 0;
 }

@@ -46,6 +46,8 @@ class HeaderHandler {
     std::optional<std::int64_t> number;
     std::optional<double> time_s;
     Regime regime = Regime::unknown;
+    Encoding encoding = Encoding::raw;
+    std::optional<double> top_count;
   };
 
   explicit HeaderHandler(RegimeLabels labels) : labels_(std::move(labels)) {}
@@ -107,7 +109,17 @@ class HeaderHandler {
   }
 
  private:
-  enum class Field : std::uint8_t { other, htype, type, shape, frame, time, encoding, attributes };
+  enum class Field : std::uint8_t {
+    other,
+    htype,
+    type,
+    shape,
+    frame,
+    time,
+    encoding,
+    bits,
+    attributes
+  };
 
   static Field field_for(std::string_view key) {
     if (key == "htype") return Field::htype;
@@ -116,6 +128,7 @@ class HeaderHandler {
     if (key == "frame") return Field::frame;
     if (key == "timeStamp") return Field::time;
     if (key == "encoding") return Field::encoding;
+    if (key == "valid_bits") return Field::bits;
     return key == "ndattr" ? Field::attributes : Field::other;
   }
 
@@ -172,9 +185,12 @@ class HeaderHandler {
         if (!fields.time_s) complain("timeStamp", value, "not a number of seconds");
         break;
       case Field::encoding:
-        if (!text.empty() && text != "none" && text != "raw")
-          complain("encoding", value, "which is not supported; send raw pixels");
+        fields.encoding = from_name<Encoding>(text).value_or(Encoding::raw);
+        if (!text.empty() && text != "none" && text != name(fields.encoding))
+          complain("encoding", value,
+                   "which is not supported; send raw pixels, lz4, bslz4 or blosc");
         break;
+      case Field::bits: store_bits(value); break;
       case Field::attributes:
         if (in_label_ && (depth_ == 2 || (depth_ == 3 && in_value_))) store_regime(value);
         break;
@@ -190,6 +206,13 @@ class HeaderHandler {
                       "but shape must be a list of whole numbers above 0");
     if (fields.dimensions < 2) fields.extents[fields.dimensions] = extent;
     ++fields.dimensions;
+  }
+
+  void store_bits(const Scalar& value) {
+    const std::int64_t bits = value.kind == Scalar::number ? value.integer.value_or(0) : 0;
+    if (bits < 1 || bits > 64)
+      return complain("valid_bits", value, "not a whole number from 1 to 64");
+    fields.top_count = std::ldexp(1, static_cast<int>(bits)) - 1;
   }
 
   void store_regime(const Scalar& value) {
@@ -254,7 +277,7 @@ WireReader::~WireReader() = default;
 WireReader::WireReader(WireReader&&) noexcept = default;
 WireReader& WireReader::operator=(WireReader&&) noexcept = default;
 
-std::string_view WireReader::read(std::span<const Bytes> parts, Frame& frame) {
+std::string_view WireReader::read(std::span<const Bytes> parts, WireFrame& frame) {
   HeaderHandler& handler = parser_->handler();
   frame.number.reset();
   std::string& problem = handler.problem;
@@ -290,13 +313,18 @@ std::string_view WireReader::read(std::span<const Bytes> parts, Frame& frame) {
                 : fields.reversed      ? Shape::image(second, first)
                                        : Shape::image(first, second);
   frame.type = *fields.type;
-  frame.pixels = parts[1];
+  frame.encoding = fields.encoding;
+  const bool is_raw = fields.encoding == Encoding::raw;
+  frame.pixels = is_raw ? parts[1] : Bytes();
+  frame.packed = is_raw ? Bytes() : parts[1];
+  frame.top_count = is_integer(frame.type) ? fields.top_count : std::nullopt;
   frame.regime = fields.regime;
   frame.time_s = fields.time_s;
   const size_t needed = frame.shape.size() * pixel_size(frame.type);
-  if (std::max({first, second, needed, parts[1].size()}) > max_frame_bytes)
+  // What does not compress grows a little.
+  if (std::max({first, second, needed, parts[1].size() / (is_raw ? 1 : 2)}) > max_frame_bytes)
     return "the frame is over the limit of 64 MiB";
-  if (needed != parts[1].size()) {
+  if (is_raw && needed != parts[1].size()) {
     return problem = fmt::format("shape {} of {} needs {} bytes, but the payload has {}",
                                  describe(frame.shape), name(frame.type), needed, parts[1].size());
   }

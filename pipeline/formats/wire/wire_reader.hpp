@@ -4,8 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "pipeline/formats/text.hpp"
-#include "pipeline/frame.hpp"
+#include "pipeline/formats/wire/wire_frame.hpp"
 
 namespace abeld {
 
@@ -29,7 +28,7 @@ class WireReader {
 
   /// Returns what is wrong with the message, or nothing. The text lasts until the next call.
   /// `frame.number` is set whenever it could be read, even from a bad message.
-  [[nodiscard]] std::string_view read(std::span<const Bytes> parts, Frame& frame);
+  [[nodiscard]] std::string_view read(std::span<const Bytes> parts, WireFrame& frame);
 
  private:
   struct Parser;

@@ -15,7 +15,7 @@ using namespace abeld;
 namespace {
 
 struct Decoded {
-  Frame frame;
+  WireFrame frame;
   std::string problem;
 };
 
@@ -118,7 +118,8 @@ TEST_CASE("a bad header is refused with its cause") {
       {R"({"type":"uint8","shape":[-2,-2]})", "whole numbers above 0"},
       {R"({"type":"uint8","shape":4})", "must be a list"},
       {R"({"type":"uint8","shape":[4611686018427387905,4]})", "64 MiB"},
-      {R"({"type":"uint8","shape":[4],"encoding":"blosc"})", "\"blosc\", which is not supported"},
+      {R"({"type":"uint8","shape":[4],"encoding":"jpeg"})", "\"jpeg\", which is not supported"},
+      {R"({"type":"uint8","shape":[4],"valid_bits":0})", "valid_bits is"},
       {R"({"type":"uint8","shape":[4],"htype":"image-2.0"})", "image-2.0"},
       {R"({"type":"uint8","shape":[4],"frame":"7"})", "frame is"},
       {R"({"type":"uint8","shape":[4],"timeStamp":1e999})", "timeStamp"},
@@ -182,7 +183,7 @@ TEST_CASE("reading and writing headers allocates nothing") {
                       .alpha = 0.1};
   WireReader reader;
   ResultHeaderWriter writer;
-  Frame frame;
+  WireFrame frame;
   writer.write(result, 0);
   const std::size_t before = test::allocations();
   const bool good = reader.read(parts, frame).empty() && !writer.write(result, 1).empty();
