@@ -29,10 +29,12 @@ void drop_last_column(Shot& shot) {
 
 }  // namespace
 
-Transmitter::Transmitter(const Settings& settings, const PipelineSettings& daemon, double epoch_s)
+Transmitter::Transmitter(const Settings& settings, const PipelineSettings& daemon, double epoch_s,
+                         RegimeLabels words)
     : faults_(settings.faults),
       labels_(settings.labels.value_or(
           daemon.pairing.regime_from == RegimeSource::attribute ? Labels::regime : Labels::none)),
+      words_(settings.labels == Labels::regime ? RegimeLabels{} : std::move(words)),
       epoch_s_(epoch_s),
       passive_epoch_s_(settings.passive_epoch_s),
       stamp_step_s_(settings.stamp_step_s),
@@ -59,7 +61,7 @@ Packet Transmitter::encode(const Shot& shot, std::int64_t number) const {
                                    : shot.label == Regime::active ? "1"
                                                                   : "0");
   } else if (labels_ == Labels::regime || is_calibration) {
-    attributes = "\"regime\":" + word;
+    attributes = regime_attribute(words_, shot.label);
   }
   return {{frame_header(frame, attributes), shot.pixels}, shot.label == Regime::passive};
 }

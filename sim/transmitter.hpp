@@ -4,6 +4,7 @@
 #include <optional>
 #include <random>
 
+#include "pipeline/formats/wire/wire_reader.hpp"
 #include "sim/simulator.hpp"
 
 namespace abeld::sim {
@@ -24,7 +25,8 @@ struct Transmission {
 class Transmitter {
  public:
   /// Time stamps are `epoch_s` after the shots' own times.
-  Transmitter(const Settings& settings, const PipelineSettings& daemon, double epoch_s);
+  Transmitter(const Settings& settings, const PipelineSettings& daemon, double epoch_s,
+              RegimeLabels words = {});
 
   Transmission send(Shot shot);
   /// The packets still held back by a fault.
@@ -40,6 +42,7 @@ class Transmitter {
 
   FaultSettings faults_;
   Labels labels_;
+  RegimeLabels words_;
   double epoch_s_;
   double passive_epoch_s_;
   double stamp_step_s_;

@@ -52,7 +52,7 @@ SimStream::SimStream(net::Context& context, const Settings& settings, const std:
       stop_(stop),
       epoch_s_(std::floor(static_cast<double>(unix_time_ns()) / 1e9)),
       simulator_(settings.sim, settings.pipeline),
-      transmitter_(settings.sim, settings.pipeline, epoch_s_),
+      transmitter_(settings.sim, settings.pipeline, epoch_s_, settings.labels),
       geometry_(fitted_geometry(settings.pipeline, simulator_.rig().shape())),
       sockets_(context, settings.service.input, false,
                geometry_.shape.size() * pixel_size(settings.sim.pixel_type), stop) {

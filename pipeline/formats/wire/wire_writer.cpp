@@ -57,11 +57,25 @@ bool has_plain_heights(const Result& result) {
 
 }  // namespace
 
-std::string frame_header(const Frame& frame, std::string_view attributes) {
+std::string frame_header(const Frame& frame, std::string_view attributes,
+                         std::optional<unsigned> valid_bits) {
   std::string text = opening(frame.type, frame.shape, 1);
   if (frame.number) append_member(text, "frame", *frame.number);
   if (frame.time_s) append_member(text, "timeStamp", *frame.time_s);
+  if (valid_bits) append_member(text, "valid_bits", *valid_bits);
   return text.append(",\"ndattr\":{").append(attributes).append("}}");
+}
+
+std::string regime_attribute(const RegimeLabels& labels, Regime regime) {
+  const auto label =
+      std::ranges::find(labels.values, regime, [](const auto& each) { return each.second; });
+  const std::string_view value = label != labels.values.end() ? label->first : name(regime);
+  std::string text;
+  append_quoted(text, labels.attribute);
+  text += ':';
+  if (value == "0" || value == "1") return text.append(value);
+  append_quoted(text, value);
+  return text;
 }
 
 void ResultHeaderWriter::describe_layout(const Result& result) {

@@ -3,12 +3,17 @@
 #include <string>
 #include <vector>
 
+#include "pipeline/formats/wire/wire_reader.hpp"
 #include "pipeline/result.hpp"
 
 namespace abeld {
 
 /// The array-1.0 header of a detector's frame. `attributes` are the members of ndattr, as JSON.
-std::string frame_header(const Frame& frame, std::string_view attributes);
+std::string frame_header(const Frame& frame, std::string_view attributes,
+                         std::optional<unsigned> valid_bits = {});
+
+/// The member of ndattr that a reader with these labels takes for this regime.
+std::string regime_attribute(const RegimeLabels& labels, Regime regime);
 
 /// Writes the headers of results, each under 1,024 bytes. What stays the same from one result to
 /// the next is formatted once, so a header costs no allocation.
