@@ -74,6 +74,8 @@ struct Settings {
   bool lit_reference = false;
   double stamp_step_s = 0;
   double passive_epoch_s = 0;
+  bool lit = true;
+  std::size_t loop = 0;  ///< Of the fake camera; 0: never.
 };
 
 }  // namespace abeld::sim

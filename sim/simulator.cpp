@@ -13,7 +13,8 @@ Frame Shot::frame() const {
 }
 
 Simulator::Simulator(const Settings& settings, const PipelineSettings& daemon)
-    : settings_(settings),
+    : flame_is_lit(settings.lit),
+      settings_(settings),
       chopped_(daemon.pairing.mode != PairingMode::none),
       rig_(settings, daemon),
       detector_(settings, daemon.detector, rig_.shape().size()),
@@ -29,6 +30,8 @@ Simulator::Simulator(const Settings& settings, const PipelineSettings& daemon)
 }
 
 const std::vector<Ray>& Simulator::rays() {
+  if (!flame_is_lit)
+    return latest_ = std::vector<Ray>(light_.size(), {.transmittance = 1, .radiance = 0});
   if (remembered_.empty()) return latest_ = rig_.rays(index_);
   std::vector<Ray>& slot = remembered_[index_ % remembered_.size()];
   if (slot.empty()) slot = rig_.rays(index_);
@@ -45,7 +48,7 @@ void Simulator::light_flame(Shot& shot) {
     shot.regime = Regime::unknown;
   }
   const double drift = std::sin(2 * std::numbers::pi * shot.time_s / settings_.drift_period_s);
-  const double source = opening * (1 + settings_.source_drift * drift);
+  const double source = source_is_on ? opening * (1 + settings_.source_drift * drift) : 0;
   // A rig without a chopper has a filter, or a source so bright that the flame's light is nothing.
   const double emission = chopped_ ? rig_.counts_per_radiance() : 0;
   const std::vector<Ray>& through = rays();

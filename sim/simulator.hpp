@@ -32,6 +32,9 @@ class Simulator {
 
   [[nodiscard]] const Rig& rig() const { return rig_; }
 
+  bool flame_is_lit;  ///< These two may be changed between shots.
+  bool source_is_on = true;
+
  private:
   const std::vector<Ray>& rays();
   void light_flame(Shot& shot);

@@ -17,20 +17,22 @@ namespace json = boost::json;
 using namespace std::chrono_literals;
 
 Command parse_words(std::vector<std::string> words) {
-  if (words.size() >= 2 && words[0] == "record") {
-    words[1] = "record-" + words[1];
+  if (words.size() >= 2 && (words[0] == "record" || words[0] == "flame" || words[0] == "source")) {
+    words[1] = words[0] + '-' + words[1];
     words.erase(words.begin());
   }
   Command command{words[0]};
   const bool captures = command.name == "reference" || command.name == "dark";
   const bool has_argument = captures || command.name == "record-start";
   constexpr auto plain =
-      abeld::words("status", "reload", "record-stop", "cancel", "undo", "forget", "reset", "stop");
+      abeld::words("status", "reload", "record-stop", "cancel", "undo", "forget", "reset", "stop",
+                   "page", "flame-on", "flame-off", "source-on", "source-off");
   if ((!has_argument && std::ranges::count(plain, command.name) == 0) ||
       words.size() > (has_argument ? 2 : 1)) {
     throw InputError(
         "ctl takes status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
-        "cancel, undo, forget, reset or stop");
+        "cancel, undo, forget, reset, page or stop; or for a simulator, flame on|off or source "
+        "on|off");
   }
   if (words.size() == 1) return command;
   const std::string& argument = words[1];
@@ -43,18 +45,19 @@ Command parse_words(std::vector<std::string> words) {
   return command;
 }
 
-/// With no settings at all, the daemon meant is the default one, or else the only one.
-std::string find_daemon(const Settings& settings, bool has_settings) {
-  std::string address = default_control_address(settings.service.output.endpoint.address);
-  if (has_settings || net::SocketFileLock::is_held(net::socket_file(address))) return address;
+/// With no settings at all, the one meant is the default one, or else the only one of its kind.
+std::string find_running(const std::string& address, const char* kind, bool has_settings) {
+  const std::filesystem::path file = net::socket_file(address);
+  if (has_settings || net::SocketFileLock::is_held(file)) return address;
   std::vector<std::string> running;
   for (const auto& entry : std::filesystem::directory_iterator(private_socket_folder())) {
-    if (entry.is_socket() && net::SocketFileLock::is_held(entry))
+    if (entry.is_socket() && entry.path().extension() == file.extension() &&
+        net::SocketFileLock::is_held(entry))
       running.push_back("ipc://" + entry.path().string());
   }
   if (running.size() > 1)
-    throw InputError(fmt::format(
-        "{} daemons are running; say which with its settings file, as -c FILE", running.size()));
+    throw InputError(fmt::format("{} {}s are running; say which with its settings file, as -c FILE",
+                                 running.size(), kind));
   return running.empty() ? address : running[0];
 }
 
@@ -124,7 +127,8 @@ void wait_until_done(Client& client, const Command& command, double timeout_s) {
 /// Only what says where the daemon is matters here: judging the rest is for a reload.
 SettingsDocument read_addresses(const std::string& file) {
   try {
-    return SettingsOptions{file}.read().only({"control.", "output.endpoint", "security."});
+    return SettingsOptions{file}.read().only(
+        {"control.", "input.endpoint", "output.endpoint", "security."});
   } catch (const InputError& error) {
     throw InputError(
         std::string(error.what()) +
@@ -140,8 +144,16 @@ void ctl(const CtlOptions& options) {
   document.add(SettingsOptions{"", options.assignments}.read());
   const Settings settings = parse_settings(document);
   net::Endpoint endpoint = settings.service.control;
-  if (endpoint.address.empty())
-    endpoint.address = find_daemon(settings, !options.file.empty() || !options.assignments.empty());
+  const bool has_settings = !options.file.empty() || !options.assignments.empty();
+  if (command.name.starts_with("flame-") || command.name.starts_with("source-")) {
+    endpoint = {find_running(simulator_address(settings.service.input.endpoint.address),
+                             "simulator", has_settings)};
+    if (!net::SocketFileLock::is_held(net::socket_file(endpoint.address)))
+      throw std::runtime_error("no simulator or fake camera is running with these settings");
+  } else if (endpoint.address.empty()) {
+    endpoint.address = find_running(
+        default_control_address(settings.service.output.endpoint.address), "daemon", has_settings);
+  }
   replace_all(endpoint.address, "tcp://*:", "tcp://127.0.0.1:");
 
   with_origins(document, [&] {

@@ -40,16 +40,24 @@ bool Sender::ready(short events) {
 }
 
 void Sender::wait_for_peer() {
-  while (!stop_) {
-    if (options_.push ? ready(ZMQ_POLLOUT) : ready(ZMQ_POLLIN) && has_new_subscriber()) return;
-  }
+  while (!stop_ && !has_peer()) ready(options_.push ? ZMQ_POLLOUT : ZMQ_POLLIN);
 }
 
 bool Sender::has_new_subscriber() {
-  bool subscribed = false;
-  for (Message message; !options_.push && message.receive(socket_);)
-    subscribed |= as_text(message[0]).starts_with('\1');
-  return subscribed;
+  bool is_new = false;
+  // The end of a subscription is passed on only when it was the last.
+  for (Message message; !options_.push && message.receive(socket_);) {
+    subscribed_ = as_text(message[0]).starts_with('\1');
+    is_new |= subscribed_;
+  }
+  return is_new;
+}
+
+bool Sender::has_peer() {
+  if (options_.push)
+    return (uninterrupted([this] { return socket_.get(zmq::sockopt::events); }) & ZMQ_POLLOUT) != 0;
+  has_new_subscriber();
+  return subscribed_;
 }
 
 bool Sender::send(std::span<const Bytes> parts) {

@@ -6,8 +6,8 @@
 
 namespace abeld::net {
 
-/// The sending end of a frame stream, for the simulator and replay. Its calls block, until `stop`
-/// is set.
+/// The sending end of a frame stream, for cameras, the simulator and replay. Its calls block, until
+/// `stop` is set.
 class Sender {
  public:
   struct Options {
@@ -25,6 +25,8 @@ class Sender {
   void wait_for_peer();
   /// Whether someone has subscribed since the last call.
   bool has_new_subscriber();
+  /// Whether anyone would get a message now. With PUSH, that also takes room for it.
+  bool has_peer();
   /// False if it was stopped first.
   bool send(std::span<const Bytes> parts);
 
@@ -38,6 +40,7 @@ class Sender {
   zmq::socket_t socket_;
   std::string address_;
   Options options_;
+  bool subscribed_ = false;
   const std::atomic<bool>& stop_;
 };
 

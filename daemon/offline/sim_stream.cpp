@@ -31,7 +31,8 @@ RayGeometry fitted_geometry(const PipelineSettings& settings, Shape shape) {
 
 CameraSockets::CameraSockets(net::Context& context, const IntakeSettings& input, bool lossless,
                              std::size_t message_bytes, const std::atomic<bool>& stop)
-    : main_(context, input.endpoint, sender_options(input, lossless, message_bytes), stop) {
+    : main_(context, input.endpoint, sender_options(input, lossless, message_bytes), stop),
+      name_(input.endpoint.address.ends_with('*') ? main_.address() : input.endpoint.address) {
   if (!input.passive_endpoint.empty())
     passive_.emplace(context, input.passive(), sender_options(input, lossless, message_bytes),
                      stop);
@@ -55,7 +56,8 @@ SimStream::SimStream(net::Context& context, const Settings& settings, const std:
       transmitter_(settings.sim, settings.pipeline, epoch_s_, settings.labels),
       geometry_(fitted_geometry(settings.pipeline, simulator_.rig().shape())),
       sockets_(context, settings.service.input, false,
-               geometry_.shape.size() * pixel_size(settings.sim.pixel_type), stop) {
+               geometry_.shape.size() * pixel_size(settings.sim.pixel_type), stop),
+      switches_(sockets_.name(), settings.sim.lit) {
   if (settings.truth_endpoint.empty()) return;
   const std::size_t bytes = geometry_.profiles * geometry_.result_mesh.size() * sizeof(double);
   truth_.emplace(context, net::Endpoint{settings.truth_endpoint},
@@ -63,6 +65,8 @@ SimStream::SimStream(net::Context& context, const Settings& settings, const std:
 }
 
 std::vector<double> SimStream::truth(Plane plane, double time_s, std::size_t profile) const {
+  if (!switches_.is_lit())
+    return std::vector<double>(geometry_.result_mesh.size(), plane == Plane::k ? 0 : NAN);
   const sim::Rig& rig = simulator_.rig();
   const double row = geometry_.height_of(profile) + static_cast<double>(geometry_.rows - 1) / 2;
   return rig.truth(plane, std::llround((time_s - epoch_s_) / rig.time_s(1)), row,
@@ -105,6 +109,7 @@ void SimStream::run(std::optional<double> limit_s) {
        ++frames_) {
     // A daemon that has just started, or restarted, has no I0 yet.
     if (sockets_.has_new_subscriber()) simulator_.calibrate();
+    switches_.apply(simulator_);
     sim::Shot shot = simulator_.next();
     const bool is_active = shot.regime == Regime::active;
     const double time_s = epoch_s_ + shot.time_s;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "daemon/net/sender.hpp"
+#include "daemon/offline/sim_switches.hpp"
 #include "daemon/settings/settings.hpp"
 #include "pipeline/rays/geometry.hpp"
 #include "sim/transmitter.hpp"
@@ -15,6 +16,9 @@ class CameraSockets {
 
   void wait_for_peers();
   bool has_new_subscriber() { return main_.has_new_subscriber(); }
+  bool has_peers() { return main_.has_peer() && (!passive_ || passive_->has_peer()); }
+  /// `input.endpoint` as the settings have it, unless its port is a wildcard.
+  [[nodiscard]] const std::string& name() const { return name_; }
   bool send(std::span<const Bytes> parts, bool passive) {
     return (passive && passive_ ? *passive_ : main_).send(parts);
   }
@@ -24,6 +28,7 @@ class CameraSockets {
  private:
   net::Sender main_;
   std::optional<net::Sender> passive_;
+  std::string name_;
 };
 
 /// The simulator on its sockets, keeping its pace.
@@ -53,6 +58,7 @@ class SimStream {
   sim::Transmitter transmitter_;
   RayGeometry geometry_;
   CameraSockets sockets_;
+  SimSwitches switches_;
   std::optional<net::Sender> truth_;
   std::uint64_t frames_ = 0;
   std::uint64_t messages_ = 0;

@@ -53,6 +53,10 @@ std::string default_control_address(const std::string& output_address) {
   return "ipc://" + (private_socket_folder() / (instance_name(output_address) + ".sock")).string();
 }
 
+std::string simulator_address(const std::string& input_address) {
+  return "ipc://" + (private_socket_folder() / (instance_name(input_address) + ".sim")).string();
+}
+
 CalibrationStore::CalibrationStore(const std::string& directory, const std::string& output_address)
     : path_((directory.empty() ? default_state_directory() : fs::path(directory)) /
             (instance_name(output_address) + ".calibration")) {}

@@ -12,6 +12,8 @@ namespace abeld {
 /// A folder for control sockets that only this user can enter. Throws if someone else made it.
 std::filesystem::path private_socket_folder();
 std::string default_control_address(const std::string& output_address);
+/// Of the simulator that feeds this input. Its name ends in ".sim", and a daemon's in ".sock".
+std::string simulator_address(const std::string& input_address);
 
 /// Reference and dark frames, with the checksums of the files that were in force at the time.
 struct KeptCalibration {
