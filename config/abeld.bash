@@ -13,7 +13,7 @@ _abeld() {
   [ "$word" != = ] || word=
   [ "$before" != = ] || before=${COMP_WORDS[COMP_CWORD - 2]}
   case $COMP_CWORD,$before,$word in
-    1,*) choices="demo run sim invert replay ctl check keygen --help --version" ;;
+    1,*) choices="demo run grab sim invert replay ctl check keygen --help --version" ;;
     *,--set,*)
       choices=$(_abeld_keys "${COMP_WORDS[0]}")
       compopt -o nospace 2>/dev/null
@@ -23,7 +23,8 @@ _abeld() {
     *,--channel,*) choices="red green blue" ;;
     *,--decimal,*) choices="point comma" ;;
     *,*,-*) choices=$("${COMP_WORDS[0]}" "$verb" --help 2>/dev/null | grep -oE -- '--[a-z]+' | sort -u) ;;
-    *,ctl,*) choices="status reload record reference dark cancel undo forget reset stop" ;;
+    *,ctl,*) choices="status reload record reference dark cancel undo forget reset page stop flame source" ;;
+    *,flame,* | *,source,*) choices="on off" ;;
     *,record,*) choices="start stop" ;;
     *) choices= ;;
   esac

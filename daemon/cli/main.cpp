@@ -99,11 +99,38 @@ void add_replay(CLI::App& app) {
       ->needs(output);
 }
 
+void add_grab(CLI::App& app) {
+  const auto [verb, options] =
+      add_verb(app, "grab", "Send a camera's or a pipe's frames to the daemon", grab_frames);
+  CLI::Option* camera =
+      verb->add_option("--camera", options->camera,
+                       "A GigE Vision or USB3 Vision camera, or fake (grab.camera)")
+          ->type_name("ID");
+  verb->add_flag("--list", options->list, "Look for cameras, and print their IDs");
+  CLI::Option* pipe =
+      verb->add_flag("--stdin", options->from_stdin, "Read raw little-endian frames")
+          ->excludes(camera);
+  pipe->needs(verb->add_option("--shape", options->shape, "Their size")
+                  ->type_name("ROWSxCOLUMNS")
+                  ->needs(pipe));
+  pipe->needs(verb->add_option("--type", options->type, "Their pixel type, such as uint16")
+                  ->type_name("TYPE")
+                  ->needs(pipe));
+  verb->add_option_function<double>(
+          "--rate", [rate = &options->rate_hz](double hz) { *rate = hz; },
+          "Send and stamp them at this rate, as for a video file")
+      ->check(CLI::Range(1e-3, 1e7).description(""))
+      ->type_name("HZ")
+      ->needs(pipe);
+  add_seconds(*verb, "--seconds", options->seconds, "Stop after this long");
+}
+
 void add_ctl(CLI::App& app) {
   const auto [verb, options] = add_verb(app, "ctl", "Talk to a running daemon", ctl);
   verb->add_option("COMMAND", options->words,
                    "status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
-                   "cancel, undo, forget, reset or stop")
+                   "cancel, undo, forget, reset, page or stop; for a simulator, flame on|off or "
+                   "source on|off")
       ->required();
   verb->add_flag("--json", options->json, "Print the reply as JSON");
   verb->add_option("--timeout", options->timeout_s, "Seconds to wait for the daemon (5)")
@@ -143,6 +170,7 @@ int dispatch(int argc, char** argv) {
   demo_verb->add_flag("--camera", demo_options->camera,
                       "Simulate a camera in place of a line array");
   add_verb(app, "run", "Run the daemon", run);
+  add_grab(app);
   const auto [sim_verb, sim_options] = add_verb(app, "sim", "Run the simulated detector", simulate);
   add_seconds(*sim_verb, "--seconds", sim_options->seconds, "Stop after this long");
   add_invert(app);
@@ -160,10 +188,8 @@ int dispatch(int argc, char** argv) {
 
   try {
     app.parse(argc, argv);
-  } catch (const CLI::ExtrasError& error) {
-    point_to_settings(app);
-    return app.exit(error) == 0 ? 0 : bad_input;
   } catch (const CLI::ParseError& error) {
+    if (dynamic_cast<const CLI::ExtrasError*>(&error) != nullptr) point_to_settings(app);
     return app.exit(error) == 0 ? 0 : bad_input;
   }
   if (!app.get_subcommands().empty()) return 0;

@@ -19,6 +19,16 @@ struct SimOptions : SettingsOptions {
 };
 void simulate(const SimOptions& options);
 
+struct GrabOptions : SimOptions {
+  std::string camera;
+  bool list = false;
+  bool from_stdin = false;
+  std::string shape;
+  std::string type;
+  std::optional<double> rate_hz;
+};
+void grab_frames(const GrabOptions& options);
+
 struct DemoOptions : SimOptions {
   bool camera = false;
 };

@@ -273,17 +273,30 @@ void add_operations(KeyList& list, Settings& s) {
   list.needs_restart = false;
 }
 
+void add_grab(KeyList& list, GrabSettings& grab) {
+  list.section("grab");
+  list.add("camera", grab.camera);
+  list.add("features", grab.features);
+  list.add("bit_depth", grab.bit_depth, 1, 64);
+  list.add("line_scan", grab.line_scan);
+  list.add("regime_line", grab.regime_line, 0, 62);
+  list.add("active_high", grab.active_high);
+  list.add("buffer_mb", grab.buffer_mb, 0.01, 65536);
+}
+
 void add_simulator(KeyList& list, Settings& s) {
   sim::Settings& sim = s.sim;
   list.section("sim");
   list.add("seed", sim.seed);
   list.add("rate_hz", sim.rate_hz, 0, 1e7);
   list.add("frames", sim.frames);
+  list.add("loop", sim.loop, 0, 1000);
   list.add("first_frame", sim.first_frame, INT32_MIN, INT32_MAX);
   list.add("columns", sim.columns, 3, 65536);
   list.add("rows", sim.rows, 0, 65536);
   list.add("pixel_type", sim.pixel_type);
   list.add("flame", sim.flame);
+  list.add("lit", sim.lit);
   list.add("radius", sim.radius, 1e-30, 1e30);
   list.add("optical_depth", sim.optical_depth, 0, 50);
   list.add("temperature_k", sim.temperature_k, 1, 1e5);
@@ -336,6 +349,7 @@ std::vector<Key> keys_of(Settings& settings) {
   add_mesh(list, settings.pipeline.mesh);
   add_inversion(list, settings);
   add_operations(list, settings);
+  add_grab(list, settings.grab);
   add_simulator(list, settings);
   return std::move(list.keys);
 }

@@ -3,6 +3,7 @@
 #include "daemon/base/log.hpp"
 #include "daemon/service/configuration.hpp"
 #include "daemon/settings/document.hpp"
+#include "daemon/settings/grab.hpp"
 #include "daemon/settings/presets.hpp"
 #include "daemon/web/settings.hpp"
 #include "pipeline/formats/images/pages.hpp"
@@ -28,6 +29,7 @@ struct Settings {
   std::string key_file;
   LogSettings log;
   web::Settings web;
+  GrabSettings grab;
   sim::Settings sim;
   std::string truth_endpoint;
 };

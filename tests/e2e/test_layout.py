@@ -9,7 +9,8 @@ from support.processes import ROOT
 pytestmark = pytest.mark.release_only
 
 PIPELINE = ["base", "abel", "stream", "rays", "planes", "plan", "engine", "formats"]
-DAEMON = ["base", "net", "recording", "service", "web", "settings", "batch", "offline", "cli"]
+DAEMON = ["base", "net", "recording", "service", "web", "settings", "batch", "offline"]
+DAEMON += ["grab", "cli", "python"]
 ORDER = [f"pipeline/{name}/" for name in PIPELINE] + ["sim/"]
 ORDER += [f"daemon/{name}/" for name in DAEMON]
 
