@@ -75,6 +75,7 @@ Device FakeCamera::open() {
   device_ = device.get();
   fake_ = arv_fake_device_get_fake_camera(ARV_FAKE_DEVICE(device_));
   true_height_.reset();
+  number_ = std::max<std::int64_t>(settings_.sim.first_frame, 0);
   const double rate_hz = settings_.sim.rate_hz > 0 ? settings_.sim.rate_hz : 1000;
   const size_t most_rows = sensor_.is_line ? 256 : sensor_.rows;
   for (const auto& [address, value] : std::initializer_list<std::pair<guint32, size_t>>{
@@ -142,10 +143,9 @@ const sim::Shot& FakeCamera::next_shot(const PixelFormat& format) {
 void FakeCamera::fill(ArvBuffer* buffer, const PixelFormat& format) {
   if (strikes(settings_.sim.faults.lost)) {
     next_shot(format);
-    ++skipped_;
+    ++number_;
   }
-  arv_buffer_set_frame_id(buffer,
-                          (arv_buffer_get_frame_id(buffer) - 1 + skipped_) % UINT16_MAX + 1);
+  arv_buffer_set_frame_id(buffer, number_++ % UINT16_MAX + 1);  // As GigE Vision counts.
 
   const size_t rows = read(ARV_FAKE_CAMERA_REGISTER_HEIGHT);
   const size_t columns = read(ARV_FAKE_CAMERA_REGISTER_WIDTH);
@@ -178,7 +178,7 @@ void FakeCamera::after_buffer() {
   if (true_height_) {
     arv_fake_camera_write_register(fake_, ARV_FAKE_CAMERA_REGISTER_HEIGHT, *true_height_);
     true_height_.reset();
-    ++skipped_;
+    ++number_;
   } else if (strikes(settings_.sim.faults.torn)) {
     true_height_ = read(ARV_FAKE_CAMERA_REGISTER_HEIGHT);
     arv_fake_camera_write_register(fake_, ARV_FAKE_CAMERA_REGISTER_HEIGHT, 2 * *true_height_ + 16);

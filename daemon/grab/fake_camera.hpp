@@ -34,7 +34,7 @@ class FakeCamera {
   std::vector<sim::Shot> shots_;  ///< The last, or with `sim.loop` all.
   std::uint64_t taken_ = 0;
   std::mt19937_64 random_;
-  std::uint64_t skipped_ = 0;
+  std::uint64_t number_ = 0;
   std::optional<std::uint32_t> true_height_;  ///< While the next buffer is made to fail.
 };
 

@@ -12,7 +12,7 @@ Backlog::Item message(double arrival_s, std::optional<double> stamp_s = {},
                       Regime regime = Regime::active) {
   auto item = std::make_shared<Inbound>();
   item->at = at(arrival_s);
-  item->frame = {.regime = regime, .time_s = stamp_s};
+  item->frame = WireFrame{{.regime = regime, .time_s = stamp_s}};
   return item;
 }
 

@@ -1,4 +1,4 @@
-"""Frames from areaDetector's codec plugin. The codecs' own libraries pack them, called as it does."""
+"""Frames packed by the codecs' own libraries, called as areaDetector's codec plugin calls them."""
 
 import json
 
@@ -53,7 +53,8 @@ def test_a_payload_of_another_size_or_a_damaged_one_is_counted_and_skipped(lab):
     pixels = counts((64, 128), "u2")
     for encoding, pack in CODECS:
         good = pack(pixels)
-        for bad in pack(pixels[1:]), pack(np.tile(pixels, 2)), good[:-1], good[:3], good + b"x", b"":
+        misfits = pack(pixels[1:]), pack(np.tile(pixels, 2))
+        for bad in *misfits, good[:-1], good[:3], good + b"x", b"":
             send(camera, pixels, encoding, bad)
         send(camera, pixels, encoding, good)
         assert daemon.receive()[0]["ndattr"]["source_frame"] == camera.frame - 1

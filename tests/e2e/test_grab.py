@@ -114,7 +114,7 @@ def test_bad_usage_is_named(words, cause):
     assert cause in abeld("grab", *words, settings=settings, status=2).stderr
 
 
-@pytest.mark.parametrize("name", ["8", "10", "12", "14", "16", "10Packed", "12Packed", "10p", "12p", "14p"])
+@pytest.mark.parametrize("name", "8 10 12 14 16 10Packed 12Packed 10p 12p 14p".split())
 def test_each_pixel_format_gives_the_simulators_counts(lab, name):
     bits = int(name.rstrip("Packedp"))
     rig = {**STILL, "sim.rows": 7, "sim.columns": 33, "sim.gain_spread": 0.1}
@@ -133,8 +133,9 @@ def test_each_pixel_format_gives_the_simulators_counts(lab, name):
 def test_features_are_set_in_order_and_those_that_spoil_k_are_warned_of(lab):
     features = ["Width=20", "OffsetX=100", "Height=3", "TriggerSoftware", "TestBoolean=true"]
     features += ["Gamma=2.2", "ExposureAuto=Continuous", "GainAuto=Continuous", "ExposureAuto=Off"]
-    labels = {"pairing.attribute": "Shutter", "pairing.values.1": "active", "grab.active_high": False}
-    grab, receive = start_fake(lab, {**STILL, **LINE, **labels, "sim.rows": 9, "grab.features": features})
+    settings = {**STILL, **LINE, "sim.rows": 9, "grab.features": features}
+    settings |= {"pairing.attribute": "Shutter", "pairing.values.1": "active"}
+    grab, receive = start_fake(lab, {**settings, "grab.active_high": False})
     header, pixels = receive()
     assert pixels.shape == (3, 20) and header["ndattr"] == {"Shutter": 1} and pixels.max() < 15000
     assert "Gamma is 2.2" in grab.log and "GainAuto is Continuous" in grab.log
@@ -142,8 +143,8 @@ def test_features_are_set_in_order_and_those_that_spoil_k_are_warned_of(lab):
 
 
 def test_a_line_scan_cameras_blocks_are_sent_line_by_line(lab):
-    features = ["DeviceScanType=Linescan", "Height=200"]
-    settings = {**STILL, "sim.rate_hz": 20, "pairing.regime_from": "level", "grab.features": features}
+    settings = {**STILL, "sim.rate_hz": 20, "pairing.regime_from": "level"}
+    settings["grab.features"] = ["DeviceScanType=Linescan", "Height=200"]
     receive = start_fake(lab, settings)[1]
     headers, lines = zip(*(receive() for _ in range(1000)))
     assert [header["frame"] for header in headers] == list(range(1000))
@@ -156,7 +157,7 @@ def test_a_line_scan_cameras_blocks_are_sent_line_by_line(lab):
 def test_lost_and_incomplete_frames_are_counted_here_and_by_the_daemon(lab):
     settings = {**STILL, **LINE, "input.endpoint": free_endpoint(), "source.intensity": 20000}
     daemon = lab.daemon(settings)
-    faults = {"sim.faults.lost": 0.03, "sim.faults.torn": 0.03}
+    faults = {"sim.faults.lost": 0.03, "sim.faults.torn": 0.03, "sim.first_frame": 65400}
     grab = lab.start("grab", "--camera=fake", *sets({**settings, **faults}))
     daemon.wait_for_messages(400, waiting=400)  # The camera's 16-bit counter wraps on the way.
     counts = counts_of(grab)
