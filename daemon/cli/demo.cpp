@@ -6,12 +6,11 @@
 #include <future>
 
 #include "daemon/base/console.hpp"
+#include "daemon/cli/serve.hpp"
 #include "daemon/cli/terminal_plot.hpp"
 #include "daemon/cli/verbs.hpp"
 #include "daemon/offline/sim_stream.hpp"
-#include "daemon/service/service.hpp"
 #include "daemon/web/embedded.hpp"
-#include "daemon/web/server.hpp"
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/plan/plan.hpp"
 
@@ -99,20 +98,20 @@ std::string figures(const Status& status, double rate_hz, const Observer& observ
       1e6 * status.stages(Stage::invert).quantile_s(0.5), observer.error_percent());
 }
 
-std::unique_ptr<web::Server> serve(web::Settings settings, Service& service,
-                                   const SimStream& stream) {
+std::unique_ptr<web::Server> serve_demo(web::Settings settings, Service& service,
+                                        const SimStream& stream) {
   const web::Truth truth = [&stream](Plane plane, double time_s, std::size_t profile) {
     return stream.truth(plane, time_s, profile);
   };
   if (settings.listen.empty()) {
     try {
       settings.listen = "127.0.0.1:8642";
-      return std::make_unique<web::Server>(settings, service.telemetry(), service.preview(), truth);
+      return serve(settings, service, truth);
     } catch (const std::runtime_error&) {
       settings.listen = "127.0.0.1:0";
     }
   }
-  return std::make_unique<web::Server>(settings, service.telemetry(), service.preview(), truth);
+  return serve(settings, service, truth);
 }
 
 template <class Value>
@@ -133,9 +132,9 @@ void run_demo(Settings settings, std::optional<double> limit_s) {
   net::EventLoop loop;
   Service service(loop, make_configuration(settings),
                   []() -> Configuration { throw InputError("the demo's settings are fixed"); });
-  const auto server = serve(settings.web, service, stream);
+  const auto server = serve_demo(settings.web, service, stream);
   Observer observer(context, settings, service.output_address(), stream);
-  const std::string where = "live view: " + server->url();
+  const std::string where = "live view: " + server->link();
   print(where + '\n');
 
   auto serving = std::async(std::launch::async, [&] { service.run(); });

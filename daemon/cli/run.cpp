@@ -1,8 +1,7 @@
 #include <csignal>
 
+#include "daemon/cli/serve.hpp"
 #include "daemon/cli/verbs.hpp"
-#include "daemon/service/service.hpp"
-#include "daemon/web/server.hpp"
 
 namespace abeld::cli {
 
@@ -27,9 +26,7 @@ void run(const SettingsOptions& options) {
     const auto on_hangup =
         loop.on_signals({SIGHUP}, [&] { service->reload([](const std::string& /*logged*/) {}); });
     service = std::make_unique<Service>(loop, make_configuration(settings), reloader);
-    std::optional<web::Server> server;
-    if (!settings.web.listen.empty())
-      server.emplace(settings.web, service->telemetry(), service->preview());
+    const auto server = settings.web.listen.empty() ? nullptr : serve(settings.web, *service);
     service->run();
   });
 }

@@ -46,13 +46,25 @@ void Captures::refuse_while_capturing() const {
                                state().capture.left));
 }
 
-std::string Captures::start(Regime regime, std::size_t frames) {
+std::string Captures::start(Regime regime, std::size_t frames, std::optional<double> patience_s) {
   refuse_while_capturing();
   keep();
+  patience_s_ = patience_s;
+  problem_.clear();
+  headway_ = {frames, Clock::now()};
   path_.engine().capture(regime, size_ = frames);
   order_at_start_ = state().pairing.added;
   recorder_.note_change();
   return fmt::format("taking the next {} frames as {}", frames, name(regime));
+}
+
+void Captures::end_if_stuck() {
+  const std::uint64_t left = state().capture.left;
+  if (left != headway_.first || path_.is_setting_up()) headway_ = {left, Clock::now()};
+  if (left > 0 && patience_s_ && seconds(Clock::now() - headway_.second) > *patience_s_) {
+    problem_ = "no suitable frame has come, so " + cancel();
+    log(LogLevel::warning, problem_);
+  }
 }
 
 std::string Captures::cancel() {

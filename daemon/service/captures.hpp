@@ -15,7 +15,9 @@ class Captures {
   Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
            std::optional<CalibrationStore> store);
 
-  std::string start(Regime regime, std::size_t frames);
+  /// With `patience_s`, it is cancelled once no suitable frame has come for that long. Left armed,
+  /// it would later take frames with a flame in them.
+  std::string start(Regime regime, std::size_t frames, std::optional<double> patience_s);
   std::string cancel();
   std::string forget();
   std::string undo();
@@ -24,11 +26,15 @@ class Captures {
   void keep();
   /// The same once a run of labelled frames has ended or paused, and not too often.
   void keep_if_due();
+  /// Cancels a capture whose patience has run out.
+  void end_if_stuck();
   /// The engine has been given other files. They need no keeping.
   void note_files();
 
   /// What is doubtful about the reference; empty if nothing.
   [[nodiscard]] const std::string& warning() const { return warning_; }
+  /// Why the last capture was given up; empty if it was not.
+  [[nodiscard]] const std::string& problem() const { return problem_; }
 
  private:
   [[nodiscard]] const StreamState& state() const { return path_.engine().state(); }
@@ -47,9 +53,12 @@ class Captures {
   KeptCalibration kept_;
   std::optional<KeptCalibration> previous_;
   std::string warning_;
+  std::string problem_;
   std::size_t size_ = 0;               ///< Of the capture under way, in frames.
   std::uint64_t order_at_start_ = 0;   ///< Passive frames from this one on came during it.
   Regime open_run_ = Regime::unknown;  ///< Of labelled frames, which was kept before its end.
+  std::optional<double> patience_s_;
+  std::pair<std::uint64_t, Clock::time_point> headway_;  ///< The frames left, and since when.
   std::uint64_t revision_seen_ = 0;
   Clock::time_point quiet_until_;
   Background background_;

@@ -9,6 +9,7 @@ struct Command {
   std::string name;
   std::size_t frames = 16;
   std::string directory;
+  bool from_page = false;  ///< Nobody waits to cancel its capture, and it names no folder.
 
   [[nodiscard]] std::string json() const;
 };

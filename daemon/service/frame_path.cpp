@@ -131,7 +131,11 @@ void FramePath::deliver(const Result& result) {
 
 void FramePath::describe(Condition& condition) const {
   condition.waiting += engine_->waiting();
-  condition.left_to_capture = engine_->state().capture.left;
+  const StreamState& state = engine_->state();
+  condition.left_to_capture = state.capture.left;
+  condition.capturing = state.capture.regime;
+  condition.reference_frames = state.calibration.reference.count;
+  condition.dark_frames = state.calibration.dark.count;
   if (const std::optional<Shape> shape = set_up_.shape())
     condition.setting_up = abeld::describe(*shape);
   ledger_.describe(condition);

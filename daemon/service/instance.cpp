@@ -25,14 +25,15 @@ std::string instance_name(const std::string& output_address) {
   return "tcp-" + name;
 }
 
-fs::path default_state_directory() {
+}  // namespace
+
+fs::path state_directory(const std::string& setting) {
+  if (!setting.empty()) return setting;
   if (const char* given = std::getenv("STATE_DIRECTORY")) return given;
   if (const char* given = std::getenv("XDG_STATE_HOME")) return fs::path(given) / "abeld";
   const char* home = std::getenv("HOME");
   return fs::path(home != nullptr ? home : ".") / ".local/state/abeld";
 }
-
-}  // namespace
 
 // Not $XDG_RUNTIME_DIR, which is removed at logout while the daemon goes on.
 fs::path private_socket_folder() {
@@ -58,8 +59,7 @@ std::string simulator_address(const std::string& input_address) {
 }
 
 CalibrationStore::CalibrationStore(const std::string& directory, const std::string& output_address)
-    : path_((directory.empty() ? default_state_directory() : fs::path(directory)) /
-            (instance_name(output_address) + ".calibration")) {}
+    : path_(state_directory(directory) / (instance_name(output_address) + ".calibration")) {}
 
 CalibrationStore CalibrationStore::previous() const {
   CalibrationStore other = *this;

@@ -15,6 +15,9 @@ std::string default_control_address(const std::string& output_address);
 /// Of the simulator that feeds this input. Its name ends in ".sim", and a daemon's in ".sock".
 std::string simulator_address(const std::string& input_address);
 
+/// `state.directory`, or if that is empty the user's own: $STATE_DIRECTORY, or as XDG has it.
+std::filesystem::path state_directory(const std::string& setting);
+
 /// Reference and dark frames, with the checksums of the files that were in force at the time.
 struct KeptCalibration {
   StreamState state;
@@ -24,7 +27,7 @@ struct KeptCalibration {
 /// Reference and dark frames from the stream, kept across restarts.
 class CalibrationStore {
  public:
-  /// An empty directory stands for the user's own: $STATE_DIRECTORY, or as XDG has it.
+  /// `directory` is the setting `state.directory`.
   CalibrationStore(const std::string& directory, const std::string& output_address);
 
   /// The store for the calibration that this one's replaced.

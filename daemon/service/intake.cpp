@@ -10,8 +10,10 @@ namespace abeld {
 constexpr int most_rounds = 4096;
 
 Intake::Intake(net::Context& context, net::EventLoop& loop, const IntakeSettings& settings,
-               RegimeLabels labels, Telemetry& telemetry, const net::Link::Listener& listener)
+               RegimeLabels labels, Telemetry& telemetry, Preview& preview,
+               const net::Link::Listener& listener)
     : telemetry_(telemetry),
+      preview_(preview),
       backlog_(settings),
       reader_(std::move(labels)),
       numbers_{FrameNumbers(!settings.passive_endpoint.empty()), FrameNumbers(true)} {
@@ -61,6 +63,10 @@ bool Intake::receive_round() {
     telemetry_.stages(Stage::decode).add(Clock::now() - spare_->at);
     telemetry_.tallies(Tally::received).add();
     count_number(*spare_);
+    if (preview_.wants_raw() && spare_->problem.empty()) {
+      (raw_.frames.at(raw_.count++ % 2) = spare_->frame).owner = spare_;
+      raw_.at = spare_->at;
+    }
     backlog_.push(std::exchange(spare_, nullptr));
     any = true;
   }
@@ -91,6 +97,11 @@ void Intake::count_number(const Inbound& inbound) {
   if (step.kind == FrameNumbers::Kind::late) telemetry_.tallies(Tally::frames_late).add();
   if (step.kind == FrameNumbers::Kind::repeated) telemetry_.tallies(Tally::frames_repeated).add();
   if (step.kind == FrameNumbers::Kind::restart) telemetry_.tallies(Tally::camera_restarts).add();
+}
+
+void Intake::show_raw(std::shared_ptr<const PipelineSettings> settings) {
+  raw_.settings = std::move(settings);
+  preview_.offer(raw_);
 }
 
 void Intake::describe(Condition& condition) const {

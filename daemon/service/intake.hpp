@@ -3,6 +3,7 @@
 #include "daemon/net/link.hpp"
 #include "daemon/service/backlog.hpp"
 #include "daemon/service/frame_numbers.hpp"
+#include "daemon/service/preview.hpp"
 #include "daemon/service/telemetry.hpp"
 
 namespace abeld {
@@ -14,7 +15,8 @@ namespace abeld {
 class Intake {
  public:
   Intake(net::Context& context, net::EventLoop& loop, const IntakeSettings& settings,
-         RegimeLabels labels, Telemetry& telemetry, const net::Link::Listener& listener);
+         RegimeLabels labels, Telemetry& telemetry, Preview& preview,
+         const net::Link::Listener& listener);
 
   /// Before each turn. If the backlog is empty afterwards, so are the sockets, and they will
   /// signal.
@@ -27,6 +29,8 @@ class Intake {
   void set_labels(RegimeLabels labels);
 
   Backlog& backlog() { return backlog_; }
+  /// Gives the preview the last frames, whether or not they have had their turn.
+  void show_raw(std::shared_ptr<const PipelineSettings> settings);
   void describe(Condition& condition) const;
   [[nodiscard]] const std::string& address() const { return address_; }
 
@@ -36,6 +40,8 @@ class Intake {
   void count_number(const Inbound& inbound);
 
   Telemetry& telemetry_;
+  Preview& preview_;
+  RawFrames raw_;
   Backlog backlog_;
   WireReader reader_;
   net::Message::Views views_;

@@ -19,7 +19,8 @@ void Ledger::count_result(std::uint32_t flags, bool sent, Clock::time_point inve
   last_result_ = started_ = published;
   lag_s_ = seconds(published - origin_);
   if (!sent)
-    note_problem("dropped a result", "no receiver is connected to the output, or none has room");
+    note_problem(name(Tally::results_dropped), "dropped a result",
+                 "no receiver is connected to the output, or none has room");
   count_flags(flags);
 }
 
@@ -28,6 +29,7 @@ void Ledger::count_flags(std::uint32_t flags) {
   for (std::size_t bit = 0; flags >> bit != 0; ++bit) {
     if (((flags >> bit) & 1U) == 0) continue;
     telemetry_.flags.at(bit).add();
+    remember(flag_info.at(bit).name, flag_info.at(bit).advice, started_);
     // A flag tends to stay, and its counter tells how often.
     if (started_ < flag_quiet_until_.at(bit)) continue;
     flag_quiet_until_.at(bit) = started_ + std::chrono::hours(1);
@@ -38,24 +40,35 @@ void Ledger::count_flags(std::uint32_t flags) {
 
 void Ledger::settle(Fate fate, std::string_view why) {
   telemetry_.fates(fate).add();
-  if (!why.empty()) note_problem(is_loss(fate) ? "a frame was not inverted" : name(fate), why);
+  if (!why.empty())
+    note_problem(name(fate), is_loss(fate) ? "a frame was not inverted" : name(fate), why);
 }
 
 void Ledger::refuse(Refusal refusal, std::string_view why) {
   telemetry_.refusals(refusal).add();
-  note_problem(refusal == Refusal::malformed ? "skipped a malformed message" : "shed a message",
+  note_problem(name(refusal),
+               refusal == Refusal::malformed ? "skipped a malformed message" : "shed a message",
                why);
 }
 
-void Ledger::note_problem(std::string_view subject, std::string_view why) {
+void Ledger::remember(std::string_view name, std::string_view why, Clock::time_point at) {
+  const auto known = std::ranges::find(problems_, name, &Problem::name);
+  Problem& problem = known != problems_.end() ? *known : problems_.emplace_back(Problem{name});
+  problem.why = why;
+  problem.at = at;
+}
+
+void Ledger::note_problem(std::string_view name, std::string_view subject, std::string_view why) {
+  remember(name, why, Clock::now());
   last_problem_.assign(subject).append(": ").append(why);
-  problems_.warn(subject, why);
+  warnings_.warn(subject, why);
 }
 
 void Ledger::describe(Condition& condition) const {
   if (last_result_) condition.result_age_s = seconds(Clock::now() - *last_result_);
   condition.lag_s = lag_s_;
   condition.last_flags = last_flags_;
+  condition.problems = problems_;
   condition.last_problem = last_problem_;
 }
 

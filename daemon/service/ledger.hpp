@@ -20,7 +20,8 @@ class Ledger {
   void describe(Condition& condition) const;
 
  private:
-  void note_problem(std::string_view subject, std::string_view why);
+  void remember(std::string_view name, std::string_view why, Clock::time_point at);
+  void note_problem(std::string_view name, std::string_view subject, std::string_view why);
   void count_flags(std::uint32_t flags);
 
   Telemetry& telemetry_;
@@ -30,7 +31,8 @@ class Ledger {
   std::optional<double> lag_s_;
   std::uint32_t last_flags_ = 0;
   std::string last_problem_;
-  WarningLimiter problems_{std::chrono::seconds(30)};
+  std::vector<Problem> problems_;  ///< One for each name.
+  WarningLimiter warnings_{std::chrono::seconds(30)};
   std::array<Clock::time_point, flag_info.size()> flag_quiet_until_{};
 };
 

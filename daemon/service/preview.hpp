@@ -4,6 +4,8 @@
 #include <memory>
 #include <mutex>
 
+#include "daemon/base/clock.hpp"
+#include "pipeline/formats/wire/wire_frame.hpp"
 #include "pipeline/result.hpp"
 
 namespace abeld {
@@ -14,12 +16,13 @@ struct Glimpse {
   void keep(const Result& given, std::shared_ptr<const void> memory) {
     planes.assign(given.planes.begin(), given.planes.end());
     r.assign(given.r.begin(), given.r.end());
+    z.assign(given.z.begin(), given.z.end());
     unit = given.unit;
     data = std::move(memory);
     result = given;
     result.data = {static_cast<const std::byte*>(data.get()), given.data.size()};
     result.planes = planes;
-    result.z = {};
+    result.z = z;
     result.r = r;
     result.unit = unit;
   }
@@ -28,8 +31,17 @@ struct Glimpse {
   std::shared_ptr<const void> data;
   std::vector<Plane> planes;
   std::vector<double> r;
+  std::vector<double> z;
   std::string unit;
   RayTrace rays;
+};
+
+/// The last two frames to arrive, of which one has the source on if a chopper alternates.
+struct RawFrames {
+  std::array<WireFrame, 2> frames;  ///< Each has an owner, unless there is none yet.
+  std::uint64_t count = 0;          ///< Of all that have arrived.
+  Clock::time_point at;
+  std::shared_ptr<const PipelineSettings> settings;
 };
 
 /// Hands an occasional result from the frame path to viewers. The frame path does nothing until one
@@ -69,7 +81,21 @@ class Preview {
     wanted_ &= ~(1U << viewer);
   }
 
+  /// Frames are held back from being freed only if something may want to show them.
+  void want_raw() { wants_raw_ = true; }
+  [[nodiscard]] bool wants_raw() const { return wants_raw_.load(std::memory_order_relaxed); }
+
+  void offer(const RawFrames& raw) {
+    if (const std::unique_lock lock(mutex_, std::try_to_lock); lock) raw_ = raw;
+  }
+  RawFrames raw() {
+    const std::scoped_lock lock(mutex_);
+    return raw_;
+  }
+
  private:
+  std::atomic<bool> wants_raw_ = false;
+  RawFrames raw_;
   std::atomic<std::uint32_t> wanted_ = 0;
   std::array<std::atomic<std::size_t>, max_viewers> profiles_{};
   std::size_t turn_ = 0;

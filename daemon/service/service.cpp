@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <future>
 #include <utility>
 
 #include "daemon/service/systemd.hpp"
@@ -47,7 +48,7 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
       threads_(configuration_.service.runtime.threads),
       publisher_(context_, loop, configuration_.service.output, listener_for("output")),
       intake_(context_, loop, configuration_.service.input, configuration_.labels, telemetry_,
-              listener_for("input")),
+              preview_, listener_for("input")),
       recorder_([this] { return Snapshot{configuration_.toml, path_.engine().state()}; }),
       path_({loop, intake_, recorder_, publisher_, telemetry_, preview_},
             std::make_unique<Engine>(configuration_.pipeline, executor()),
@@ -65,6 +66,8 @@ Service::Service(net::EventLoop& loop, Configuration configuration, Reloader rel
       ticker_(loop.every(50ms, [this] {
         path_.pump();  // Messages that wait grow late, or due for recording, without any event.
         captures_.keep_if_due();
+        captures_.end_if_stuck();
+        intake_.show_raw(path_.engine().shared_settings());
         report();
       })) {
   const ServiceSettings& settings = configuration_.service;
@@ -146,9 +149,36 @@ void Service::reload(Reply reply) {
   reloads_.request(std::move(reply));
 }
 
+std::string Service::ask(const Command& command) {
+  struct Request {
+    std::atomic<bool> claimed = false;
+    std::promise<std::string> reply;
+  };
+  const auto request = std::make_shared<Request>();
+  std::future<std::string> reply = request->reply.get_future();
+  loop_.post([this, command, request] {
+    if (request->claimed.exchange(true)) return;
+    try {
+      if (stopping_since_) throw InputError("the daemon is stopping");
+      std::string answer;
+      execute(command, [&answer](const std::string& given) { answer = given; });
+      report();  // So that the page's next view shows the effect.
+      request->reply.set_value(answer);
+    } catch (const std::exception& error) {
+      request->reply.set_value(failure(error.what()));
+    }
+  });
+  if (reply.wait_for(3s) == std::future_status::timeout && !request->claimed.exchange(true))
+    return failure("the daemon is too busy to answer; try again");
+  return reply.get();
+}
+
 void Service::execute(const Command& command, const Reply& reply) {
   if (command.name == "status") return reply(status_json(report()));
   if (command.name == "reload") return reload(reply);
+  if (command.name == "page")
+    return reply(page_link_.empty() ? failure("there is no page, since web.listen is not set")
+                                    : success(page_link_));
   const std::string done = carry_out(command);
   log(LogLevel::info, done);
   reply(success(done));
@@ -156,14 +186,20 @@ void Service::execute(const Command& command, const Reply& reply) {
 
 std::string Service::carry_out(const Command& command) {
   const std::string& name = command.name;
-  if (name == "reference") return captures_.start(Regime::reference, command.frames);
-  if (name == "dark") return captures_.start(Regime::dark, command.frames);
+  if (name == "reference" || name == "dark") {
+    return captures_.start(
+        name == "dark" ? Regime::dark : Regime::reference, command.frames,
+        command.from_page ? std::optional(configuration_.service.input.silence_s) : std::nullopt);
+  }
   if (name == "cancel") return captures_.cancel();
   if (name == "undo") return captures_.undo();
   if (name == "forget") return captures_.forget();
   if (name == "record-start") {
-    start_recording(command.directory.empty() ? configuration_.service.record.directory
-                                              : command.directory);
+    std::string directory =
+        command.directory.empty() ? configuration_.service.record.directory : command.directory;
+    if (directory.empty() && command.from_page)
+      directory = state_directory(configuration_.service.state_directory) / "recordings";
+    start_recording(directory);
     return "recording";
   }
   if (name == "record-stop") {
@@ -182,7 +218,7 @@ std::string Service::carry_out(const Command& command) {
   }
   throw InputError(
       fmt::format("there is no command {}; there are status, reload, record-start, record-stop, "
-                  "reference, dark, cancel, undo, forget, reset and stop",
+                  "reference, dark, cancel, undo, forget, reset, page and stop",
                   printable(name)));
 }
 
@@ -218,6 +254,7 @@ Status Service::report() {
   telemetry_.tallies(Tally::unrecorded).add(totals.lost);
   Condition condition{.recording = recorder_.state(), .control_endpoint = control_.address()};
   condition.calibration_warning = captures_.warning();
+  condition.capture_problem = captures_.problem();
   intake_.describe(condition);
   path_.describe(condition);
   publisher_.describe(condition);

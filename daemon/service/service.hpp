@@ -9,7 +9,7 @@ namespace abeld {
 /// The running daemon: its parts, the commands that reach them, and the order in which they stop.
 ///
 /// One thread, the one in `run`, owns the sockets and the engine, and handles commands between
-/// frames. Others may call `stop`, and use `telemetry` and `preview`.
+/// frames. Others may call `stop` and `ask`, and use `telemetry` and `preview`.
 class Service {
  public:
   /// Binds its sockets. The loop must outlive it.
@@ -19,6 +19,11 @@ class Service {
   void run();
   void stop();
   void reload(Reply reply);
+  /// Waits for the reply to a command that gives one at once. If the service is too busy to answer,
+  /// the command is withdrawn.
+  std::string ask(const Command& command);
+  /// What the command `page` answers. It may hold the page's secret, so it is never logged.
+  void set_page_link(std::string link) { page_link_ = std::move(link); }
 
   [[nodiscard]] const Telemetry& telemetry() const { return telemetry_; }
   Preview& preview() { return preview_; }
@@ -52,6 +57,7 @@ class Service {
   net::EventLoop::Subscription ticker_;
 
   std::optional<Clock::time_point> stopping_since_;
+  std::string page_link_;
   bool flushed_ = false;
   net::EventLoop::Subscription stopper_;
 };

@@ -89,6 +89,10 @@ std::string status_json(const Status& status) {
                    {"last_flags", last_flags},
                    {"last_problem", without_controls(status.last_problem)},
                    {"left_to_capture", status.left_to_capture},
+                   {"capturing", status.left_to_capture > 0 ? name(status.capturing) : ""},
+                   {"capture_problem", status.capture_problem},
+                   {"reference_frames", status.reference_frames},
+                   {"dark_frames", status.dark_frames},
                    {"calibration_warning", status.calibration_warning},
                    {"latency", latency},
                    {"recording", json::object{{"on", status.recording.on},
@@ -110,9 +114,9 @@ std::string status_line(const Status& status, const Status& before) {
   };
   for (const Refusal refusal : {Refusal::malformed, Refusal::shed})
     add(name(refusal), status.refusals(refusal));
-  for (const Fate fate : {Fate::no_passive, Fate::no_source, Fate::no_regime, Fate::transition,
-                          Fate::unfit, Fate::dropout})
-    add(name(fate), status.fates(fate));
+  for (std::size_t i = 0; i < status.fates.size(); ++i) {
+    if (is_loss(static_cast<Fate>(i))) add(names(Fate{})[i], status.fates[i]);
+  }
   for (const Tally tally : {Tally::frames_missing, Tally::results_dropped,
                             Tally::results_undelivered, Tally::unrecorded})
     add(name(tally), status.tallies(tally));

@@ -2,7 +2,9 @@
 
 #include <mutex>
 #include <string>
+#include <vector>
 
+#include "daemon/base/clock.hpp"
 #include "daemon/recording/settings.hpp"
 #include "daemon/service/histogram.hpp"
 #include "pipeline/base/names.hpp"
@@ -56,6 +58,13 @@ struct Counts {
   ByName<Stage, Times> stages{};
 };
 
+/// A flag, or a reason why frames or results were lost, as it last occurred.
+struct Problem {
+  std::string_view name;  ///< That of its counter.
+  std::string why;
+  Clock::time_point at;
+};
+
 /// What cannot be told from counters.
 struct Condition {
   double uptime_s = 0;
@@ -74,7 +83,12 @@ struct Condition {
   int subscribers = 0;
   std::uint32_t last_flags = 0;
   std::string last_problem;
+  std::vector<Problem> problems;
   std::string calibration_warning;
+  std::string capture_problem;
+  Regime capturing = Regime::unknown;
+  std::uint64_t reference_frames = 0;  ///< In the images that are in force.
+  std::uint64_t dark_frames = 0;
   RecordingState recording;
   std::string input_endpoint;
   std::string output_endpoint;

@@ -266,6 +266,7 @@ void add_operations(KeyList& list, Settings& s) {
   list.section("web");
   list.add("listen", s.web.listen);
   list.add("allowed_hosts", s.web.allowed_hosts);
+  list.add("control", s.web.control);
   list.section("runtime");
   list.add("threads", s.service.runtime.threads, 1, 256);
   list.add("cpus", s.service.runtime.cpus);

@@ -299,6 +299,8 @@ std::vector<std::string> warnings_about(const Settings& settings, const Calibrat
                          " is floating-point, so detector.gamma takes its top count to be 1; set "
                          "detector.saturation, such as 255");
   }
+  if (settings.web.control && settings.web.listen.empty())
+    warnings.emplace_back("web.control has no effect without web.listen");
   if (pipeline.pairing.regime_from != RegimeSource::attribute &&
       std::ranges::any_of(settings.labels.values,
                           [](const auto& label) { return label.second == Regime::active; }))

@@ -1,5 +1,8 @@
 #include "daemon/web/server.hpp"
 
+#include <sys/resource.h>
+#include <unistd.h>
+
 #include <bitset>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/steady_timer.hpp>
@@ -35,6 +38,8 @@ struct Shared {
   const Telemetry& telemetry;
   Preview& preview;
   Truth truth;
+  RawView raw;
+  std::optional<Commands> commands;
   std::size_t connections = 0;
   std::bitset<Preview::max_viewers> viewers;
 };
@@ -53,6 +58,7 @@ class Viewer : public std::enable_shared_from_this<Viewer> {
     socket_.set_option(beast::websocket::stream_base::timeout{request_timeout, 30s, true});
     socket_.read_message_max(max_view_request_size);
     socket_.binary(true);
+    socket_.auto_fragment(false);
     socket_.async_accept(request, then(&Viewer::read));
   }
 
@@ -80,7 +86,11 @@ class Viewer : public std::enable_shared_from_this<Viewer> {
   }
 
   void answer() {
-    message_ = view_message(shared_.telemetry.snapshot(), shared_.preview.take(slot_).get(),
+    const std::unique_ptr<Glimpse> glimpse = shared_.preview.take(slot_);
+    shared_.raw.update();
+    const bool has_new_raw = std::exchange(raw_id_, shared_.raw.id) != shared_.raw.id;
+    message_ = view_message({shared_.telemetry.snapshot(), shared_.commands.has_value(),
+                             glimpse.get(), has_new_raw ? &shared_.raw : nullptr},
                             request_.plane, shared_.truth);
     socket_.async_write(asio::buffer(message_), then(&Viewer::read));
   }
@@ -89,6 +99,7 @@ class Viewer : public std::enable_shared_from_this<Viewer> {
   asio::steady_timer timer_;
   Shared& shared_;
   std::size_t slot_ = 0;
+  std::uint64_t raw_id_ = 0;
   beast::flat_buffer buffer_;
   ViewRequest request_;
   std::string message_;
@@ -125,6 +136,8 @@ class Exchange : public std::enable_shared_from_this<Exchange> {
     if (auto refusal =
             shared_.site.refuse(request[http::field::host], request[http::field::origin]))
       return send(*std::move(refusal));
+    if (request.method() == http::verb::post && shared_.commands)
+      return send(shared_.commands->post(request.target(), request[http::field::authorization]));
     if (request.method() != http::verb::get && request.method() != http::verb::head)
       return send({.status = 405, .body = "This server is read-only.\n"});
     if (request.target() != "/ws" || !beast::websocket::is_upgrade(request))
@@ -196,7 +209,13 @@ class Server::Listener {
     if (!net::is_loopback_host(place.host))
       log(LogLevel::warning,
           "web.listen is not loopback: the live view has no password, so anyone who can reach it "
-          "can watch");
+          "can watch" +
+              std::string(shared_.commands ? ", and the secret of web.control travels unencrypted"
+                                           : ""));
+    if (shared_.commands) {
+      log(LogLevel::info, "`abeld ctl page` prints a link with which the page can send commands");
+      url += "#" + shared_.commands->secret();
+    }
     accept();
     thread_ = std::thread([this] { run(); });
   }
@@ -210,6 +229,7 @@ class Server::Listener {
 
  private:
   void run() {
+    ::setpriority(PRIO_PROCESS, ::gettid(), std::min(19, ::getpriority(PRIO_PROCESS, 0) + 10));
     while (!io_.stopped()) {
       try {
         io_.run();
@@ -234,11 +254,14 @@ class Server::Listener {
   std::thread thread_;
 };
 
-Server::Server(const Settings& settings, const Telemetry& telemetry, Preview& preview, Truth truth)
+Server::Server(const Settings& settings, Parts parts)
     : listener_(std::make_unique<Listener>(
-          settings, Shared{Site(settings, telemetry), telemetry, preview, std::move(truth)})) {}
+          settings, Shared{Site(settings, parts.telemetry), parts.telemetry, parts.preview,
+                           std::move(parts.truth), RawView(parts.preview),
+                           settings.control ? std::optional(Commands(std::move(parts.ask)))
+                                            : std::nullopt})) {}
 Server::~Server() = default;
 
-std::string Server::url() const { return listener_->url; }
+std::string Server::link() const { return listener_->url; }
 
 }  // namespace abeld::web

@@ -11,6 +11,7 @@ namespace abeld::web {
 struct Settings {
   std::string listen;  ///< host:port; empty for no server.
   std::vector<std::string> allowed_hosts;
+  bool control = false;
 };
 
 struct HostAndPort {

@@ -3,8 +3,11 @@
 #include <fmt/core.h>
 
 #include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
 #include <cmath>
 
+#include "pipeline/abel/mesh.hpp"
+#include "pipeline/base/pixels.hpp"
 #include "pipeline/formats/recording/mcap_records.hpp"
 #include "pipeline/planes/table.hpp"
 
@@ -13,7 +16,6 @@ namespace {
 
 using std::size_t;
 
-constexpr size_t most_points = 1024;
 constexpr size_t most_pixels = 320;
 
 size_t stride_for(size_t count, size_t most) { return (count + most - 1) / most; }
@@ -24,7 +26,7 @@ std::string number(std::optional<double> value) {
              : "null";
 }
 
-std::string list(std::span<const double> values, size_t most = most_points) {
+std::string list(std::span<const double> values, size_t most = max_nodes) {
   std::string text;
   for (size_t i = 0; i < values.size(); i += stride_for(values.size(), most))
     text += (i == 0 ? "" : ",") + number(values[i]);
@@ -48,26 +50,71 @@ std::string profiles_json(const Glimpse& glimpse, const Truth& truth) {
   return fmt::format(R"("planes":{{{}}},"truth":{{{}}})", measured, known);
 }
 
-std::string image_json(const Result& result, Plane wanted, std::string& pixels) {
+std::optional<size_t> index_of(const Result& result, Plane wanted) {
+  const auto found = std::ranges::find(result.planes, wanted);
+  return found != result.planes.end() ? std::optional(found - result.planes.begin()) : std::nullopt;
+}
+
+/// The largest value of a plane, in all of its rows and nodes.
+std::string peak_json(const Result& result, size_t plane) {
+  std::optional<size_t> peak;
+  double most = -std::numeric_limits<double>::infinity();
+  const size_t size = result.shape.size();
+  for (size_t i = 0; i < size; ++i) {
+    if (const double value = pixel_at(result.type, result.data.data(), plane * size + i);
+        value > most) {
+      most = value;
+      peak = i;
+    }
+  }
+  if (!peak) return "null";
+  std::optional<size_t> error;
+  if (result.planes[plane] == Plane::temperature)
+    error = index_of(result, Plane::temperature_uncertainty);
+  if (result.planes[plane] == Plane::k) error = index_of(result, Plane::uncertainty);
+  if (result.planes[plane] == Plane::k && !error) error = index_of(result, Plane::sigma);
+  return fmt::format(
+      R"({{"plane":"{}","value":{},"uncertainty":{},"profile":{},"node":{}}})",
+      name(result.planes[plane]), number(most),
+      number(error ? pixel_at(result.type, result.data.data(), *error * size + *peak) : NAN),
+      *peak / result.shape.columns, *peak % result.shape.columns);
+}
+
+std::string image_json(const Result& result, size_t plane, std::string& pixels) {
   if (result.shape.rows == 1) return "null";
-  const size_t plane =
-      (std::ranges::find(result.planes, wanted) - result.planes.begin()) % result.planes.size();
+  const size_t row_stride = stride_for(result.shape.rows, most_pixels);
   size_t rows = 0;
-  for (size_t row = 0; row < result.shape.rows;
-       row += stride_for(result.shape.rows, most_pixels), ++rows) {
+  for (size_t row = 0; row < result.shape.rows; row += row_stride, ++rows) {
     for (size_t node = 0; node < result.shape.columns;
          node += stride_for(result.shape.columns, most_pixels)) {
       mcap::put(pixels, static_cast<float>(result.at(plane, row, node)));
     }
   }
-  return fmt::format(R"({{"plane":"{}","rows":{},"r":{}}})", name(result.planes[plane]), rows,
-                     list(result.r, most_pixels));
+  return fmt::format(
+      R"({{"plane":"{}","rows":{},"stride":{},"r":{},"z":{}}})", name(result.planes[plane]), rows,
+      row_stride, list(result.r, most_pixels),
+      result.z.empty() ? "null"
+                       : fmt::format("[{},{}]", number(result.z.front()), number(result.z.back())));
+}
+
+std::string problems_json(const Status& status) {
+  boost::json::array problems;
+  for (const Problem& problem : status.problems) {
+    problems.push_back(boost::json::object{{"name", problem.name},
+                                           {"why", without_controls(problem.why)},
+                                           {"age_s", seconds(Clock::now() - problem.at)}});
+  }
+  if (!status.socket_problem.empty())
+    problems.push_back(boost::json::object{
+        {"name", "socket"}, {"why", without_controls(status.socket_problem)}, {"age_s", 0}});
+  return boost::json::serialize(problems);
 }
 
 std::string frame_json(const Glimpse& glimpse, Plane image_plane, const Truth& truth,
                        std::string& pixels) {
   const Result& result = glimpse.result;
   const RayTrace& rays = glimpse.rays;
+  const size_t plane = index_of(result, image_plane).value_or(0);
   std::string unit;
   append_quoted(unit, result.unit);
   std::string flags;
@@ -75,12 +122,12 @@ std::string frame_json(const Glimpse& glimpse, Plane image_plane, const Truth& t
   return fmt::format(
       R"({{"source_frame":{},"unit":{},"emits":{},"flags":"{}","profile":{},"profiles":{},"first_row":{},"row_step":{},)"
       R"("alpha":{},"axis":{},"tilt_deg":{},"asymmetry":{},"r":{},{},)"
-      R"("rays":{{"x":{},"active":{},"passive":{},"q":{}}},"image":{}}})",
+      R"("rays":{{"x":{},"active":{},"passive":{},"q":{}}},"peak":{},"image":{}}})",
       result.source_frame, unit, result.quantity == Quantity::emission, flags, rays.profile,
       result.shape.rows, result.first_row, result.row_step, number(result.alpha),
       number(result.axis), number(result.tilt_deg), number(result.asymmetry), list(result.r),
       profiles_json(glimpse, truth), list(rays.x), list(rays.active), list(rays.passive),
-      list(rays.q), image_json(result, image_plane, pixels));
+      list(rays.q), peak_json(result, plane), image_json(result, plane, pixels));
 }
 
 }  // namespace
@@ -99,12 +146,14 @@ ViewRequest ViewRequest::parse(std::string_view text) {
   return request;
 }
 
-std::string view_message(const Status& status, const Glimpse* glimpse, Plane image_plane,
-                         const Truth& truth) {
+std::string view_message(const View& view, Plane image_plane, const Truth& truth) {
   std::string pixels;
-  std::string text =
-      fmt::format(R"({{"status":{},"frame":{}}})", status_json(status),
-                  glimpse != nullptr ? frame_json(*glimpse, image_plane, truth, pixels) : "null");
+  std::string text = fmt::format(
+      R"({{"status":{},"problems":{},"control":{},"frame":{},"raw":{}}})", status_json(view.status),
+      problems_json(view.status), view.has_control,
+      view.glimpse != nullptr ? frame_json(*view.glimpse, image_plane, truth, pixels) : "null",
+      view.raw != nullptr ? view.raw->description : "null");
+  if (view.raw != nullptr) pixels += view.raw->pixels;
   text.append(-text.size() % sizeof(float), ' ');  // The page reads the floats in place.
   std::string message;
   mcap::put(message, text);

@@ -3,8 +3,8 @@
 #include <functional>
 #include <string>
 
-#include "daemon/service/preview.hpp"
 #include "daemon/service/telemetry.hpp"
+#include "daemon/web/raw_view.hpp"
 
 namespace abeld::web {
 
@@ -19,9 +19,15 @@ struct ViewRequest {
   Plane plane = Plane::k;
 };
 
-/// The answer to a page: the length of a JSON text as 4 bytes, the text, and for a camera an image
-/// of float32. Large results are thinned to what a screen can show. `glimpse` may be null.
-std::string view_message(const Status& status, const Glimpse* glimpse, Plane image_plane,
-                         const Truth& truth);
+struct View {
+  Status status;
+  bool has_control = false;
+  const Glimpse* glimpse = nullptr;  ///< These two are null if the page has seen the latest.
+  const RawView* raw = nullptr;
+};
+
+/// The answer to a page: the length of a JSON text as 4 bytes, the text, for a camera an image of
+/// float32, and the raw frame. Large images are thinned to what a screen can show.
+std::string view_message(const View& view, Plane image_plane, const Truth& truth);
 
 }  // namespace abeld::web

@@ -28,6 +28,9 @@ class Engine {
   SetUps& set_ups() { return set_ups_; }
 
   [[nodiscard]] const PipelineSettings& settings() const { return plan_->settings; }
+  [[nodiscard]] std::shared_ptr<const PipelineSettings> shared_settings() const {
+    return {plan_, &plan_->settings};
+  }
   [[nodiscard]] const StreamState& state() const { return state_; }
   void restore(StreamState state);
   void set_calibration(CalibrationImage image, MeanImage mean) {

@@ -59,7 +59,8 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
     return "calibration.mask is not of the frame's size";
   if (needs_source && !has_reference && intensity_.empty()) {
     return calibration.reference.empty()
-               ? "I0 is not known yet: send reference frames, or set source.intensity or "
+               ? "I0 is not known yet: take reference frames with the flame out, or set "
+                 "source.intensity or "
                  "source.temperature_k"
                : "I0 is not known: the reference frames have another shape or pixel type";
   }

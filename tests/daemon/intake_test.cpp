@@ -15,7 +15,7 @@ struct Input : test::Loop {
                 .socket = InputSocket::pull,
                 .bind = true,
                 .buffer_mb = buffer_mb},
-               {}, telemetry, [](net::Link::Event /*event*/) {}),
+               {}, telemetry, preview, [](net::Link::Event /*event*/) {}),
         camera(peer(zmq::socket_type::push, intake.address())) {}
 
   void send(std::int64_t number, std::string_view attributes, std::size_t bytes = 4) {
@@ -33,6 +33,7 @@ struct Input : test::Loop {
   const std::deque<Backlog::Item>& items() { return intake.backlog().items(); }
 
   Telemetry telemetry;
+  Preview preview;
   Intake intake;
   zmq::socket_t camera;
 };

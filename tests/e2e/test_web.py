@@ -1,26 +1,20 @@
 import http.client
 import json
+import re
 import socket
-import struct
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from support import flames
 from support.checks import assert_close
-from support.processes import ABELD, free_port, until
+from support.processes import free_port, until
+from support.viewers import UPGRADE, ask, read_view, shake_hands
 
 pytestmark = pytest.mark.threads
 
 Q = flames.dome_q(40)
-UPGRADE = {
-    "Connection": "Upgrade",
-    "Upgrade": "websocket",
-    "Sec-WebSocket-Version": "13",
-    "Sec-WebSocket-Key": "MDEyMzQ1Njc4OWFiY2RlZg==",
-}
 
 
 class Site:
@@ -40,30 +34,8 @@ class Site:
         return self.keep(socket.create_connection(("127.0.0.1", self.port), 60))
 
     def viewer(self):
-        """A WebSocket, as a file, and the status of its handshake."""
         stream = self.keep(self.connect().makefile("rwb"))
-        lines = [f"{name}: {value}" for name, value in {"Host": "localhost", **UPGRADE}.items()]
-        stream.write("\r\n".join(["GET /ws HTTP/1.1", *lines, "", ""]).encode())
-        stream.flush()
-        status = int(stream.readline().split()[1])
-        while stream.readline().strip():
-            pass
-        return stream, status
-
-
-def ask(stream, request):
-    stream.write(struct.pack("!BB4x", 0x81, 0x80 | len(request)) + request)
-    stream.flush()
-
-
-def read_view(stream):
-    message, last = b"", False
-    while not last:
-        kind, size = stream.read(2)
-        if size >= 126:
-            size = int.from_bytes(stream.read(2 if size == 126 else 8), "big")
-        message, last = message + stream.read(size), kind & 0x80
-    return json.loads(message[4:][: int.from_bytes(message[:4], "little")])
+        return stream, shake_hands(stream)
 
 
 def test_metrics_pass_promtool_and_health_follows_the_frames(lab):
@@ -119,7 +91,80 @@ def test_a_viewer_gets_its_row_and_one_that_never_reads_holds_nothing_up(lab):
     assert frame["rays"]["passive"] == [50] * 40
 
 
-@pytest.mark.release_only
-def test_the_page_in_a_browser():
-    script = Path(__file__).with_name("live_view.mjs")
-    subprocess.run(["node", script, ABELD, str(free_port())], check=True, timeout=240)
+def test_the_raw_frame_is_shown_before_there_is_any_result(lab):
+    site = Site(lab, {"source.intensity": None, "input.rows": [10, 899], "mesh.axis": 350})
+    lit = np.arange(900 * 700, dtype="u2").reshape(900, 700) % 3000 + 1000
+    lit[101, 333] = 4095
+    site.camera.send(lit, "active", valid_bits=12)
+    site.camera.send(lit // 9, "passive", valid_bits=12)
+    site.daemon.wait_for_messages(2)
+    viewer = site.viewer()[0]
+    view = until(lambda: ask(viewer, b"{}") or (view := read_view(viewer))["raw"] and view)
+    raw = view["raw"]
+    assert (raw["top"], raw["saturated"], raw["stride"], view["frame"]) == (4095, 1, 2, None)
+    assert (raw["aim"]["axis"], raw["aim"]["rows"]) == (350, [10, 899])
+    assert raw["histogram"] == list(np.histogram(lit[lit < 4095], 128, (0, 4095))[0])
+    expected = lit[::2, ::2] - 1000
+    expected[50, 166] = 65535
+    assert (raw["low"], raw["step"], view["rest"]) == (1000, 1, expected.tobytes())
+
+
+COMMANDS = ["dark", "reference", "cancel", "undo", "record-start", "record-stop"]
+
+
+def secret_of(site):
+    return site.daemon.ask("page")["message"].partition("#")[2]
+
+
+def post(site, command, secret, **headers):
+    return site.get(f"/command/{command}", "POST", Authorization=f"Bearer {secret}", **headers)
+
+
+def assert_untouched(site):
+    status = site.daemon.status()
+    assert status["left_to_capture"] == 0 and not status["recording"]["on"]
+    assert not re.search("taking the next|no capture|recording", site.daemon.log)
+
+
+def test_without_web_control_there_is_no_secret_and_no_command(lab):
+    site = Site(lab)
+    assert secret_of(site) == ""
+    assert {post(site, command, "")[0] for command in COMMANDS} == {405}
+    assert_untouched(site)
+
+
+def test_no_command_works_without_the_secret_or_from_another_origin(lab):
+    site = Site(lab, {"web.control": True, "log.status_s": 0})
+    secret, other = secret_of(site), secret_of(Site(lab, {"web.control": True}))
+    assert len(secret) == 32 and other != secret
+    viewer = site.viewer()[0]
+    for command in COMMANDS:
+        for wrong in "", other, secret[:-1], secret + "0", secret.upper() + " x":
+            assert post(site, command, wrong)[0] == 403
+        assert site.get(f"/command/{command}?secret={secret}", "POST")[0] == 403
+        assert site.get(f"/command/{command}", Authorization=f"Bearer {secret}")[0] == 404
+        assert site.get(f"/command/{command}", "OPTIONS")[0] == 405
+        for origin in "http://other.example", "null", "http://127.0.0.1:1":
+            assert post(site, command, secret, Origin=origin)[0] == 403
+        assert post(site, command, secret, Host="other.example")[0] == 403
+        ask(viewer, json.dumps({"command": command, "secret": secret}).encode())
+        assert secret not in str(read_view(viewer))
+    for more in "stop", "reload", "forget", "page", "record-start?directory=x", "record-start/x":
+        assert post(site, more, secret)[0] == 404
+    assert_untouched(site)
+    told = [site.get(path)[1] for path in ("/", "/metrics", "/healthz", "/guide.js")]
+    assert secret not in "".join([*told, site.daemon.log, str(site.daemon.status())])
+
+    assert post(site, "record-start", secret, Origin=f"http://127.0.0.1:{site.port}")[0] == 200
+    site.camera.send_pair(Q)
+    status = site.daemon.wait_until(lambda status: status["recording"]["file"])
+    assert "state/abeld/recordings/abeld-" in status["recording"]["file"]
+
+
+def test_a_capture_from_the_page_is_given_up_when_no_frame_comes(lab):
+    site = Site(lab, {"web.control": True, "input.silence_s": 0.2})
+    assert json.loads(post(site, "reference", secret_of(site))[1])["ok"]
+    status = site.daemon.wait_until(lambda status: status["capture_problem"])
+    assert status["left_to_capture"] == 0 and "as it was" in status["capture_problem"]
+    k = site.daemon.receive_from(site.camera.send_pair(Q))[1]
+    assert_close(k, flames.quadrature(Q), atol=1e-9)

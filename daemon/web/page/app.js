@@ -1,158 +1,76 @@
-// Text from the daemon reaches the page only through textContent or a canvas, never as markup.
+// The controls, and what each view from the daemon changes.
 
 import { watch } from "./connection.js";
+import { find, reveal, write } from "./dom.js";
+import { showGuide } from "./guide.js";
 import { duration, showHealth } from "./health.js";
-import { HeatMap, onEvenRadii } from "./heat_map.js";
-import { LinePlot } from "./line_plot.js";
+import { History } from "./history.js";
+import { mainPlane, rowOf, titleOf } from "./planes.js";
+import { showProblems } from "./problems.js";
+import { showRaw } from "./raw.js";
+import { map, profileAt, showResult } from "./results.js";
+import { savePicture, saveProfile } from "./save.js";
+import { choices, choose } from "./storage.js";
 
-const BLUE = "#56b4e9";
-const ORANGE = "#e69f00";
-const WHITE = "#e4e8ee";
-const HISTORY_S = 20;
-const HISTORY_ROWS = 200;
-
-/**
- * @template {HTMLElement} T
- * @param {string} id
- * @param {new () => T} type
- * @returns {T}
- */
-function find(id, type) {
-  const element = document.getElementById(id);
-  if (element instanceof type) return element;
-  throw new Error(`the page has no ${id}`);
-}
-
-/**
- * @param {string} id
- * @param {string} text
- */
-function write(id, text) {
-  find(id, HTMLElement).textContent = text;
-}
-
-const kPlot = new LinePlot(find("k", HTMLCanvasElement), true);
-const temperaturePlot = new LinePlot(find("temperature", HTMLCanvasElement), false);
-const signalPlot = new LinePlot(find("signal", HTMLCanvasElement), true);
-const qPlot = new LinePlot(find("q", HTMLCanvasElement), true);
-const image = new HeatMap(find("image", HTMLCanvasElement));
-const waterfall = new HeatMap(find("history", HTMLCanvasElement));
 const rowPicker = find("row", HTMLInputElement);
 const planePicker = find("plane", HTMLSelectElement);
+const spanPicker = find("span", HTMLSelectElement);
+const fixed = find("fixed", HTMLInputElement);
+const limits = ["low", "high"].map((id) => find(id, HTMLInputElement));
+const history = new History();
 
 /** @type {Frame | undefined} */
-let latest;
-/** @type {number | undefined} */
-let wantedProfile;
-/** @type {{of: string, tick: number, rows: (Float32Array | undefined)[]}} */
-let history = { of: "", tick: 0, rows: [] };
+let frame;
+/** @type {Raw | undefined} */
+let raw;
+let paused = false;
 
-/**
- * @param {string} plane
- * @param {{unit: string, emits: boolean}} frame
- */
-function titleOf(plane, { unit, emits }) {
-  const name = emits && plane === "k" ? "emission coefficient" : plane.replace("temperature", "T").replace("_", " ");
-  if (plane.startsWith("temperature")) return `${name} (K)`;
-  return ["q", "residual", "soot_fraction"].includes(plane) ? name : `${name} (${emits ? "counts" : 1}/${unit})`;
+function mainPicture() {
+  if (choices.rawIsMain || !frame) return "raw";
+  return frame.image ? "image" : "k";
 }
 
-/**
- * @param {string} name
- * @param {Values | undefined} width
- */
-function band(name, width) {
-  return width && { label: `\u00b1${name}`, width };
+/** The title of the main picture's scale. */
+function mainScale() {
+  return frame && mainPicture() !== "raw" ? titleOf(frame.image?.plane ?? mainPlane(frame), frame) : "counts";
 }
 
-/**
- * @param {Frame} frame
- * @param {string} plane
- */
-function showHistory(frame, plane) {
-  const radius = frame.r[frame.r.length - 1];
-  const of = [plane, frame.profile, radius, frame.unit].join();
-  const tick = Math.floor((performance.now() / 1000) * (HISTORY_ROWS / HISTORY_S));
-  if (history.of !== of) history = { of, tick: tick - 1, rows: Array(HISTORY_ROWS).fill(undefined) };
-  const row = onEvenRadii(frame.r, frame.planes[plane] ?? []);
-  // A slow browser skips a few rows; a longer pause is a real one, and stays blank.
-  const passed = Math.min(tick - history.tick, HISTORY_ROWS);
-  const fresh = Array.from({ length: passed }, (_, age) => (age === 0 || passed <= 10 ? row : undefined));
-  history = { of, tick, rows: [...fresh, ...history.rows].slice(0, HISTORY_ROWS) };
-  waterfall.show({
-    rows: history.rows,
-    radius,
-    mirrored: false,
-    xTitle: `r (${frame.unit})`,
-    yTitle: "seconds ago",
-    yRange: { min: 0, max: HISTORY_S },
-    valueTitle: titleOf(plane, frame),
-    fromZero: plane !== "temperature",
-  });
+function arrange() {
+  for (const panel of document.querySelectorAll("main section")) {
+    panel.classList.toggle("main", panel.id === `${mainPicture()}-panel`);
+  }
+  document.body.classList.toggle("has-result", frame !== undefined);
+  reveal("image-panel", Boolean(frame?.image));
+  write("enlarge", choices.rawIsMain ? "Shrink" : "Enlarge");
+  find("save-profile", HTMLButtonElement).disabled = !frame;
+  find("save-picture", HTMLButtonElement).disabled = !frame && !raw;
 }
 
-/**
- * @param {Frame} frame
- * @param {Float32Array} pixels
- */
-function showImage(frame, pixels) {
-  if (!frame.image) return;
-  const { plane, rows, r } = frame.image;
+function showControls() {
+  write("pause", paused ? "Resume" : "Pause");
+  reveal("paused", paused);
+  fixed.checked = choices.fixed;
+  spanPicker.value = String(choices.historySeconds);
+  const range = choices.scales[mainScale()];
+  reveal("limits", choices.fixed && range !== undefined);
+  if (range && !limits.some((input) => input === document.activeElement)) {
+    [range.min, range.max].forEach((limit, i) => (limits[i].value = String(Number(limit.toPrecision(3)))));
+  }
+  if (!frame?.image) return;
   const planes = Object.keys(frame.planes);
   if (planes.join() !== [...planePicker.options].map((option) => option.value).join()) {
-    planePicker.replaceChildren(...planes.map((name) => new Option(name, name, false, name === plane)));
+    planePicker.replaceChildren(...planes.map((name) => new Option(name, name, false, name === frame?.image?.plane)));
   }
-  const row = frame.first_row + frame.profile * frame.row_step;
   rowPicker.max = String(frame.profiles - 1);
-  if (wantedProfile === undefined) rowPicker.value = String(frame.profile);
-  write("row-number", String(row));
-  image.show({
-    rows: Array.from({ length: rows }, (_, y) => onEvenRadii(r, pixels.subarray(y * r.length, (y + 1) * r.length))),
-    radius: r[r.length - 1],
-    mirrored: true,
-    xTitle: `r (${frame.unit})`,
-    yTitle: "row",
-    yRange: { min: frame.first_row - 0.5, max: frame.first_row + frame.profiles * frame.row_step - 0.5 },
-    valueTitle: titleOf(plane, frame),
-    fromZero: plane !== "temperature",
-    marker: row,
-  });
+  rowPicker.value = String(choices.profile !== undefined && choices.profile < frame.profiles ? choices.profile : frame.profile);
+  write("row-number", String(rowOf(frame)));
 }
 
-/**
- * @param {Frame} frame
- * @param {Float32Array} pixels
- */
-function showFrame(frame, pixels) {
-  const { planes, truth, rays, unit } = frame;
-  const main = planes.k ? "k" : Object.keys(planes)[0];
-  const sidePanels = Number(frame.image !== null) + Number(planes.temperature !== undefined);
-  find("k-panel", HTMLElement).className = ["widest", "wide", ""][sidePanels];
-  find("image-panel", HTMLElement).hidden = frame.image === null;
-  find("temperature-panel", HTMLElement).hidden = !planes.temperature;
-  const where = frame.image ? `, row ${frame.first_row + frame.profile * frame.row_step}` : "";
-  write("k-title", `${main === "k" ? "Absorption coefficient" : main}${where}`);
-  write("frame", `frame ${frame.source_frame}, lengths in ${unit}`);
-  write("flags", frame.flags && `Flagged: ${frame.flags.replaceAll(",", ", ")}`);
-
-  const errorBar = planes.uncertainty ? band("uncertainty", planes.uncertainty) : band("\u03c3", planes.sigma);
-  kPlot.show(frame.r, [
-    { label: "true", colour: WHITE, y: truth[main], dashed: true },
-    { label: main, colour: BLUE, y: planes[main], band: main === "k" ? errorBar : undefined },
-  ], `r (${unit})`, titleOf(main, frame));
-  if (planes.temperature) {
-    temperaturePlot.show(frame.r, [
-      { label: "true", colour: WHITE, y: truth.temperature, dashed: true },
-      { label: "T", colour: ORANGE, y: planes.temperature, band: band("uncertainty", planes.temperature_uncertainty) },
-    ], `r (${unit})`, "T (K)");
-  }
-  signalPlot.show(rays.x, [
-    { label: "active", colour: BLUE, y: rays.active },
-    { label: "passive", colour: ORANGE, y: rays.passive },
-  ], `x (${unit})`, "counts");
-  qPlot.show(rays.x, [{ label: "q", colour: BLUE, y: rays.q }], `x (${unit})`, "q");
-  showHistory(frame, main);
-  showImage(frame, pixels);
+function draw(result = true, camera = true) {
+  arrange();
+  if (frame && result) showResult(frame, history.over(choices.historySeconds));
+  if (raw && camera) showRaw(raw, frame);
+  showControls();
 }
 
 /**
@@ -164,33 +82,74 @@ function setState(state, text) {
   write("state", text);
 }
 
+/** @type {Raw | undefined} */
+let newestRaw;
+
 /** @param {View} view */
-function show({ status, frame, pixels }) {
-  if (frame) {
-    latest = frame;
-    showFrame(frame, pixels);
+function show(view) {
+  const { status } = view;
+  if (view.frame) history.add(view.frame, mainPlane(view.frame));
+  newestRaw = view.raw ?? newestRaw;
+  if (!paused) {
+    const rawIsNew = raw !== newestRaw;
+    [frame, raw] = [view.frame ?? frame, newestRaw];
+    draw(view.frame !== null, rawIsNew);
   }
-  showHealth(find("health", HTMLElement), status, latest);
-  write("problem", status.last_problem && `Last problem: ${status.last_problem}`);
+  showHealth(status, frame);
+  showGuide(view, newestRaw, showProblems(view));
   write("alarm", status.recording.alarm && `Recording alarm: ${status.recording.alarm}`);
+  document.body.classList.toggle("hears", status.flowing || (status.silent_s ?? Infinity) < 3);
   if (status.setting_up) setState("stale", "Setting up for these frames");
   else if (status.flowing) setState("live", "Live");
   else if (status.result_age_s === null) setState("stale", "No results yet");
   else setState("stale", `Stale: no result for ${duration(status.result_age_s)}`);
 }
 
-rowPicker.oninput = () => {
-  wantedProfile = rowPicker.valueAsNumber;
+/**
+ * Another row or plane has to come from the daemon, so these end a pause.
+ * @param {{profile: number} | {plane: string}} change
+ */
+function pick(change) {
+  choose(change);
+  paused = false;
+}
+
+/** @param {Partial<import("./storage.js").Choices>} change */
+function restyle(change) {
+  choose(change);
+  draw();
+}
+
+rowPicker.oninput = () => pick({ profile: rowPicker.valueAsNumber });
+planePicker.onchange = () => pick({ plane: planePicker.value });
+map.plot.canvas.onclick = (/** @type {MouseEvent} */ event) => {
+  const y = map.plot.scales.y.getValueForPixel(event.offsetY);
+  if (frame && y !== undefined && !paused) pick({ profile: profileAt(frame, y) });
 };
-image.plot.canvas.onclick = (/** @type {MouseEvent} */ event) => {
-  const row = image.plot.scales.y.getValueForPixel(event.offsetY);
-  if (!latest || row === undefined) return;
-  rowPicker.value = String(Math.round((row - latest.first_row) / latest.row_step));
-  wantedProfile = rowPicker.valueAsNumber;
+spanPicker.onchange = () => restyle({ historySeconds: Number(spanPicker.value) });
+fixed.onchange = () => restyle({ fixed: fixed.checked, scales: {} });
+find("enlarge", HTMLButtonElement).onclick = () => restyle({ rawIsMain: !choices.rawIsMain });
+for (const input of limits) {
+  input.onchange = () => {
+    const [min, max] = limits.map((each) => each.valueAsNumber);
+    if (min < max) restyle({ scales: { ...choices.scales, [mainScale()]: { min, max } } });
+  };
+}
+find("pause", HTMLButtonElement).onclick = () => {
+  paused = !paused;
+  showControls();
+};
+find("save-profile", HTMLButtonElement).onclick = () => frame && saveProfile(frame);
+find("save-picture", HTMLButtonElement).onclick = () => {
+  const id = mainPicture();
+  if (id === "raw") return savePicture(find(raw?.rows === 1 ? "raw-line" : "raw", HTMLCanvasElement), [], "abeld-raw");
+  const caption = ["frame", "peak", "flags"].map((part) => find(part, HTMLElement).textContent ?? "").filter(Boolean);
+  savePicture(find(id, HTMLCanvasElement), caption, `abeld-${frame?.source_frame}`);
 };
 
+draw();
 watch(
-  () => ({ profile: wantedProfile, plane: planePicker.value }),
+  () => ({ profile: choices.profile, plane: choices.plane }),
   show,
   () => setState("offline", "Disconnected: data is stale, retrying"),
 );

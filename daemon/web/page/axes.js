@@ -1,6 +1,13 @@
 /** @typedef {import("chart.js").Chart<"scatter">} Plot */
 /** @typedef {{min: number, max: number}} Range */
 
+import { write } from "./dom.js";
+import { choices, choose } from "./storage.js";
+
+export const BLUE = "#56b4e9";
+export const ORANGE = "#e69f00";
+export const RED = "#ff3b30";
+export const WHITE = "#e4e8ee";
 export const TEXT_COLOUR = "#b8c0cc";
 
 /** @param {number | string} value */
@@ -49,14 +56,60 @@ export function setAxis(plot, which, title, range) {
   if (scale) Object.assign(scale, range, { title: { display: true, text: title } });
 }
 
-/** A range that widens at once but narrows only well after the data has, so that axes hold still. */
+/**
+ * The index of the nearest of some positions, in any order.
+ * @param {number[]} positions
+ * @param {number} wanted
+ */
+export function nearest(positions, wanted) {
+  return positions.reduce((best, x, i) => (Math.abs(x - wanted) < Math.abs(positions[best] - wanted) ? i : best), 0);
+}
+
+/** Says what lies under the pointer, in the output beside a plot, and again whenever that changes. */
+export class Readout {
+  /** @type {[number, number] | undefined} */
+  #pointer;
+  /** @type {(x: number, y: number) => string} */
+  #describe = () => "";
+
+  /** @param {Plot} plot */
+  constructor(plot) {
+    this.plot = plot;
+    plot.canvas.onpointermove = plot.canvas.onpointerdown = (event) => {
+      this.#pointer = [event.offsetX, event.offsetY];
+      this.update();
+    };
+    plot.canvas.onpointerleave = (event) => {
+      if (event.pointerType === "mouse") this.#pointer = undefined;
+      this.update();
+    };
+  }
+
+  update(describe = this.#describe) {
+    this.#describe = describe;
+    const { chartArea: area, scales, canvas } = this.plot;
+    const [x, y] = this.#pointer ?? [NaN, NaN];
+    const inside = x >= area.left && x <= area.right && y >= area.top && y <= area.bottom;
+    const text = inside ? describe(scales.x.getValueForPixel(x) ?? NaN, scales.y.getValueForPixel(y) ?? NaN) : "";
+    write(`${canvas.id}-readout`, text.replaceAll("NaN", "unknown"));
+  }
+}
+
+/**
+ * A range that widens at once but narrows only well after the data has, so that axes hold still.
+ * While the scales are fixed, all ranges with one title are the same, and stay so.
+ */
 export class SteadyRange {
   min = NaN;
   max = NaN;
   #lastFilled = 0;
 
-  /** @param {boolean} fromZero */
-  constructor(fromZero) {
+  /**
+   * @param {string} title
+   * @param {boolean} fromZero
+   */
+  constructor(title, fromZero) {
+    this.title = title;
     this.fromZero = fromZero;
   }
 
@@ -65,6 +118,14 @@ export class SteadyRange {
    * @returns {Range}
    */
   fit(values) {
+    if (!choices.fixed) return this.#follow(values);
+    const range = choices.scales[this.title] ?? this.#follow(values);
+    if (!choices.scales[this.title]) choose({ scales: { ...choices.scales, [this.title]: range } });
+    return range;
+  }
+
+  /** @param {Iterable<number | null>} values */
+  #follow(values) {
     let low = this.fromZero ? 0 : Infinity;
     let high = this.fromZero ? 0 : -Infinity;
     for (const value of values) {

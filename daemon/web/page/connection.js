@@ -8,7 +8,10 @@ const PATIENCE_MS = 5000;
 function decode(buffer) {
   const length = new DataView(buffer).getUint32(0, true);
   const view = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
-  return { ...view, pixels: new Float32Array(buffer, 4 + length) };
+  const floats = view.frame?.image ? view.frame.image.rows * view.frame.image.r.length : 0;
+  if (view.frame) view.frame.pixels = new Float32Array(buffer, 4 + length, floats);
+  if (view.raw) view.raw.levels = new Uint16Array(buffer, 4 + length + 4 * floats);
+  return view;
 }
 
 /**
@@ -18,7 +21,7 @@ function decode(buffer) {
  * @param {() => void} onLost
  */
 export function watch(wanted, onView, onLost) {
-  const socket = new WebSocket(new URL("ws", location.href.replace(/^http/, "ws")));
+  const socket = new WebSocket(new URL("ws", location.href.replace(/^http/, "ws").split("#")[0]));
   socket.binaryType = "arraybuffer";
   // A daemon that hangs, or a cable that is pulled, closes nothing.
   let watchdog = setTimeout(giveUp, PATIENCE_MS);

@@ -1,4 +1,5 @@
 import { short } from "./axes.js";
+import { fill, make } from "./dom.js";
 
 const LOSSES = {
   frames_missing: "Missing from camera",
@@ -27,11 +28,10 @@ function latency(us) {
 }
 
 /**
- * @param {HTMLElement} list
  * @param {Status} status
  * @param {Frame | undefined} frame
  */
-export function showHealth(list, status, frame) {
+export function showHealth(status, frame) {
   const { recent } = status.latency;
   const counts = { ...status.counters, ...status.outcomes };
   const losses = Object.entries(LOSSES).filter(([key]) => counts[key] > 0);
@@ -57,8 +57,5 @@ export function showHealth(list, status, frame) {
     if (count > 0) lines.push([`Flag ${flag}`, count.toLocaleString("en"), true]);
   }
 
-  list.replaceChildren(...lines.flatMap(([label, value, warning]) => [
-    Object.assign(document.createElement("dt"), { textContent: label }),
-    Object.assign(document.createElement("dd"), { textContent: value, className: warning ? "warning" : "" }),
-  ]));
+  fill("health", lines.flatMap(([label, value, warning]) => [make("dt", "", label), make("dd", warning ? "warning" : "", value)]));
 }

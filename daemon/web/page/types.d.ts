@@ -1,4 +1,4 @@
-// What daemon/web/view.cpp and daemon/service/telemetry.cpp send.
+// What daemon/web/view.cpp, raw_view.cpp and daemon/service/telemetry.cpp send.
 
 declare const Chart: typeof import("chart.js").Chart;
 
@@ -17,7 +17,15 @@ interface Status {
   counters: Counts;
   outcomes: Counts;
   flags: Counts;
-  last_problem: string;
+  silent_s: number | null;
+  last_flags: string;
+  capturing: string;
+  left_to_capture: number;
+  capture_problem: string;
+  dark_frames: number;
+  reference_frames: number;
+  calibration_warning: string;
+  endpoints: { input: string };
   latency: Record<string, { count: number; p50_us: number; p99_us: number }>;
   recording: { on: boolean; file: string; alarm: string };
 }
@@ -39,11 +47,32 @@ interface Frame {
   planes: Record<string, Values | undefined>;
   truth: Record<string, Values | undefined>;
   rays: { x: number[]; active: Values; passive: Values; q: Values };
-  image: { plane: string; rows: number; r: number[] } | null;
+  peak: { plane: string; value: number | null; uncertainty: number | null; profile: number; node: number } | null;
+  /** `stride` profiles lie between its rows, and `z` has the heights of the frame's first and last. */
+  image: { plane: string; rows: number; stride: number; r: number[]; z: [number, number] | null } | null;
+  pixels: Float32Array;
+}
+
+interface Raw {
+  rows: number;
+  columns: number;
+  stride: number;
+  /** A pixel is `low` + `step` times its level. */
+  levels: Uint16Array;
+  low: number;
+  step: number;
+  high: number;
+  top: number | null;
+  saturated: number;
+  histogram: number[];
+  histogram_range: [number, number];
+  aim: { axis: number | null; tilt_deg: number; horizontal: boolean; rows: number[] | null; columns: number[] | null };
 }
 
 interface View {
   status: Status;
+  problems: { name: string; why: string; age_s: number }[];
+  control: boolean;
   frame: Frame | null;
-  pixels: Float32Array;
+  raw: Raw | null;
 }
