@@ -43,11 +43,11 @@ def test_the_ten_line_sender_and_receiver(lab):
     assert [float(line.split()[1]) for line in lines] == pytest.approx([1] * 10, abs=1e-8)
 
 
-def test_the_walk_throughs_camera_script(lab):
+def test_the_camera_script(lab):
     endpoint = free_endpoint()
     daemon = lab.daemon({"input.endpoint": endpoint, "source.intensity": 100})
     camera = "def frames(): return [([[5] * 4], False), ([[105] * 4], True)]\n"
-    start_python(lab, camera + examples("docs/camera.md", "python", {5555: endpoint})[0])
+    start_python(lab, camera + examples("docs/cameras.md", "python", {5555: endpoint})[0])
     assert_close(daemon.receive()[1], np.zeros((1, 4)), atol=1e-15)
 
 
