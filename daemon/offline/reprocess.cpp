@@ -23,7 +23,7 @@ class Reprocessor final : public Playback {
         plotter_(options.plot),
         writer_(options.output.empty() ? nullptr : create_result_writer(options.output, true)),
         sink_([this](const Result& result) {
-          if (!in_range(result.source_frame)) return false;
+          if (!in_range(result.source_frame) || sink_.results == most_results_) return false;
           if (writer_) writer_->write(first_planes(result, planes_));
           plotter_.offer(result, fmt::format("frame {}", result.source_frame));
           return true;
@@ -36,8 +36,9 @@ class Reprocessor final : public Playback {
 
   void finish(const std::string& output) {
     throw_if_interrupted();
-    if (engine_ && state_.pairs_differently() && !(continued_ && messages_ > 0))
-      engine_->flush(sink_);
+    // The next replay warms up on this file, so it can finish only the frames that came in it.
+    if (continued_) most_results_ = std::max<std::uint64_t>(sink_.results, waited_at_start_);
+    if (engine_ && state_.pairs_differently()) engine_->flush(sink_);
     if (messages_ == malformed_ && sink_.results == 0) {
       throw InputError(fmt::format("no frame could be read, so {} is not written{}", output,
                                    malformed_ > 0 ? "; the first message: " + first_problem_ : ""));
@@ -82,7 +83,10 @@ class Reprocessor final : public Playback {
     return std::min<std::size_t>(256 + 2 * (20 * s.averaging.count + results * block), INT32_MAX);
   }
 
-  void warmed_up() override { sink_.clear(); }
+  void warmed_up() override {
+    sink_.clear();
+    if (warm_) waited_at_start_ = engine_->waiting();
+  }
 
   /// Of what is long ago, only the calibration and the last passive frame still count.
   void warm_up_on(const RecordedInput& input) {
@@ -150,6 +154,8 @@ class Reprocessor final : public Playback {
 
   bool continued_;
   bool warm_ = false;
+  std::size_t waited_at_start_ = 0;
+  std::uint64_t most_results_ = UINT64_MAX;
   Settings own_;
   ReplayState state_;
   ThreadPool threads_;

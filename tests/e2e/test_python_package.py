@@ -124,6 +124,16 @@ def test_each_task_warms_up_on_the_file_before(lab, changes, share):
         assert_close(joined["k"][:], k, rtol=0, atol=share * k.max())
 
 
+def test_files_shorter_than_the_lag_lose_no_result(lab):
+    record_campaign(lab, {"sim.rows": 0, "record.file_mb": 0.03})
+    changes = {"inversion.preset": "live", "inversion.lag": 100}
+    words = ["rec", "-o", "joined.h5", "--workers", "2", "--abeld", ABELD, *sets(changes)]
+    environment = {**os.environ, "PYTHONPATH": str(ROOT / "daemon/python")}
+    run(sys.executable, "-m", "abeld.reprocess", *words, env=environment)
+    with package.open_results("joined.h5") as joined:
+        assert list(joined["source_frame"]) == list(range(33, 600, 2))
+
+
 def test_a_scheduler_of_the_labs_own(lab):
     from distributed import LocalCluster
 
