@@ -78,6 +78,12 @@ void StackChecks::check_values(const Frame& image, const std::string& path,
 
 void StackChecks::fit(CalibrationFiles& calibration, const StackFeed& feed,
                       const Settings& settings) const {
+  if (const DetectorSettings& detector = settings.pipeline.detector;
+      feed.widens && !is_linear(detector) && !detector.saturation) {
+    throw SettingsError("detector.gamma",
+                        "needs detector.saturation, the top count, since the active and "
+                        "passive frames differ in pixel type");
+  }
   for (size_t i = 0; i < calibration.means.size(); ++i) {
     MeanImage& mean = calibration.means.at(i);
     if (mean.empty()) continue;

@@ -32,7 +32,7 @@ StackFeed::StackFeed(Pages& active_pages, Pages* passive_pages)
   shape = first.shape;
   type = first.type;
   if (passive == nullptr) return;
-  widen_ = passive->frame(0).type != type;
+  widens = passive->frame(0).type != type;
   if (const size_t pages = passive->pages();
       pages != 1 && pages != active.pages() && pages != active.pages() + 1) {
     throw InputError(
@@ -56,11 +56,11 @@ void StackFeed::play(Engine& engine, ResultSink& sink, const Watcher& watch,
     const auto feed = [&](Pages& stack, Regime regime, double lead) {
       Frame frame = stack.frame(page);
       if (!frame.shape.same_size(shape)) check_size(frame.shape, stack.describe_page(page));
-      if (!widen_ && frame.type != type) {
+      if (!widens && frame.type != type) {
         throw InputError(fmt::format("{} has {} pixels, but {} has {}", stack.describe_page(page),
                                      name(frame.type), active.describe_page(0), name(type)));
       }
-      if (widen_) widen(frame, wide);
+      if (widens) widen(frame, wide);
       frame.shape = shape;
       frame.regime = regime;
       frame.number = first + static_cast<std::int64_t>(page);

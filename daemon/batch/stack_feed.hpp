@@ -29,9 +29,7 @@ class StackFeed {
   Pages* passive;
   Shape shape;  ///< Of the first active page.
   PixelType type;
-
- private:
-  bool widen_ = false;
+  bool widens = false;  ///< Frames become float64, since the passive ones are of another type.
 };
 
 }  // namespace abeld

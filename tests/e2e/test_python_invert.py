@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import pickle
 import signal
+import subprocess
+import sys
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +18,7 @@ import pytest
 import abeld as package
 from support import arrays, flames
 from support.checks import assert_close
-from support.processes import PATIENCE_S, abeld
+from support.processes import BIN, PATIENCE_S, abeld
 
 pytestmark = pytest.mark.release_only
 strict = pytest.mark.filterwarnings("error::abeld.InversionWarning")
@@ -152,6 +154,70 @@ def test_fed_frames_give_their_results_late():
     assert_close([result.k for result in results], expected, rtol=0)
 
 
+@lenient
+def test_the_passive_frame_is_kept_however_it_came():
+    given = arrays.rig(1)
+    active, passive = given.pop("active")[0], given.pop("passive")[0]
+    expected = package.invert(active, passive=passive, **given, axis=40).k
+    for give in (
+        lambda inverter: inverter.feed(passive, "passive"),
+        lambda inverter: inverter(active, passive.astype(float)),
+    ):
+        inverter = package.Inverter(**{key: given[key].mean(axis=0) for key in given}, axis=40)
+        give(inverter)
+        with pytest.raises(package.InputError, match="give passive again"):
+            inverter(active[1:])
+        assert_close(inverter(active).k, expected, atol=1e-12)
+
+
+@lenient
+def test_masks_and_mixed_types_do_not_upset_a_gamma():
+    glow = np.rint(np.tile(30000 * Q + 9, (4, 1))).astype("u2")
+    options = {"quantity": "emission", "settings": {"detector.gamma": 2.2}}
+    expected = package.invert(glow, **options).k
+    masked = np.ma.masked_array(glow)
+    masked[0, 20] = np.ma.masked
+    result = package.invert([masked, masked], **options)
+    assert_close(result.k[1, 1:], expected[1:], rtol=0)
+    assert "bad_rays" in result.flags
+    with pytest.raises(package.InputError, match="needs detector.saturation"):
+        package.invert(glow, passive=np.ones(glow.shape), **options)
+
+
+BUSY = """
+import abeld, numpy, os, signal, threading, time
+inverter = abeld.Inverter(quantity="emission", settings={"averaging.count": 10**6})
+endless = numpy.broadcast_to(numpy.zeros(50), (10**10, 1, 50))
+def start(work):
+    threading.Thread(target=work, daemon=True).start()
+    time.sleep(0.3)
+def refused(error):
+    try:
+        inverter(endless)
+    except error:
+        print("refused", flush=True)
+"""
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "start(lambda: [inverter.feed(line, 'passive') for line in endless]); print('refused')",
+        "signal.signal(signal.SIGALRM, lambda *_: inverter.flush()); signal.alarm(1)\n"
+        "refused(RuntimeError)",
+        "signal.signal(signal.SIGALRM, signal.default_int_handler)\n"
+        "start(lambda: inverter(endless)); signal.alarm(1); refused(KeyboardInterrupt)",
+        "start(lambda: inverter(endless))\n"
+        "os.wait() if os.fork() else (refused(RuntimeError), os._exit(0))",
+    ],
+    ids=["exit", "handler", "waiting", "fork"],
+)
+def test_a_busy_inverter_neither_hangs_nor_aborts_python(script):
+    environment = {**os.environ, "PYTHONPATH": str(BIN.parent / "python")}
+    command = [sys.executable, "-c", BUSY + script]
+    assert subprocess.check_output(command, env=environment, timeout=PATIENCE_S) == b"refused\n"
+
+
 def test_a_contiguous_stack_is_not_copied():
     stack = np.tile(Q, (200, 20, 1))
     inverter = package.Inverter(**DEPTH)
@@ -165,9 +231,10 @@ def test_a_contiguous_stack_is_not_copied():
 @lenient
 def test_another_thread_runs_meanwhile_and_ctrl_c_ends_a_stack():
     image = np.tile(Q, (200, 1)) + np.random.default_rng(1).normal(0, 0.01, (200, 65))
-    endless = np.broadcast_to(image, (10**9, *image.shape))
+    endless = np.broadcast_to(image, (10**8, *image.shape))
     inverter = package.Inverter(**DEPTH, settings={"averaging.count": 50000})
     inverter(endless[:50000])
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         timer.start()

@@ -35,26 +35,28 @@ _PIXEL_TYPES = frozenset(np.dtype(code) for code in "bBhHiIlLqQfd")
 
 
 def pixels(name: str, given: ArrayLike) -> NDArray[Any]:
-    """The array itself, if the pipeline has its type. Masked pixels become NaN."""
+    """The array itself, if the pipeline has its type. Masked pixels become NaN, or saturated."""
     if type(given) is np.ndarray and given.dtype in _PIXEL_TYPES:
         return given
     if isinstance(given, (str, os.PathLike)):
         raise TypeError(f"{name} must be an array; read the file first, or use `abeld invert`")
+    masked: Any = np.ma
     try:
+        if isinstance(given, (list, tuple)) and any(map(masked.isMaskedArray, given)):
+            given = masked.stack(given)
         array = np.asarray(given)
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array: {error}") from None
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, but has {array.dtype}")
-    if np.ma.is_masked(given):  # type: ignore[no-untyped-call]
-        bad = np.array(getattr(given, "mask"))
-        if array.dtype.kind in "iu":
-            bad = bad | (array == np.iinfo(array.dtype).max)  # Saturated.
-        return np.where(bad, np.nan, array.astype(np.float64))
     native = array.dtype.newbyteorder("=")
     if native not in _PIXEL_TYPES:
         native = np.dtype(np.float32 if native.itemsize < 4 else np.float64)
-    return array.astype(native, copy=False)
+    array = array.astype(native, copy=False)
+    if masked.is_masked(given):
+        array = array.copy()
+        array[masked.getmaskarray(given)] = np.nan if native.kind == "f" else np.iinfo(native).max
+    return array
 
 
 def word(given: object) -> str:

@@ -61,6 +61,8 @@ class Inversion:
     @property
     def k(self) -> Array:
         """The absorption coefficient in 1/`unit`; with quantity="emission", the emission's."""
+        if "k" not in self._layout.index:
+            raise AttributeError("there is no k, since planes= leaves it out; see .planes")
         return self._plane("k")
 
     @property

@@ -209,14 +209,17 @@ def forward(
     *,
     step: float | None = None,
     r: ArrayLike | None = None,
-    method: Method = "spline",
+    method: Literal["quadrature", "refined", "spline"] = "spline",
 ) -> NDArray[np.float64]:
     """The projection q of k, in the model that `method` inverts. It has the shape of k.
 
     The last dimension of k runs from the axis outward, on nodes `step` apart (1), or at the radii
-    `r`. k must have fallen to 0 at the outermost node, which is not used.
+    `r`. k must have fallen to 0 at the outermost node, which is not used. To come back to k,
+    give `invert` the same method.
     """
     _require_extension()
+    if np.ma.is_masked(k):  # type: ignore[no-untyped-call]
+        raise InputError("k has masked values")
     values = np.require(pixels("k", k), np.float64, ["C", "A"])
     if values.ndim == 0 or values.size == 0:
         raise InputError(f"k has the shape {values.shape}, and so no profile")

@@ -5,10 +5,9 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <mutex>
-
 #include "daemon/base/clock.hpp"
 #include "daemon/python/native/array_pages.hpp"
+#include "daemon/python/native/gil.hpp"
 #include "daemon/python/native/session.hpp"
 #include "daemon/settings/values.hpp"
 #include "pipeline/abel/projection.hpp"
@@ -105,20 +104,22 @@ class Core {
   py::tuple invert(py::handle active_array, py::handle passive_array) {
     Pixels active("active", active_array);
     Pixels passive("passive", passive_array);
-    const auto lock = take_turn();
-    const StackFeed feed(active.pages(), passive.get());
+    const std::scoped_lock turn(turns_);
+    StackFeed feed(active.pages(), passive.get());
     prepare(session_.use_for(feed), feed);
     const size_t count = session_.most_results(feed);
     const bool is_stack = active.pages().is_stack();
-    return collect(is_stack ? std::optional(count) : std::nullopt, [&](std::span<std::byte> room) {
-      Clock::time_point next_look = is_stack ? Clock::now() : Clock::time_point();
-      session_.invert(feed, room, [is_stack, &next_look](const Frame& /*frame*/) {
-        if (!is_stack || Clock::now() < next_look + std::chrono::milliseconds(50)) return;
-        const py::gil_scoped_acquire with_gil;
-        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-        next_look = Clock::now();
-      });
-    });
+    return collect(is_stack ? std::optional(count) : std::nullopt,
+                   [&](std::span<std::byte> room, WithoutGil& released) {
+                     if (!is_stack)
+                       return session_.invert(feed, room, [](const Frame& /*frame*/) {});
+                     Clock::time_point looked = Clock::now();
+                     session_.invert(feed, room, [&released, &looked](const Frame& /*frame*/) {
+                       if (Clock::now() < looked + std::chrono::milliseconds(50)) return;
+                       released.check_signals();
+                       looked = Clock::now();
+                     });
+                   });
   }
 
   py::tuple feed(py::handle array, const std::string& regime, double time_s) {
@@ -132,43 +133,35 @@ class Core {
                                    printable(regime)));
     frame.regime = *named;
     frame.time_s = time_s;
-    const auto lock = take_turn();
+    const std::scoped_lock turn(turns_);
     prepare({frame.shape, frame.type}, StackFeed(pixels.pages(), nullptr));
-    return collect(session_.most_results(),
-                   [&](std::span<std::byte> room) { session_.stream(frame, room); });
+    return collect(
+        session_.most_results(),
+        [&](std::span<std::byte> room, WithoutGil& /*released*/) { session_.stream(frame, room); });
   }
 
   py::object flush() {
-    const auto lock = take_turn();
+    const std::scoped_lock turn(turns_);
     if (!session_.is_waiting()) return py::none();
     session_.prepare_to_flush();
     if (!layout_) describe_layout();
-    return collect(session_.most_results(),
-                   [&](std::span<std::byte> room) { session_.stream({}, room); });
+    return collect(
+        session_.most_results(),
+        [&](std::span<std::byte> room, WithoutGil& /*released*/) { session_.stream({}, room); });
   }
 
   py::tuple save() {
-    const auto lock = take_turn();
+    const std::scoped_lock turn(turns_);
     const Session::Saved saved = session_.save();
-    return py::make_tuple(py::bytes(saved.state), saved.next_number, saved.keeps_passive);
+    return py::make_tuple(py::bytes(saved.state), saved.next_number);
   }
 
  private:
-  /// Whoever has the lock may need the GIL to finish, so nobody waits for it with the GIL.
-  std::unique_lock<std::mutex> take_turn() {
-    std::unique_lock lock(mutex_, std::try_to_lock);
-    if (!lock) {
-      const py::gil_scoped_release without_gil;
-      lock.lock();
-    }
-    return lock;
-  }
-
   void prepare(const Session::Use& use, const StackFeed& feed) {
     if (session_.is_ready(use) && layout_) return;
     layout_ = py::object();
     {
-      const py::gil_scoped_release without_gil;
+      const WithoutGil released;
       session_.prepare(use, feed);
     }
     describe_layout();
@@ -200,8 +193,8 @@ class Core {
     const py::object data = empty_(count ? py::make_tuple(*count) + shape_ : shape_, type_);
     const Buffer room(data, PyBUF_WRITABLE);
     {
-      const py::gil_scoped_release without_gil;
-      run(room.items());
+      WithoutGil released;
+      run(room.items(), released);
     }
     const Collector& results = session_.results;
     if (const char* advice = results.advice(); std::exchange(advice_, advice) != advice)
@@ -217,7 +210,7 @@ class Core {
     return py::make_tuple(data, layout_, bytes_of<Record>(results.records), said);
   }
 
-  std::mutex mutex_;
+  Turns turns_;
   Session session_;
   py::object empty_;
   py::object shape_;  ///< Of one result.
@@ -231,16 +224,15 @@ std::unique_ptr<Core> create(const std::optional<SettingsFile>& file,
                              py::handle dark_array, bool once) {
   Pixels reference("reference", reference_array);
   Pixels dark("dark", dark_array);
-  const py::gil_scoped_release without_gil;
+  const WithoutGil released;
   return std::make_unique<Core>(document_of(file, assignments),
                                 GivenCalibration{reference.get(), dark.get()}, once);
 }
 
 std::unique_ptr<Core> restore(const std::optional<SettingsFile>& file,
                               const Assignments& assignments, const std::string& state,
-                              std::int64_t next_number, bool keeps_passive) {
-  return std::make_unique<Core>(document_of(file, assignments),
-                                Session::Saved{state, next_number, keeps_passive});
+                              std::int64_t next_number) {
+  return std::make_unique<Core>(document_of(file, assignments), Session::Saved{state, next_number});
 }
 
 void forward(const std::vector<double>& r, const std::string& method, py::handle k, py::handle q) {
@@ -255,7 +247,7 @@ void forward(const std::vector<double>& r, const std::string& method, py::handle
   const Mesh mesh(r);
   if (in.items().size() != out.items().size() || in.items<double>().size() % r.size() != 0)
     throw InputError("k, q and r do not match");
-  const py::gil_scoped_release without_gil;
+  const WithoutGil released;
   project_profiles(mesh, chosen, in.items<double>(), out.items<double>());
 }
 

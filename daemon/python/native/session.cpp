@@ -1,5 +1,6 @@
 #include "daemon/python/native/session.hpp"
 
+#include <fmt/core.h>
 #include <unistd.h>
 
 #include <utility>
@@ -69,18 +70,28 @@ Session::Session(SettingsDocument document, const Saved& saved)
   }
   engine_->restore(decode_state(as_bytes(saved.state)));
   next_number_ = saved.next_number;
-  keeps_passive_ = saved.keeps_passive;
 }
 
 Session::~Session() = default;
 
 Session::Saved Session::save() const {
-  return {std::string(as_text(encode_state(engine_->state()))), next_number_, keeps_passive_};
+  return {std::string(as_text(encode_state(engine_->state()))), next_number_};
 }
 
-Session::Use Session::use_for(const StackFeed& feed) const {
-  return {feed.shape, feed.type,
-          std::clamp<std::size_t>(feed.passive_pages(), keeps_passive_ ? 1 : 0, 2)};
+Session::Use Session::use_for(StackFeed& feed) const {
+  const PairingState::Queue& kept = engine_->state().pairing.passives;
+  if (feed.passive != nullptr || kept.empty() ||
+      settings_.pipeline.pairing.regime_from == RegimeSource::level)
+    return {feed.shape, feed.type, std::min<std::size_t>(feed.passive_pages(), 2), feed.widens};
+  const Frame& passive = kept.back().frame;
+  const bool is_alike = passive.type == feed.type || !is_linear(settings().detector);
+  feed.widens = !is_alike && passive.type == PixelType::float64;
+  if (!passive.shape.same_size(feed.shape) || !(is_alike || feed.widens)) {
+    throw InputError(fmt::format(
+        "active is {} {}, but the last passive frame was {} {}; give passive again",
+        describe(feed.shape), name(feed.type), describe(passive.shape), name(passive.type)));
+  }
+  return {feed.shape, feed.type, 1, feed.widens};
 }
 
 void Session::use_pairing(const PipelineSettings& wanted) {
@@ -125,6 +136,13 @@ void Session::prepare_to_flush() {
 std::size_t Session::most_results(const StackFeed& feed) {
   if (is_waiting())
     throw InputError("frames that were fed still wait for their results; call flush() first");
+  if (feed.active.pages() == 1) {
+    const AveragingSettings& averaging = settings().averaging;
+    if (settings().inversion.lag.value_or(0) > 0)
+      warnings.emplace_back("inversion.lag needs later lines; give a stack, or use Inverter.feed");
+    if (averaging.mode == AveragingMode::block && averaging.count > 1)
+      throw InputError("averaging.count needs several frames; give a stack, or use Inverter.feed");
+  }
   return with_origins(document_,
                       [&] { return checks_.count_results(feed.active, settings().averaging); });
 }
@@ -138,7 +156,6 @@ void Session::invert(const StackFeed& feed, std::span<std::byte> room,
   }
   const std::int64_t first = next_number_;
   next_number_ += static_cast<std::int64_t>(feed.active.pages());
-  keeps_passive_ |= feed.passive != nullptr;
   results.start(room, first);
   try {
     feed.play(*engine_, results, watch, first);
@@ -147,7 +164,10 @@ void Session::invert(const StackFeed& feed, std::span<std::byte> room,
     engine_->flush(discard);
     throw;
   }
-  if (results.results == 0) throw InputError("nothing was inverted: " + results.first_problem);
+  if (results.results > 0) return;
+  std::string causes = results.first_problem;
+  for (const std::string& warning : std::exchange(warnings, {})) causes += ". " + warning;
+  throw InputError("nothing was inverted: " + causes);
 }
 
 void Session::stream(std::optional<Frame> frame, std::span<std::byte> room) {

@@ -15,6 +15,7 @@ class Session {
     PixelType type = PixelType::float64;
     /// 0, 1, or 2 for more. Empty for a stream, which is paired as the daemon would.
     std::optional<std::size_t> passive_pages;
+    bool widens = false;
 
     bool operator==(const Use&) const = default;
   };
@@ -23,7 +24,6 @@ class Session {
   struct Saved {
     std::string state;
     std::int64_t next_number = 0;
-    bool keeps_passive = false;
   };
 
   /// With `once`, it uses all CPUs unless `runtime.threads` is set.
@@ -33,7 +33,8 @@ class Session {
   Session& operator=(const Session&) = delete;
   ~Session();
 
-  [[nodiscard]] Use use_for(const StackFeed& feed) const;
+  /// Also fits a feed without passive pages to the passive frame that has been kept, if any.
+  Use use_for(StackFeed& feed) const;
   [[nodiscard]] bool is_ready(const Use& use) const { return use_ == use; }
   /// Checks the frames against the settings, and sets up for them.
   void prepare(const Use& use, const StackFeed& feed);
@@ -69,7 +70,6 @@ class Session {
   std::unique_ptr<Engine> engine_;
   std::optional<Use> use_;
   std::int64_t next_number_ = 0;
-  bool keeps_passive_ = false;
 };
 
 }  // namespace abeld::python
