@@ -107,8 +107,7 @@ void wait_until_done(Client& client, const Command& command, double timeout_s) {
         closing ? (is_closed ? 0 : 1) : status.at("left_to_capture").as_int64();
     // An older daemon has no such member.
     const json::value* const warning = status.if_contains("calibration_warning");
-    if (left == 0 && command.name == "reference" && warning != nullptr && *warning != "")
-      warn(warning->as_string());
+    if (left == 0 && !closing && warning != nullptr && *warning != "") warn(warning->as_string());
     if (left == 0) return;
     if (left != left_before) moved = Clock::now();
     left_before = left;

@@ -101,6 +101,7 @@ void Captures::put_in_force(const KeptCalibration& kept) {
   previous_ = std::exchange(kept_, in_force());
   open_run_ = Regime::unknown;
   warning_.clear();
+  dark_warning_.clear();
   recorder_.note_change();
 }
 
@@ -127,18 +128,27 @@ void Captures::keep() {
   if (!goes_on) previous_ = kept_;
   kept_ = in_force();
   if (!was_captured) order_at_start_ = UINT64_MAX;
-  if (has_new_reference) inspect_reference();
+  inspect(has_new_reference);
   quiet_until_ = Clock::now() + std::chrono::seconds(5);
   store(previous_, was_captured);
 }
 
-void Captures::inspect_reference() {
+void Captures::inspect(bool has_new_reference) {
+  const PipelineSettings& settings = path_.engine().settings();
+  const Calibration& images = state().calibration;
   const PairingState::Queue& passives = state().pairing.passives;
-  const bool has_passive = !passives.empty() && passives.back().order >= order_at_start_;
+  const bool has_passive =
+      has_new_reference && !passives.empty() && passives.back().order >= order_at_start_;
+  const Frame* const passive = has_passive ? &passives.back().frame : nullptr;
+
+  const char* const fault = fault_of_dark(settings, images.dark, images.reference, passive);
+  if (fault != nullptr && dark_warning_ != fault) log(LogLevel::warning, fault);
+  dark_warning_ = fault != nullptr ? fault : "";
+  if (!has_new_reference) return;
+
   const char* const sign =
-      sign_of_flame(path_.engine().settings(), state().calibration.reference,
-                    previous_ ? previous_->state.calibration.reference : MeanImage{},
-                    has_passive ? &passives.back().frame : nullptr);
+      sign_of_flame(settings, images.reference,
+                    previous_ ? previous_->state.calibration.reference : MeanImage{}, passive);
   const std::string before = std::exchange(warning_, "");
   if (sign == nullptr) return;
   warning_ = fmt::format(

@@ -31,8 +31,10 @@ class Captures {
   /// The engine has been given other files. They need no keeping.
   void note_files();
 
-  /// What is doubtful about the reference; empty if nothing.
-  [[nodiscard]] const std::string& warning() const { return warning_; }
+  /// What is doubtful about the reference, or else the dark frame; empty if nothing.
+  [[nodiscard]] const std::string& warning() const {
+    return warning_.empty() ? dark_warning_ : warning_;
+  }
   /// Why the last capture was given up; empty if it was not.
   [[nodiscard]] const std::string& problem() const { return problem_; }
 
@@ -42,7 +44,7 @@ class Captures {
     return {state().calibration_only(), files_.checksums};
   }
   void refuse_while_capturing() const;
-  void inspect_reference();
+  void inspect(bool has_new_reference);
   void put_in_force(const KeptCalibration& kept);
   void store(const std::optional<KeptCalibration>& previous, bool is_news);
 
@@ -53,6 +55,7 @@ class Captures {
   KeptCalibration kept_;
   std::optional<KeptCalibration> previous_;
   std::string warning_;
+  std::string dark_warning_;
   std::string problem_;
   std::size_t size_ = 0;               ///< Of the capture under way, in frames.
   std::uint64_t order_at_start_ = 0;   ///< Passive frames from this one on came during it.

@@ -291,6 +291,8 @@ std::vector<std::string> warnings_about(const Settings& settings, const Calibrat
     if (const char* sign = sign_of_flame(pipeline, reference, {}, nullptr))
       warnings.push_back(fmt::format("{} may have been taken with the flame lit: {}",
                                      settings.calibration_files[0], sign));
+    if (const char* fault = fault_of_dark(pipeline, files.means[1], reference, nullptr))
+      warnings.emplace_back(fault);
   }
   for (size_t i = 0; i < 2 && !is_linear(pipeline.detector) && !pipeline.detector.saturation; ++i) {
     const MeanImage& mean = files.means.at(i);

@@ -6,6 +6,7 @@
 #include "pipeline/base/robust.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/rays/geometry.hpp"
+#include "pipeline/stream/gamma.hpp"
 
 namespace abeld {
 namespace {
@@ -59,18 +60,22 @@ Section section_of(const Picture& picture, const RayGeometry& geometry, size_t b
   return section;
 }
 
+/// Empty for an image that will not be used.
+std::optional<RayGeometry> geometry_of(const PipelineSettings& settings, const MeanImage& image) {
+  try {
+    return image.empty() ? std::nullopt : std::optional(RayGeometry(settings, image.shape));
+  } catch (const SettingsError&) {
+    return std::nullopt;
+  }
+}
+
 }  // namespace
 
 const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& reference,
                           const MeanImage& earlier, const Frame* passive) {
   const Shape shape = reference.shape;
-  if (reference.empty()) return nullptr;
-  std::optional<RayGeometry> geometry;
-  try {
-    geometry.emplace(settings, shape);
-  } catch (const SettingsError&) {
-    return nullptr;  // It will not be used.
-  }
+  const std::optional<RayGeometry> geometry = geometry_of(settings, reference);
+  if (!geometry) return nullptr;
   const size_t bands = std::min<size_t>(geometry->profiles * geometry->bin_rows, 4);
   const Picture itself = [&](size_t i) { return reference[i]; };
   for (size_t band = 0; band < bands; ++band) {
@@ -88,6 +93,34 @@ const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& ref
     } else if (across([&](size_t i) { return reference[i] / earlier[i]; }).hollow() > 0.03) {
       return "its middle has darkened since the reference before";
     }
+  }
+  return nullptr;
+}
+
+const char* fault_of_dark(const PipelineSettings& settings, const MeanImage& dark,
+                          const MeanImage& reference, const Frame* passive) {
+  const std::optional<RayGeometry> geometry = geometry_of(settings, reference);
+  if (!geometry || !dark.suits(reference.shape, reference.type)) return nullptr;
+  const Section light =
+      section_of([&](size_t i) { return reference[i] - dark[i]; }, *geometry, 0, 1);
+  if (light.levels.empty()) return nullptr;
+  const double level = std::ranges::max(light.levels);
+  if (level <= 7 * light.noise) {
+    return "the reference is no brighter than the dark frame: the source was off for the one or on "
+           "for the other, or active and passive are exchanged (see grab.active_high and "
+           "pairing.values); take both again";
+  }
+  // A camera's own pattern is in the passive frame too, so with one a fainter glow can be told.
+  const bool compares =
+      passive != nullptr && passive->shape.same_size(dark.shape) && is_linear(settings.detector);
+  const Picture negative = [&](size_t i) {
+    return (compares ? pixel_at(*passive, i) : 0) - dark[i];
+  };
+  const size_t bands = std::min<size_t>(geometry->profiles * geometry->bin_rows, 4);
+  for (size_t band = 0; band < bands; ++band) {
+    if (section_of(negative, *geometry, band, bands).hollow() > (compares ? 0.003 : 0.03) * level)
+      return "the flame seems to have been lit during the dark frames, since something glows in "
+             "their middle; take them again with the flame out";
   }
   return nullptr;
 }

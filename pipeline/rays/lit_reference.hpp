@@ -9,4 +9,9 @@ namespace abeld {
 const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& reference,
                           const MeanImage& earlier, const Frame* passive);
 
+/// What is wrong with the dark frame beside this reference, and the remedy; or null. `passive` is a
+/// frame from the time of the reference, and may be missing.
+const char* fault_of_dark(const PipelineSettings& settings, const MeanImage& dark,
+                          const MeanImage& reference, const Frame* passive);
+
 }  // namespace abeld

@@ -140,6 +140,16 @@ class TestReference:
         camera.send(0 * Q + 1100, "reference")
         daemon.wait_until(lambda _: list(Path("state/abeld").glob("*.calibration")))
 
+    def test_a_dark_frame_with_light_in_it_is_warned_of(self, lab):
+        camera, daemon = lab.rig(self.rig)
+        bowl = 20 * Q / Q.max()  # The camera's own pattern.
+        for light, words in (bowl + 10 * Q, "glows"), (1000, "no brighter"), (bowl, ""):
+            assert daemon.ask("dark", frames=1)["ok"]
+            camera.send(50 + light + 0 * Q, "passive")
+            daemon.wait_until(lambda status: status["left_to_capture"] == 0)
+            warning = self.capture(camera, daemon, 1000, bowl)["calibration_warning"]
+            assert words in warning and bool(words) == bool(warning)
+
     def test_a_lit_one_is_warned_of_and_can_be_undone(self, lab):
         camera, daemon = lab.rig(self.rig)
         daemon.ctl("undo", status=2)
