@@ -122,7 +122,7 @@ void add_grab(CLI::App& app) {
       ->check(CLI::Range(1e-3, 1e7).description(""))
       ->type_name("HZ")
       ->needs(pipe);
-  add_seconds(*verb, "--seconds", options->seconds, "Stop after this long");
+  add_seconds(*verb, "--seconds", options->seconds, "Stop this long after the daemon is there");
 }
 
 void add_ctl(CLI::App& app) {

@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <utility>
-
 #include "daemon/base/console.hpp"
 #include "daemon/grab/features.hpp"
 
@@ -66,6 +64,12 @@ Acquisition::~Acquisition() {
 void Acquisition::run() {
   ArvCamera* const camera = device_.camera.get();
   stream_.reset(call(arv_camera_create_stream, camera, device_.on_stream, device_.on_stream_data));
+  if (ARV_IS_GV_STREAM(stream_.get()) != 0) {  // The kernel's default holds less than a frame.
+    const auto bytes =
+        static_cast<gint>(std::clamp(8 * buffer_bytes_, megabytes(4), megabytes(256)));
+    g_object_set(stream_.get(), "socket-buffer", ARV_GV_STREAM_SOCKET_BUFFER_FIXED,
+                 "socket-buffer-size", bytes, nullptr);
+  }
   const size_t buffers =
       std::clamp<size_t>(megabytes(settings_.buffer_mb) / buffer_bytes_, 4, 4096);
   for (size_t i = 0; i < buffers; ++i)
@@ -78,7 +82,13 @@ void Acquisition::run() {
       take(buffer);
       heard = Clock::now();
     } else if (Clock::now() > heard + 2s) {  // It may just be waiting for a trigger.
-      if (!answers(camera)) lost_ = true;
+      if (!answers(camera)) {
+        lost_ = true;
+      } else if (buffers_ == 0) {
+        warn_once(
+            "the camera sends nothing: it waits for a trigger (see its TriggerMode), or a firewall "
+            "stops its frames");
+      }
       heard = Clock::now();
     }
   }
@@ -88,24 +98,28 @@ void Acquisition::run() {
   if (lost_) throw CameraError("it has stopped answering");
 }
 
+void Acquisition::warn_once(const std::string& warning) {
+  if (warned_.insert(warning).second) warn(warning);
+}
+
 void Acquisition::take(ArvBuffer* buffer) {
   Owned<ArvBuffer> owned(buffer);
-  if (!send(buffer)) {
+  if (const char* const problem = send(buffer)) {
     numbers_.observe_unreadable();
     outlet_.counts.incomplete += frames_per_buffer_;
-    if (!std::exchange(warned_, true))
-      warn(
-          "a frame came incomplete, and is left out; if that goes on, lower the camera's rate, or "
-          "on GigE raise net.core.rmem_max and the MTU");
+    warn_once(std::string("a frame is left out, since ") + problem);
   }
   ++buffers_;
   arv_stream_push_buffer(stream_.get(), owned.release());
 }
 
-bool Acquisition::send(ArvBuffer* buffer) {
-  if (arv_buffer_get_status(buffer) != ARV_BUFFER_STATUS_SUCCESS ||
-      arv_buffer_get_n_parts(buffer) == 0)
-    return false;
+const char* Acquisition::send(ArvBuffer* buffer) {
+  if (arv_buffer_get_status(buffer) != ARV_BUFFER_STATUS_SUCCESS)
+    return "it came incomplete; if that goes on, lower the camera's rate, or on GigE raise "
+           "net.core.rmem_max and the MTU";
+  if (arv_buffer_get_n_parts(buffer) == 0)
+    return "Aravis finds no image in it; try \"ChunkModeActive=false\" in grab.features, and no "
+           "grab.regime_line";
   const PixelFormat& format =
       format_of(device_.camera.get(), arv_buffer_get_image_pixel_format(buffer));
   const auto rows = static_cast<size_t>(arv_buffer_get_image_height(buffer));
@@ -115,11 +129,17 @@ bool Acquisition::send(ArvBuffer* buffer) {
   size_t size = 0;
   const auto* const image = static_cast<const std::byte*>(arv_buffer_get_image_data(buffer, &size));
   if (size == 0) size = buffer_bytes_;  // The fake camera does not say.
-  if (image == nullptr || shape.size() == 0 || size < format.bytes(shape, padding)) return false;
+  if (image == nullptr || shape.size() == 0 || size < format.bytes(shape, padding))
+    return "it has fewer pixels than its size says";
 
   Frame frame{format.type, shape, format.unpack({image, size}, shape, padding, unpacked_)};
   if (const std::optional<size_t> line = settings_.regime_line) {
-    const bool is_high = (static_cast<std::uint64_t>(device_.lines(buffer)) >> *line & 1U) != 0;
+    bool is_high = false;
+    try {
+      is_high = (static_cast<std::uint64_t>(device_.lines(buffer)) >> *line & 1U) != 0;
+    } catch (const CameraError&) {
+      return "it lacks the chunk that grab.regime_line needs; use pairing.regime_from = \"level\"";
+    }
     frame.regime = is_high == settings_.active_high ? Regime::active : Regime::passive;
   }
   frame.number = static_cast<std::int64_t>(arv_buffer_get_frame_id(buffer));
@@ -134,7 +154,7 @@ bool Acquisition::send(ArvBuffer* buffer) {
   } else {
     outlet_.send(frame, bits);
   }
-  return true;
+  return nullptr;
 }
 
 /// A block has the stamp of its first line, and the block before it gives the lines' period.

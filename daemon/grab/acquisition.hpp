@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <set>
 
 #include "daemon/grab/aravis.hpp"
 #include "daemon/grab/outlet.hpp"
@@ -26,8 +27,9 @@ class Acquisition {
 
  private:
   void take(ArvBuffer* buffer);
-  /// False if it is incomplete.
-  bool send(ArvBuffer* buffer);
+  void warn_once(const std::string& warning);
+  /// Returns why it cannot be sent, or null.
+  const char* send(ArvBuffer* buffer);
   void send_lines(const Frame& block, unsigned bits);
 
   const Device& device_;
@@ -41,7 +43,7 @@ class Acquisition {
   std::uint64_t buffers_ = 0;  ///< Before this one, lost ones included.
   std::optional<std::pair<std::uint64_t, double>>
       last_block_;  ///< Its place among those, and its time.
-  bool warned_ = false;
+  std::set<std::string> warned_;
   std::atomic<bool> lost_ = false;
   gulong lost_handler_ = 0;
   Owned<ArvStream> stream_;

@@ -38,6 +38,8 @@ Device open_real(const std::string& id) {
   if (arv_camera_is_gv_device(camera) != 0 &&
       arv_gv_device_is_controller(ARV_GV_DEVICE(arv_camera_get_device(camera))) == 0)
     throw CameraError("another program is using it");
+  if (arv_camera_is_uv_device(camera) != 0)
+    arv_camera_uv_set_usb_mode(camera, ARV_UV_USB_MODE_ASYNC);
   return device;
 }
 

@@ -35,6 +35,15 @@ void Outlet::send(const Frame& frame, std::optional<unsigned> valid_bits) {
   ++(sent ? counts.sent : counts.unsent);
 }
 
+void Outlet::finish() {
+  counts.reconnects += sockets_->finish();
+  if (counts.reconnects > 0)
+    warn(
+        "a receiver hung up before the end or stalled, and did not get the frames that were on "
+        "their way to "
+        "it; its own count says how many it received");
+}
+
 bool Outlet::is_over() {
   const Clock::time_point now = Clock::now();
   const double since_s = seconds(now - reported_);

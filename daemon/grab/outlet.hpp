@@ -25,6 +25,8 @@ class Outlet {
   /// Opens the sockets, with a queue for frames of this size. The time limit counts from its end.
   void wait_for_daemon(std::size_t frame_bytes);
   void send(const Frame& frame, std::optional<unsigned> valid_bits);
+  /// Waits until what was sent has been delivered, and warns if some of it may not have been.
+  void finish();
   /// Whether to end. Call it often, since it also prints the status lines.
   bool is_over();
 

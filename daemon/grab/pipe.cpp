@@ -45,7 +45,9 @@ Counts from_pipe(const Settings& settings, const PipeFormat& format,
     outlet.send(frame, settings.grab.bit_depth);
   }
   if (filled > 0) ++outlet.counts.incomplete;
-  if (outlet.is_over()) return outlet.counts;
+  const bool was_stopped = outlet.is_over();
+  outlet.finish();
+  if (was_stopped) return outlet.counts;
   if (filled > 0) {
     warn(
         fmt::format("the last frame is torn: it has {} of {} bytes, and was not sent. Unless the "

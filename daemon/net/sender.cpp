@@ -1,9 +1,12 @@
 #include "daemon/net/sender.hpp"
 
+#include <cstring>
+
 #include "daemon/net/link.hpp"
 
 namespace abeld::net {
 
+constexpr int lossless_linger_ms = 60000;
 constexpr int patience_ms = 50;  ///< How often a wait looks whether it is to stop.
 
 Sender::Sender(Context& context, const Endpoint& endpoint, const Options& options,
@@ -14,7 +17,7 @@ Sender::Sender(Context& context, const Endpoint& endpoint, const Options& option
           endpoint, {.type = options.push ? zmq::socket_type::push : zmq::socket_type::xpub,
                      .role = options.role,
                      .queue_messages = queue_length(std::size_t{64} << 20U, options.message_bytes),
-                     .linger_ms = options.lossless || options.push ? 60000 : 2000})),
+                     .linger_ms = options.lossless || options.push ? lossless_linger_ms : 2000})),
       options_(options),
       stop_(stop) {
   socket_.set(zmq::sockopt::sndtimeo, patience_ms);
@@ -24,10 +27,44 @@ Sender::Sender(Context& context, const Endpoint& endpoint, const Options& option
     socket_.set(zmq::sockopt::xpub_verbose, true);
     socket_.set(zmq::sockopt::xpub_nodrop, options.lossless);
   }
+  if (options.watched) {
+    const std::string name = "inproc://sender-" + endpoint.address;
+    if (zmq_socket_monitor(socket_.handle(), name.c_str(),
+                           ZMQ_EVENT_DISCONNECTED | ZMQ_EVENT_MONITOR_STOPPED) != 0)
+      throw zmq::error_t();
+    monitor_ = zmq::socket_t(context.get(), zmq::socket_type::pair);
+    monitor_.set(zmq::sockopt::linger, 0);
+    monitor_.set(zmq::sockopt::rcvhwm,
+                 100000);  // ZeroMQ's one I/O thread would wait on a full monitor.
+    monitor_.connect(name);
+  }
   address_ = Context::attach(socket_, endpoint.address, options.role);
 }
 
 Sender::~Sender() {
+  if (!socket_) return;
+  if (monitor_) zmq_socket_monitor(socket_.handle(), nullptr, 0);
+  prepare_to_close();
+}
+
+std::uint64_t Sender::finish() {
+  if (stop_ || !monitor_) return 0;
+  prepare_to_close();
+  const auto given_up =
+      std::chrono::steady_clock::now() + std::chrono::milliseconds(lossless_linger_ms);
+  socket_.close();
+  std::uint64_t hang_ups = 0;
+  for (std::uint16_t event = 0; event != ZMQ_EVENT_MONITOR_STOPPED && !stop_;) {
+    zmq_pollitem_t item{monitor_.handle(), 0, ZMQ_POLLIN, 0};
+    Message message;
+    if (zmq_poll(&item, 1, patience_ms) <= 0 || !message.receive(monitor_)) continue;
+    std::memcpy(&event, message[0].data(), sizeof(event));
+    if (event == ZMQ_EVENT_DISCONNECTED) ++hang_ups;
+  }
+  return hang_ups + (std::chrono::steady_clock::now() >= given_up ? 1 : 0);
+}
+
+void Sender::prepare_to_close() {
   const int brief_ms = 200;
   if (stop_) zmq_setsockopt(socket_.handle(), ZMQ_LINGER, &brief_ms, sizeof(brief_ms));
   if (!stop_ && (options_.lossless || options_.push))

@@ -15,6 +15,7 @@ class Sender {
     Role role = Role::bind;
     bool lossless = false;  ///< Makes PUB wait for its slowest subscriber.
     std::size_t message_bytes = 0;
+    bool watched = false;  ///< For `finish` to count hang-ups.
   };
 
   Sender(Context& context, const Endpoint& endpoint, const Options& options,
@@ -30,13 +31,19 @@ class Sender {
   /// False if it was stopped first.
   bool send(std::span<const Bytes> parts);
 
+  /// Sends what is queued, and closes. Returns how often a peer of a watched sender has hung up or
+  /// stalled, and so may have missed messages.
+  std::uint64_t finish();
+
   [[nodiscard]] const std::string& address() const { return address_; }
 
  private:
   bool ready(short events);
+  void prepare_to_close();
 
   UnreadConnections& unread_;
   SocketFileLock file_lock_;
+  zmq::socket_t monitor_;
   zmq::socket_t socket_;
   std::string address_;
   Options options_;

@@ -15,7 +15,7 @@ namespace {
 net::Sender::Options sender_options(const IntakeSettings& input, bool lossless,
                                     std::size_t message_bytes) {
   return {input.socket == InputSocket::pull, input.bind ? net::Role::connect : net::Role::bind,
-          lossless, message_bytes};
+          lossless, message_bytes, lossless};
 }
 
 RayGeometry fitted_geometry(const PipelineSettings& settings, Shape shape) {

@@ -22,6 +22,8 @@ class CameraSockets {
   bool send(std::span<const Bytes> parts, bool passive) {
     return (passive && passive_ ? *passive_ : main_).send(parts);
   }
+  /// As net::Sender::finish, if it is lossless.
+  std::uint64_t finish() { return main_.finish(); }
   /// Puts in the ports that were chosen for wildcards.
   void fill_in_addresses(IntakeSettings& input) const;
 

@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,6 +78,18 @@ def test_a_pipe_feeds_the_daemon_at_a_given_rate(lab, kind):
         header, k = daemon.receive()
         assert header["timeStamp"] == number / 400
         assert_close(k, flames.quadrature(q), atol=1e-11)
+
+
+def test_a_receiver_that_leaves_a_pipe_early_is_warned_of(lab):
+    settings = {"input.endpoint": free_endpoint()}
+    np.zeros((600, 256, 256), "u1").tofile("frames.raw")  # They all fit the queue.
+    command = [ABELD, "grab", "--stdin", "--shape=256x256", "--type=uint8", *sets(settings)]
+    grab = subprocess.Popen(command, stdin=lab.keep(open("frames.raw")), stderr=subprocess.PIPE)
+    lab.finally_call(grab.kill)
+    with open_socket(zmq.SUB, subscribe=b"", rcvhwm=2, rcvbuf=65536) as leaver:
+        leaver.connect(settings["input.endpoint"])
+        until(lambda: "pos:\t39321600" in Path(f"/proc/{grab.pid}/fdinfo/0").read_text())
+    assert b"hung up before the end" in grab.communicate(timeout=PATIENCE_S)[1]
 
 
 def test_a_silent_pipe_can_be_stopped_and_an_empty_one_is_an_error(lab):
