@@ -63,10 +63,7 @@ bool Intake::receive_round() {
     telemetry_.stages(Stage::decode).add(Clock::now() - spare_->at);
     telemetry_.tallies(Tally::received).add();
     count_number(*spare_);
-    if (preview_.wants_raw() && spare_->problem.empty()) {
-      (raw_.frames.at(raw_.count++ % 2) = spare_->frame).owner = spare_;
-      raw_.at = spare_->at;
-    }
+    if (preview_.wants_raw() && spare_->problem.empty()) keep_raw(spare_);
     backlog_.push(std::exchange(spare_, nullptr));
     any = true;
   }
@@ -97,6 +94,15 @@ void Intake::count_number(const Inbound& inbound) {
   if (step.kind == FrameNumbers::Kind::late) telemetry_.tallies(Tally::frames_late).add();
   if (step.kind == FrameNumbers::Kind::repeated) telemetry_.tallies(Tally::frames_repeated).add();
   if (step.kind == FrameNumbers::Kind::restart) telemetry_.tallies(Tally::camera_restarts).add();
+}
+
+void Intake::keep_raw(const Backlog::Item& item) {
+  if (item->frame.regime != Regime::passive) {
+    last_lit_ = item->at;
+  } else if (last_lit_ && item->at < *last_lit_ + std::chrono::seconds(10)) {
+    return;  // The chopper is running, however slowly.
+  }
+  (raw_.frames.at(raw_.count++ % 2) = item->frame).owner = item;
 }
 
 void Intake::show_raw(std::shared_ptr<const PipelineSettings> settings) {

@@ -36,12 +36,14 @@ class Intake {
 
  private:
   bool receive_round();
+  void keep_raw(const Backlog::Item& item);
   void decode(Inbound& inbound);
   void count_number(const Inbound& inbound);
 
   Telemetry& telemetry_;
   Preview& preview_;
   RawFrames raw_;
+  std::optional<Clock::time_point> last_lit_;
   Backlog backlog_;
   WireReader reader_;
   net::Message::Views views_;

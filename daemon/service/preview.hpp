@@ -4,7 +4,6 @@
 #include <memory>
 #include <mutex>
 
-#include "daemon/base/clock.hpp"
 #include "pipeline/formats/wire/wire_frame.hpp"
 #include "pipeline/result.hpp"
 
@@ -40,7 +39,6 @@ struct Glimpse {
 struct RawFrames {
   std::array<WireFrame, 2> frames;  ///< Each has an owner, unless there is none yet.
   std::uint64_t count = 0;          ///< Of all that have arrived.
-  Clock::time_point at;
   std::shared_ptr<const PipelineSettings> settings;
 };
 

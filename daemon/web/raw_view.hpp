@@ -1,5 +1,6 @@
 #pragma once
 
+#include "daemon/base/clock.hpp"
 #include "daemon/service/preview.hpp"
 
 namespace abeld::web {

@@ -84,6 +84,7 @@ function setState(state, text) {
 
 /** @type {Raw | undefined} */
 let newestRaw;
+let resultDrawn = 0;
 
 /** @param {View} view */
 function show(view) {
@@ -93,7 +94,9 @@ function show(view) {
   if (!paused) {
     const rawIsNew = raw !== newestRaw;
     [frame, raw] = [view.frame ?? frame, newestRaw];
-    draw(view.frame !== null, rawIsNew);
+    const resultIsDue = view.frame !== null || performance.now() > resultDrawn + 1000; // The history moves on.
+    if (resultIsDue) resultDrawn = performance.now();
+    draw(resultIsDue, rawIsNew);
   }
   showHealth(status, frame);
   showGuide(view, newestRaw, showProblems(view));

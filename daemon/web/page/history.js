@@ -74,6 +74,8 @@ export class History {
 
   /** @param {number} seconds one of SPANS_S */
   over(seconds) {
-    return this.#tracks[Math.max(0, SPANS_S.indexOf(seconds))].values.slice();
+    const track = this.#tracks[Math.max(0, SPANS_S.indexOf(seconds))];
+    if (Date.now() - (track.tick + 1) * track.rowMs > 1000) track.advance();
+    return track.values.slice();
   }
 }

@@ -35,7 +35,7 @@ const HEADINGS = {
   reference: "Reference frames are not used",
   silence: "No frames arrive",
   frames_missing: "Frames are lost before they arrive",
-  lit_reference: "The reference may be spoilt",
+  calibration: "The calibration may be spoilt",
   recording: "The recording is incomplete",
 };
 
@@ -56,7 +56,7 @@ function ownProblems(status) {
     silence: !status.flowing && (status.silent_s ?? status.uptime_s) > 3
       && `start the camera, or abeld grab, on ${status.endpoints.input}`,
     frames_missing: grew && "their numbers skip; look at the camera's log and the network, or lower the rate",
-    lit_reference: status.calibration_warning,
+    calibration: status.calibration_warning,
     recording: status.recording.alarm,
   });
 }
@@ -78,8 +78,13 @@ export function showProblems({ status, problems }) {
 
   const flagged = status.flowing ? status.last_flags.split(",") : [];
   const quiet = Math.max(2, status.input_rate_hz > 0 ? 4 / status.input_rate_hz : 0);
-  const all = [...seen].map(([name, { why, at }]) =>
-    ({ name, why, heading: HEADINGS[name] ?? name, age: now - at, ended: now - at > quiet && !flagged.includes(name) }));
+  // What keeps frames from giving results is over only once there is a result again.
+  const blocks = (/** @type {string} */ name, /** @type {number} */ age) =>
+    ["no_source", "no_passive", "no_regime", "unfit"].includes(name) && (status.result_age_s ?? Infinity) > age;
+  const all = [...seen].map(([name, { why, at }]) => {
+    const age = now - at;
+    return { name, why, heading: HEADINGS[name] ?? name, age, ended: age > quiet && !flagged.includes(name) && !blocks(name, age) };
+  });
   const lasting = all.filter(({ ended }) => !ended);
   fill("problems", [
     ...lasting.map(({ name, heading, why }) => make("li", "lasting", make("b", "", heading), ` ${why} `, make("code", "", name))),
