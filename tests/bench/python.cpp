@@ -19,9 +19,8 @@ class Python {
  public:
   explicit Python(const char* task) {
     std::array<int, 2> ends{};
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0 ||
-        (child_ = fork()) < 0)
-      throw std::runtime_error("cannot start Python");
+    child_ = socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) == 0 ? fork() : -1;
+    if (child_ < 0) throw std::runtime_error("cannot start Python");
     if (child_ == 0) {
       dup2(ends[1], STDIN_FILENO);
       dup2(ends[1], STDOUT_FILENO);

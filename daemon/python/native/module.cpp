@@ -75,7 +75,7 @@ class Pixels {
 };
 
 /// Messages quote file names, which need not be UTF-8.
-py::str text(std::string_view bytes) {
+py::str text(const std::string& bytes) {
   PyObject* const decoded = PyUnicode_DecodeUTF8(bytes.data(), std::ssize(bytes), "replace");
   if (decoded == nullptr) throw py::error_already_set();
   return py::reinterpret_steal<py::str>(decoded);

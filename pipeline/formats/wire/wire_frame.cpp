@@ -23,11 +23,11 @@ const char* chars(Bytes bytes) { return reinterpret_cast<const char*>(bytes.data
 /// One block, with no header.
 bool from_lz4(Bytes packed, Room out, bool may_be_padded) {
   auto* const target = reinterpret_cast<char*>(out.data());
-  const auto given = static_cast<int>(packed.size());
-  const auto size = static_cast<int>(out.size());
-  return LZ4_decompress_safe(chars(packed), target, given, size) == size ||
-         (may_be_padded &&
-          LZ4_decompress_safe_partial(chars(packed), target, given, size, size) == size);
+  const auto source_size = static_cast<int>(packed.size());
+  const auto wanted = static_cast<int>(out.size());
+  return LZ4_decompress_safe(chars(packed), target, source_size, wanted) == wanted ||
+         (may_be_padded && LZ4_decompress_safe_partial(chars(packed), target, source_size, wanted,
+                                                       wanted) == wanted);
 }
 
 /// Exchanges the rows and columns of 8 x 8 bits.
