@@ -16,6 +16,9 @@ if(ABELD_BENCHMARKS)
   target_link_libraries(abeld-bench PRIVATE abeld_service abeld_sim Eigen3::Eigen ${CMAKE_DL_LIBS})
   file(REAL_PATH ${OPENBLAS} openblas_file)
   target_compile_definitions(abeld-bench PRIVATE ABELD_OPENBLAS="${openblas_file}")
+  if(ABELD_PYTHON)
+    add_dependencies(abeld-bench abeld_python)
+  endif()
   set_source_files_properties(bench/python.cpp PROPERTIES COMPILE_DEFINITIONS
     "ABELD_PYTHON=\"${Python_EXECUTABLE}\";ABELD_PACKAGE=\"${PROJECT_BINARY_DIR}/python\";ABELD_TURNS=\"${CMAKE_CURRENT_SOURCE_DIR}/bench/python_turns.py\"")
   # Under another name, so that the linker cannot mix its code with the portable build's Eigen.

@@ -7,6 +7,8 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include <filesystem>
+
 #include "daemon/base/threads.hpp"
 #include "pipeline/base/names.hpp"
 #include "tests/bench/workloads.hpp"
@@ -108,6 +110,10 @@ void compare_camera(bool json) {
 }  // namespace
 
 void compare_python(bool json) {
+  if (!std::filesystem::exists(ABELD_PACKAGE)) {
+    std::fputs("the Python cases are left out, since ABELD_PYTHON is off\n", stderr);
+    return;
+  }
   pin_thread(pthread_self(), sched_getcpu());
   compare_line(json);
   compare_camera(json);

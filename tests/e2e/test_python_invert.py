@@ -150,6 +150,8 @@ def test_fed_frames_give_their_results_late():
         assert len(results) == max(0, page - 7)
     with pytest.raises(package.InputError, match="flush"):
         inverter(given["active"][0], given["passive"][0])
+    with pytest.raises(package.InputError, match="flush"):
+        copy.copy(inverter).feed(np.ones(200))
     results += copy.copy(inverter).flush()
     assert_close([result.k for result in results], expected, rtol=0)
 

@@ -105,6 +105,7 @@ void Session::use_pairing(const PipelineSettings& wanted) {
 }
 
 void Session::prepare(const Use& use, const StackFeed& feed) {
+  prepare_to_flush();
   if (use_ && use_->shape != use.shape && is_waiting())
     throw InputError("frames of another shape still wait for their results; call flush() first");
   use_.reset();
