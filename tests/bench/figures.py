@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import shlex
 import shutil
 import tempfile
 import tomllib
@@ -14,7 +13,7 @@ from PIL import Image
 
 from support import fields, flames
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
-from support.manual import examples
+from support.manual import command
 from support.processes import ROOT, abeld, decode, free_endpoint, open_socket, sets, Process
 
 RIG = ROOT / "config/paper-rig.toml"
@@ -63,7 +62,7 @@ def draw_readme():
     random = np.random.default_rng(0)
     for name, light in ("flame.png", lamp * np.exp(-q)), ("lamp.png", lamp):
         Image.fromarray(random.poisson(light).astype("i4")).save(name)
-    abeld(*shlex.split(examples("README.md", "sh")[0])[1:])
+    abeld(*command("README.md", "invert"))
     shutil.copy("k.png", ROOT / "docs/images/plot.png")
 
 

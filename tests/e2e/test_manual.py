@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import subprocess
 import sys
 import tomllib
@@ -14,7 +13,7 @@ from PIL import Image
 
 from support import arrays
 from support.checks import assert_close
-from support.manual import examples
+from support.manual import command, examples
 from support.processes import BIN, PATIENCE_S, ROOT, abeld, free_endpoint, sets
 
 pytestmark = pytest.mark.release_only
@@ -36,7 +35,7 @@ def test_the_ten_line_sender_and_receiver(lab):
     ports = {5555: free_endpoint(), 5556: free_endpoint()}
     sender, receiver = examples("docs/wire-format.md", "python", ports)
     assert len(sender.splitlines()) <= 10 and len(receiver.splitlines()) <= 10
-    words = shlex.split(examples("docs/wire-format.md", "sh")[0])[1:]
+    words = command("docs/wire-format.md", "run")
     lab.start(*words, f"--set=input.endpoint={ports[5555]}", f"--set=output.endpoint={ports[5556]}")
     start_python(lab, sender)
     lines = start_python(lab, receiver).communicate(timeout=PATIENCE_S)[0].splitlines()

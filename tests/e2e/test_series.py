@@ -13,7 +13,7 @@ import tifffile
 from PIL import Image
 
 from support.checks import assert_close
-from support.manual import examples
+from support.manual import command
 from support.processes import ABELD, ROOT, SHARED, abeld
 
 X = np.arange(101.0)
@@ -96,14 +96,10 @@ def test_a_picture_says_what_it_shows_and_leaves_the_results_alone():
     assert ".png or .svg" in abeld(*words, "--plot", "k.pdf", status=2).stderr
 
 
-def readme_command():
-    return shlex.split(examples("README.md", "sh")[0])[1:]
-
-
 def test_the_readmes_command():
     for name, light in ("flame.png", np.exp(-Q)), ("lamp.png", 1 + 0 * Q):
         Image.fromarray(np.rint(3000 * light).astype("i4")).save(name)
-    assert "warning" not in abeld(*readme_command()).stderr
+    assert "warning" not in abeld(*command("README.md", "invert")).stderr
     picture = np.asarray(Image.open("k.png").convert("RGB"))
     assert picture.shape[1] > 1000 and len(np.unique(picture.reshape(-1, 3), axis=0)) > 300
 
@@ -114,6 +110,6 @@ def test_the_readmes_command_on_the_droplet():
         Path(name).symlink_to(SHARED / f"data/droplet/E073C09A_00{number}.tif")
     # Hardware shades the left half of its reference.
     half = {"input.rows": [240, 335], "mesh.axis": 471.6, "mesh.side": "right", "mesh.count": 161}
-    abeld(*readme_command(), "-o", "k.npy", settings=half)
+    abeld(*command("README.md", "invert"), "-o", "k.npy", settings=half)
     assert 41 + np.argmax(np.load("k.npy")[326 - 240, 41:]) == pytest.approx(76, abs=1)
     assert Image.open("k.png").width > 1000

@@ -1,6 +1,7 @@
 """The examples in the manual, so that tests can run them as they are printed."""
 
 import re
+import shlex
 
 from .processes import ROOT
 
@@ -11,3 +12,10 @@ def examples(page, language, endpoints=None):
     for port, endpoint in (endpoints or {}).items():
         text = text.replace(f"tcp://127.0.0.1:{port}", endpoint)
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def command(page, name):
+    """The arguments of the page's one example of `abeld NAME`."""
+    lines = "".join(examples(page, "sh")).splitlines()
+    (line,) = (line for line in lines if line.startswith(f"abeld {name} "))
+    return shlex.split(line, comments=True)[1:]
