@@ -7,6 +7,7 @@ option(ABELD_PYTHON "Build the Python package's extension" OFF)
 option(ABELD_TESTS "Build the unit tests" OFF)
 option(ABELD_BENCHMARKS "Build abeld-bench" OFF)
 option(ABELD_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)
+option(ABELD_PRECOMPILE "Precompile the common headers" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
@@ -68,6 +69,19 @@ if(NOT ABELD_PROGRAM)
 endif()
 add_subdirectory(sim)
 add_subdirectory(tests)
+
+# This saves a second a file. It is for the sanitizers' builds: the release build must still notice a
+# missing #include, and the linter cannot read g++'s precompiled headers.
+if(ABELD_PRECOMPILE)
+  foreach(target abeld_objects abeld_files abeld_formats abeld_batch abeld_net abeld_service abeld_web
+                 abeld_cli abeld_sim abeld-tests)
+    if(TARGET ${target})
+      target_precompile_headers(${target} PRIVATE <algorithm> <array> <chrono> <cmath> <filesystem>
+        <functional> <map> <memory> <mutex> <numeric> <optional> <ranges> <span> <string> <thread>
+        <vector> <fmt/format.h>)
+    endif()
+  endforeach()
+endif()
 
 install(TARGETS abeld)
 install(TARGETS abeld_shared EXPORT abeld FILE_SET HEADERS DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/abeld

@@ -10,7 +10,7 @@ target_link_libraries(abeld_batch PUBLIC abeld_common PRIVATE PkgConfig::toml)
 
 # These are slow to compile and not on the frame path.
 set_source_files_properties(web/server.cpp cli/main.cpp settings/keys.cpp
-  PROPERTIES COMPILE_OPTIONS $<IF:$<CONFIG:Release>,-O1,-O0>)
+  PROPERTIES COMPILE_OPTIONS $<IF:$<CONFIG:Release>,-O1,-O0> SKIP_PRECOMPILE_HEADERS ON)
 
 if(ABELD_PYTHON)
   add_subdirectory(python)
