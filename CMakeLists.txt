@@ -71,7 +71,8 @@ add_subdirectory(sim)
 add_subdirectory(tests)
 
 # This saves a second a file. It is for the sanitizers' builds: the release build must still notice a
-# missing #include, and the linter cannot read g++'s precompiled headers.
+# missing #include, and the linter cannot read g++'s precompiled headers. ccache passes over files
+# that use them, so turn this off where a warm cache matters more.
 if(ABELD_PRECOMPILE)
   foreach(target abeld_objects abeld_files abeld_formats abeld_batch abeld_net abeld_service abeld_web
                  abeld_cli abeld_sim abeld-tests)
