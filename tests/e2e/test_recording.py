@@ -18,7 +18,7 @@ from support import flames
 from support.checks import assert_close
 from support.processes import ABELD, ROOT, Daemon, Process, abeld, decode, free_endpoint
 from support.processes import open_socket, sets, until
-from support.recordings import as_pair, replay, summary
+from support.recordings import as_pair, replay, replay_part, summary
 
 pytestmark = pytest.mark.threads
 
@@ -87,9 +87,23 @@ def test_replay_gives_the_live_bits_across_files_reloads_and_captures(lab):
     files = sorted(Path("rec").iterdir())
     assert len(files) > 5
     assert replay("rec") == live
-    assert [result for file in files for result in replay(file)] == live
+    assert [result for file in files for result in replay_part(file)] == live
     facts = summary("rec")
     assert (facts["messages"], facts["damage"]) == (status["counters"]["received"], [])
+
+
+def test_a_file_of_malformed_messages_is_refused_alone_but_not_among_others(lab):
+    camera, daemon = lab.rig(RECORDING)
+    live = [as_pair(daemon.receive_from(camera.send_pair(Q)))]
+    daemon.ctl("record", "stop")
+    daemon.ctl("record", "start")
+    camera.socket.send_multipart([b"{}", b"", b"third"])
+    daemon.wait_for_messages(3)
+    daemon.stop()
+    files = sorted(Path("rec").iterdir())
+    assert "3 parts" in abeld("replay", files[1], "-o", "out.h5", status=2).stderr
+    assert replay("rec") == live
+    assert [replay_part(file) for file in files] == [live, []]
 
 
 def test_a_lag_loses_no_result_at_a_reload_or_a_stop_and_replays_its_bits(lab):
@@ -121,8 +135,7 @@ def kill_and_replay(seed):
                 live.append((time.monotonic(), as_pair(daemon.receive())))
         killed = time.monotonic()
         daemon.stop(signal.SIGKILL)
-    is_empty = summary(f"rec-{seed}")["messages"] == 0
-    replayed = [] if is_empty else replay(f"rec-{seed}", output=f"out-{seed}.h5")
+    replayed = replay_part(f"rec-{seed}", output=f"out-{seed}.h5")
     assert len(replayed) >= sum(seen < killed - 1 for seen, _ in live)
     assert all(again == result for again, (_, result) in zip(replayed, live))
     return len(replayed)

@@ -19,6 +19,16 @@ def replay(*words, output="out.h5", settings=None):
         ]
 
 
+def replay_part(path, output="out.h5"):
+    """For a recording that was cut at a chance moment, and is refused if that left it no frame."""
+    try:
+        return replay(path, output=output)
+    except AssertionError as refusal:
+        if "no frame could be read" not in str(refusal) or summary(path)["shapes"]:
+            raise
+        return []
+
+
 def as_pair(result):
     return result[0]["ndattr"]["source_frame"], result[1].tobytes()
 
