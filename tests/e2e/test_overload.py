@@ -118,11 +118,7 @@ def test_replay_follows_what_became_of_messages_that_were_recorded_ahead(lab):
     daemon.popen.send_signal(signal.SIGHUP)
     send_until(lambda status: status["counters"]["reloads"])
     daemon.wait_for_messages(camera.frame, waiting=1)
-    daemon.stop()
-    live = []
-    while daemon.results.poll(200):
-        header, planes = daemon.receive()
-        live.append(as_pair((header, planes[0])))
+    live = [as_pair((header, planes[0])) for header, planes in daemon.stop_and_receive()]
     assert b"waiting" in b"".join(path.read_bytes() for path in Path("rec").iterdir())
     assert summary("rec")["damage"] == [] and replay("rec") == live
 

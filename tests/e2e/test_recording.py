@@ -80,9 +80,7 @@ def test_replay_gives_the_live_bits_across_files_reloads_and_captures(lab):
         daemon.ctl("dark", 2)
     simulator.stop()
     status = daemon.wait_for_messages(json.loads(simulator.output)["messages"], waiting=31)
-    daemon.stop()
-    results = status["counters"]["results"] + status["waiting"]
-    live += [as_pair(daemon.receive()) for _ in range(results - len(live))]
+    live += map(as_pair, daemon.stop_and_receive(taken=len(live)))
 
     files = sorted(Path("rec").iterdir())
     assert len(files) > 5

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -217,6 +218,12 @@ class Daemon(Process):
             header, data = self.receive()
             if header["ndattr"]["source_frame"] == source_frame:
                 return header, data
+
+    def stop_and_receive(self, taken=0):
+        """The results after those `taken`, with the ones that the stop itself brings out."""
+        self.stop()
+        total = int(re.findall(r"received, (\d+) results\)", self.log)[-1])
+        return [self.receive() for _ in range(total - taken)]
 
     def __exit__(self, *failure):
         if self.results:
