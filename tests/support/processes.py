@@ -32,6 +32,7 @@ os.environ["UBSAN_OPTIONS"] = "exitcode=66 print_stacktrace=1"
 
 CONTEXT = zmq.Context.instance()
 NUMBERS = itertools.count()
+HELD_PORTS = []
 
 
 def sets(settings):
@@ -56,9 +57,15 @@ def until(condition, what="the condition"):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """The port stays bound, or the kernel could give it to the next socket that asks for any.
+
+    Nothing listens on it, so a server that sets SO_REUSEADDR, as ours do, can still take it.
+    """
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    HELD_PORTS.append(holder)
+    return holder.getsockname()[1]
 
 
 def free_endpoint():
