@@ -39,10 +39,14 @@ def sets(settings):
     return [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
 
 
-def abeld(*words, settings=None, status=0, **options):
-    """Runs a command to its end, and checks its exit status."""
+def run_abeld(*words, settings=None, **options):
     command = [ABELD, *map(str, words), *sets(settings)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def abeld(*words, status=0, **options):
+    """Runs a command to its end, and checks its exit status."""
+    done = run_abeld(*words, **options)
     assert done.returncode == status, done.stderr
     return done
 

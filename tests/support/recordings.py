@@ -4,13 +4,12 @@ import json
 
 import h5py
 
-from .processes import abeld
+from .processes import abeld, run_abeld
 
 
-def replay(*words, output="out.h5", settings=None):
+def stored_pairs(path):
     """Each result as (source frame, bytes of k), through all entries."""
-    abeld("replay", *words, "-o", output, settings=settings)
-    with h5py.File(output) as file:
+    with h5py.File(path) as file:
         entries = [file[name]["data"] for name in sorted(file, key=lambda name: (len(name), name))]
         return [
             (frame, k.tobytes())
@@ -19,14 +18,19 @@ def replay(*words, output="out.h5", settings=None):
         ]
 
 
+def replay(*words, output="out.h5", settings=None):
+    abeld("replay", *words, "-o", output, settings=settings)
+    return stored_pairs(output)
+
+
 def replay_part(path, output="out.h5"):
     """For a recording that was cut at a chance moment, and is refused if that left it no frame."""
-    try:
-        return replay(path, output=output)
-    except AssertionError as refusal:
-        if "no frame could be read" not in str(refusal) or summary(path)["shapes"]:
-            raise
-        return []
+    done = run_abeld("replay", path, "-o", output)
+    if done.returncode == 0:
+        return stored_pairs(output)
+    assert done.returncode == 2 and "no frame could be read" in done.stderr, done.stderr
+    assert not summary(path)["shapes"]
+    return []
 
 
 def as_pair(result):
