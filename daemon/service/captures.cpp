@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "pipeline/rays/lit_reference.hpp"
+#include "pipeline/rays/faults/lit_reference.hpp"
 #include "pipeline/stream/regime.hpp"
 
 namespace abeld {

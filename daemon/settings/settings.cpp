@@ -12,7 +12,7 @@
 #include "pipeline/formats/images/series.hpp"
 #include "pipeline/plan/doubts.hpp"
 #include "pipeline/plan/validation.hpp"
-#include "pipeline/rays/lit_reference.hpp"
+#include "pipeline/rays/faults/lit_reference.hpp"
 
 namespace abeld {
 namespace {

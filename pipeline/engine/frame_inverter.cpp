@@ -6,9 +6,9 @@
 #include "pipeline/engine/header.hpp"
 #include "pipeline/engine/sources.hpp"
 #include "pipeline/planes/plane.hpp"
-#include "pipeline/rays/clipping.hpp"
-#include "pipeline/rays/survey.hpp"
-#include "pipeline/rays/trace.hpp"
+#include "pipeline/rays/axis/survey.hpp"
+#include "pipeline/rays/faults/clipping.hpp"
+#include "pipeline/rays/pixels/trace.hpp"
 
 namespace abeld {
 namespace {

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "pipeline/rays/diagnostics.hpp"
+#include "pipeline/rays/faults/diagnostics.hpp"
 
 namespace abeld {
 

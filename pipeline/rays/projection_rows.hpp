@@ -1,7 +1,7 @@
 #pragma once
 
 #include "pipeline/abel/solvers/solver.hpp"
-#include "pipeline/rays/row_noise.hpp"
+#include "pipeline/rays/noise/row_noise.hpp"
 
 namespace abeld {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "pipeline/abel/methods/table.hpp"
-#include "pipeline/rays/gaps.hpp"
+#include "pipeline/rays/axis/gaps.hpp"
 
 namespace abeld {
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "pipeline/abel/resampler.hpp"
-#include "pipeline/rays/diagnostics.hpp"
-#include "pipeline/rays/folding.hpp"
+#include "pipeline/rays/axis/folding.hpp"
+#include "pipeline/rays/faults/diagnostics.hpp"
 #include "pipeline/rays/projection_rows.hpp"
 
 namespace abeld {

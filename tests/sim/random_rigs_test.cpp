@@ -4,7 +4,7 @@
 #include <fmt/core.h>
 
 #include "pipeline/base/names.hpp"
-#include "pipeline/rays/lit_reference.hpp"
+#include "pipeline/rays/faults/lit_reference.hpp"
 #include "pipeline/stream/state_codec.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/harness.hpp"

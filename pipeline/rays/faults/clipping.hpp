@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pipeline/rays/ray_reader.hpp"
+#include "pipeline/rays/pixels/ray_reader.hpp"
 
 namespace abeld {
 

@@ -1,4 +1,4 @@
-#include "pipeline/rays/row_noise.hpp"
+#include "pipeline/rays/noise/row_noise.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "pipeline/rays/axis.hpp"
+#include "pipeline/rays/axis/axis.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "pipeline/base/row_kernels.hpp"
-#include "pipeline/rays/axis_sample.hpp"
+#include "pipeline/rays/axis/axis_sample.hpp"
 #include "pipeline/rays/geometry.hpp"
 #include "pipeline/stream/state.hpp"
 

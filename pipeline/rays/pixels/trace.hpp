@@ -1,7 +1,7 @@
 #pragma once
 
 #include "pipeline/base/pixels.hpp"
-#include "pipeline/rays/ray_reader.hpp"
+#include "pipeline/rays/pixels/ray_reader.hpp"
 
 namespace abeld {
 

@@ -1,4 +1,4 @@
-#include "pipeline/rays/noise_survey.hpp"
+#include "pipeline/rays/noise/frame_noise.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,7 @@
-#include "pipeline/rays/survey.hpp"
+#include "pipeline/rays/axis/survey.hpp"
 
 #include "pipeline/base/vectorized.hpp"
-#include "pipeline/rays/diagnostics.hpp"
+#include "pipeline/rays/faults/diagnostics.hpp"
 
 namespace abeld {
 namespace {

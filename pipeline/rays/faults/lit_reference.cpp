@@ -1,4 +1,4 @@
-#include "pipeline/rays/lit_reference.hpp"
+#include "pipeline/rays/faults/lit_reference.hpp"
 
 #include <functional>
 

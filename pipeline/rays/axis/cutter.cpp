@@ -1,4 +1,4 @@
-#include "pipeline/rays/cutter.hpp"
+#include "pipeline/rays/axis/cutter.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,10 +1,10 @@
-#include "pipeline/rays/folding.hpp"
+#include "pipeline/rays/axis/folding.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "pipeline/base/vectorized.hpp"
-#include "pipeline/rays/gaps.hpp"
+#include "pipeline/rays/axis/gaps.hpp"
 
 namespace abeld {
 

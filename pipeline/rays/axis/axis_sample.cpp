@@ -1,4 +1,4 @@
-#include "pipeline/rays/axis_sample.hpp"
+#include "pipeline/rays/axis/axis_sample.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,10 +1,10 @@
 #pragma once
 
 #include "pipeline/abel/precomputed.hpp"
-#include "pipeline/rays/folding.hpp"
-#include "pipeline/rays/noise_survey.hpp"
+#include "pipeline/rays/axis/folding.hpp"
+#include "pipeline/rays/noise/frame_noise.hpp"
 #include "pipeline/rays/options.hpp"
-#include "pipeline/rays/ray_reader.hpp"
+#include "pipeline/rays/pixels/ray_reader.hpp"
 
 namespace abeld {
 

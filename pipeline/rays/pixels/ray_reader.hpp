@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "pipeline/base/row_kernels.hpp"
-#include "pipeline/rays/pixel_maps.hpp"
+#include "pipeline/rays/pixels/pixel_maps.hpp"
 #include "pipeline/stream/exposure.hpp"
 
 namespace abeld {

@@ -1,4 +1,4 @@
-#include "pipeline/rays/pixel_maps.hpp"
+#include "pipeline/rays/pixels/pixel_maps.hpp"
 
 #include <array>
 #include <cmath>

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "pipeline/rays/axis_sample.hpp"
+#include "pipeline/rays/axis/axis_sample.hpp"
 
 namespace abeld {
 

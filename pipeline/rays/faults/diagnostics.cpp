@@ -1,4 +1,4 @@
-#include "pipeline/rays/diagnostics.hpp"
+#include "pipeline/rays/faults/diagnostics.hpp"
 
 #include "pipeline/base/vectorized.hpp"
 #include "pipeline/result.hpp"

@@ -1,4 +1,4 @@
-#include "pipeline/rays/gaps.hpp"
+#include "pipeline/rays/axis/gaps.hpp"
 
 #include <algorithm>
 #include <cmath>

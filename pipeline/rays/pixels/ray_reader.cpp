@@ -1,4 +1,4 @@
-#include "pipeline/rays/ray_reader.hpp"
+#include "pipeline/rays/pixels/ray_reader.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "pipeline/base/robust.hpp"
-#include "pipeline/rays/axis.hpp"
-#include "pipeline/rays/axis_search.hpp"
-#include "pipeline/rays/cutter.hpp"
+#include "pipeline/rays/axis/axis.hpp"
+#include "pipeline/rays/axis/axis_search.hpp"
+#include "pipeline/rays/axis/cutter.hpp"
 
 namespace abeld {
 

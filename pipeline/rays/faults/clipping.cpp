@@ -1,4 +1,4 @@
-#include "pipeline/rays/clipping.hpp"
+#include "pipeline/rays/faults/clipping.hpp"
 
 #include <algorithm>
 #include <bit>

@@ -1,4 +1,4 @@
-#include "pipeline/rays/axis_search.hpp"
+#include "pipeline/rays/axis/axis_search.hpp"
 
 #include <algorithm>
 #include <array>
