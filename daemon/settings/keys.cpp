@@ -216,7 +216,7 @@ void add_inversion(KeyList& list, Settings& s) {
       },
       [&inversion]() -> std::string {
         if (inversion.alpha_rule == AlphaRule::automatic)
-          return inversion.adaptive() && !couples_rows(inversion) ? "\"auto\"" : "";
+          return inversion.chooses_smoothing() && !couples_rows(inversion) ? "\"auto\"" : "";
         return inversion.alpha_rule == AlphaRule::fixed ? show(inversion.alpha) : "\"discrepancy\"";
       });
   list.add("delta", inversion.delta);

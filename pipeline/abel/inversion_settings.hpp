@@ -30,9 +30,11 @@ struct InversionSettings {
 
   /// True when the smoothing is chosen anew for each profile or frame, which makes the map
   /// non-linear.
-  [[nodiscard]] bool adaptive() const {
+  [[nodiscard]] bool chooses_smoothing() const {
     return regularization != Regularization::none && alpha_rule != AlphaRule::fixed;
   }
+  /// Another name for `chooses_smoothing`. It does not mean Regularization::adaptive.
+  [[nodiscard]] bool adaptive() const { return chooses_smoothing(); }
 };
 
 }  // namespace abeld

@@ -92,8 +92,8 @@ Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings,
   if (settings.regularization != Regularization::none)
     spectrum = std::make_shared<Spectrum>(mesh, settings);
   if (extras.bias || settings.non_negative) spectrum_ = spectrum;
-  if (settings.adaptive()) {
-    adaptive_.emplace(mesh, *spectrum, settings.alpha_rule, extras.sigma);
+  if (settings.chooses_smoothing()) {
+    search_.emplace(mesh, *spectrum, settings.alpha_rule, extras.sigma);
     return;
   }
   const MapPointer map = spectrum ? dense_map(spectrum->at(settings.alpha))
@@ -115,15 +115,15 @@ typename Inverter<T>::Workspace Inverter<T>::make_workspace() const {
     if (*op && (*op)->fast) scratch = std::max(scratch, (*op)->fast->scratch_size());
   }
   Workspace work{AlignedVector<T>(scratch), RowBuffer<T>(1, nodes_), {}};
-  if (adaptive_) work.adaptive = adaptive_->make_workspace();
+  if (search_) work.search = search_->make_workspace();
   return work;
 }
 
 template <class T>
 void Inverter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise<T>* noise,
                          std::optional<double> delta, Fit* fits, Workspace& work) const {
-  if (adaptive_) {
-    adaptive_->invert(q, k, rows, noise, delta, fits, work.adaptive);
+  if (search_) {
+    search_->invert(q, k, rows, noise, delta, fits, work.search);
     return;
   }
   fixed_->apply(q, k, rows, work.scratch.data());
@@ -134,8 +134,8 @@ void Inverter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise
 template <class T>
 void Inverter<T>::sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
                         Workspace& work) const {
-  if (adaptive_) {
-    adaptive_->variance(q, noise, fit, out, work.adaptive);
+  if (search_) {
+    search_->variance(q, noise, fit, out, work.search);
   } else {
     from_variance_->apply({noise.variance, 0}, {out, 0}, 1, work.scratch.data());
     if (noise.mean_covariance != 0) {

@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "pipeline/abel/adaptive_filter.hpp"
+#include "pipeline/abel/alpha_search.hpp"
 
 namespace abeld {
 
@@ -31,7 +31,7 @@ class Inverter {
   struct Workspace {
     AlignedVector<T> scratch;
     RowBuffer<T> row;
-    typename AdaptiveFilter<T>::Workspace adaptive;
+    typename AlphaSearch<T>::Workspace search;
   };
 
   Inverter(const Mesh& mesh, const InversionSettings& settings, const InverterExtras& extras = {});
@@ -45,9 +45,9 @@ class Inverter {
   [[nodiscard]] bool finds_noise() const { return finds_noise_; }
 
   /// Whether `invert` cannot do without it.
-  [[nodiscard]] bool needs_noise() const { return adaptive_ && !finds_noise_; }
+  [[nodiscard]] bool needs_noise() const { return search_ && !finds_noise_; }
 
-  /// Inverts up to `tile_rows` profiles; see AdaptiveFilter::invert. With a fixed operator the
+  /// Inverts up to `tile_rows` profiles; see AlphaSearch::invert. With a fixed operator the
   /// noise is only passed on to the fits.
   void invert(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
               std::optional<double> delta, Fit* fits, Workspace& work) const;
@@ -70,7 +70,7 @@ class Inverter {
   bool finds_noise_;
   std::shared_ptr<const Spectrum> spectrum_;
   std::optional<Map> fixed_;
-  std::optional<AdaptiveFilter<T>> adaptive_;
+  std::optional<AlphaSearch<T>> search_;
   std::optional<Map> from_variance_;
   std::optional<Map> from_covariance_;
 };

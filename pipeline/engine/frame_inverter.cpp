@@ -61,7 +61,7 @@ class TypedInverter final : public FrameInverter {
       projectors_.emplace_back(settings_, plan_->rays, geometry_, solver_->finds_noise(),
                                precomputed_);
     }
-    if (plan_->rays.surveys_noise) noise_surveyor_.emplace(geometry_, most_rows_);
+    if (plan_->rays.measures_noise) noise_meter_.emplace(geometry_, most_rows_);
     const size_t rows = couples_rows_ ? most_rows_ : tile_rows;
     for (size_t room = 0; room < (couples_rows_ ? 1 : workers); ++room)
       rooms_.push_back({{rows, geometry_, plan_->rays}, {rows, nodes_}, std::vector<Fit>(rows)});
@@ -130,7 +130,7 @@ class TypedInverter final : public FrameInverter {
 
   void invert_rows(T* out, Executor* executor) {
     const FlushDenormals flush;
-    noise_ = survey_noise();
+    noise_ = measure_noise();
     std::ranges::fill(summaries_, TileSummary{});
     const Team team(executor);
     if (couples_rows_) {
@@ -174,9 +174,9 @@ class TypedInverter final : public FrameInverter {
     finish(out, first, slab);
   }
 
-  NoiseEstimate survey_noise() {
-    if (!noise_surveyor_) return {};
-    NoiseEstimate found = noise_surveyor_->estimate(sources_.rows(), [this](size_t row) {
+  NoiseEstimate measure_noise() {
+    if (!noise_meter_) return {};
+    NoiseEstimate found = noise_meter_->estimate(sources_.rows(), [this](size_t row) {
       RayReader<T>& reader = readers_[0];
       reader.read(sources_[row].exposure, sources_.profile(row), sources_[row].survey.offsets);
       return reader.q();
@@ -265,7 +265,7 @@ class TypedInverter final : public FrameInverter {
   Cutter<T> cutter_;
   Surveyor<T> surveyor_;
   ClippingDetector<T> clipping_;
-  std::optional<NoiseSurveyor<T>> noise_surveyor_;
+  std::optional<FrameNoiseMeter<T>> noise_meter_;
   std::vector<RayReader<T>> readers_;  ///< For each thread, like the next.
   std::vector<Projector<T>> projectors_;
   std::unique_ptr<Solver<T>> solver_;

@@ -43,8 +43,8 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
   const auto profiles = static_cast<double>(geometry.profiles);
   if (settings.inversion.regularization != Regularization::none &&
       !couples_rows(settings.inversion)) {
-    result.alpha = settings.inversion.adaptive() ? std::exp(total.log_alpha / profiles)
-                                                 : settings.inversion.alpha;
+    result.alpha = settings.inversion.chooses_smoothing() ? std::exp(total.log_alpha / profiles)
+                                                          : settings.inversion.alpha;
   }
   if (plan.rays.noise == NoiseSource::estimated)
     result.noise = std::sqrt(total.noise_scale / profiles);

@@ -12,7 +12,7 @@ Plan::Plan(PipelineSettings given, bool for_one_profile)
     : settings(std::move(given)), once(for_one_profile) {
   validate(settings);
   rays.model = kind_of(settings.input.quantity);
-  bool uses_noise = settings.inversion.adaptive() && !settings.inversion.delta;
+  bool uses_noise = settings.inversion.chooses_smoothing() && !settings.inversion.delta;
   for (const Plane plane : settings.planes) {
     const PlaneKind& kind = kind_of(plane);
     uses_noise |= kind.uses_noise;
@@ -21,7 +21,7 @@ Plan::Plan(PipelineSettings given, bool for_one_profile)
     rays.radiance |= kind.uses_radiance;
   }
   if (uses_noise) rays.noise = noise_source(settings);
-  rays.surveys_noise = rays.noise == NoiseSource::estimated || couples_rows(settings.inversion);
+  rays.measures_noise = rays.noise == NoiseSource::estimated || couples_rows(settings.inversion);
 }
 
 RayGeometry Plan::geometry_for(Shape shape) const {

@@ -115,7 +115,7 @@ void check_noise(const PipelineSettings& s) {
   require_between<std::size_t>(inversion.lag, 0, max_lag, "inversion.lag");
   require(!inversion.lag || couples_rows(inversion), "inversion.lag",
           R"(needs a preset, or inversion.regularization = "field" or "adaptive")");
-  if (!inversion.adaptive()) return;
+  if (!inversion.chooses_smoothing()) return;
   require(!s.smoothing.p || !couples_rows(inversion), "smoothing.p",
           fmt::format("cannot be used with \"{}\", which does its own smoothing",
                       name(inversion.regularization)));

@@ -45,8 +45,8 @@ inline NoiseSource noise_source(const PipelineSettings& settings) {
 struct RayOptions {
   RayModel model;
   NoiseSource noise = NoiseSource::unused;
-  bool radiance = false;       ///< The flame's own light is wanted as well as q.
-  bool surveys_noise = false;  ///< Its level or its correlation is estimated from each frame.
+  bool radiance = false;        ///< The flame's own light is wanted as well as q.
+  bool measures_noise = false;  ///< Its level or its correlation is estimated from each frame.
 
   [[nodiscard]] bool needs_noise() const { return noise != NoiseSource::unused || radiance; }
 };

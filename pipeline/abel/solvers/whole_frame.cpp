@@ -151,11 +151,11 @@ class WholeFrameSolver final : public Solver<T> {
 template <class T>
 using FieldSolver = WholeFrameSolver<T, false>;
 template <class T>
-using AdaptiveSolver = WholeFrameSolver<T, true>;
+using EdgeFollowingSolver = WholeFrameSolver<T, true>;
 
 }  // namespace
 
 const SolverKind field_solver{Factory<Solver, SolverContext>::of<FieldSolver>(), true};
-const SolverKind adaptive_solver{Factory<Solver, SolverContext>::of<AdaptiveSolver>(), true};
+const SolverKind adaptive_solver{Factory<Solver, SolverContext>::of<EdgeFollowingSolver>(), true};
 
 }  // namespace abeld

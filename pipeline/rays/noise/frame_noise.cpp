@@ -88,7 +88,7 @@ void limit_growth(VarianceCurve& curve) {
 }  // namespace
 
 template <class T>
-NoiseSurveyor<T>::NoiseSurveyor(const RayGeometry& geometry, size_t frame_rows)
+FrameNoiseMeter<T>::FrameNoiseMeter(const RayGeometry& geometry, size_t frame_rows)
     : width_(geometry.width) {
   if (const auto& listed = geometry.listed) {
     const auto add = [this](std::ptrdiff_t column) {
@@ -107,7 +107,7 @@ NoiseSurveyor<T>::NoiseSurveyor(const RayGeometry& geometry, size_t frame_rows)
 }
 
 template <class T>
-void NoiseSurveyor<T>::read_bands(size_t rows, const RowSource& source) {
+void FrameNoiseMeter<T>::read_bands(size_t rows, const RowSource& source) {
   bands_ = rows > most_rows ? most_bands : 1;
   band_rows_ = rows > most_rows ? full_band : rows;
   for (size_t band = 0; band < bands_; ++band) {
@@ -123,20 +123,20 @@ void NoiseSurveyor<T>::read_bands(size_t rows, const RowSource& source) {
 }
 
 template <class T>
-void NoiseSurveyor<T>::for_each_row(size_t reach, const auto& visit) const {
+void FrameNoiseMeter<T>::for_each_row(size_t reach, const auto& visit) const {
   for (size_t band = 0; band < bands_; ++band) {
     for (size_t i = 0; i + reach < band_rows_; ++i) visit(band * band_rows_ + i);
   }
 }
 
 template <class T>
-size_t NoiseSurveyor<T>::thinning(size_t reach, size_t enough) const {
+size_t FrameNoiseMeter<T>::thinning(size_t reach, size_t enough) const {
   return std::max<size_t>(1, (bands_ * (band_rows_ - reach) * width_ + enough / 2) / enough);
 }
 
 template <class T>
-typename NoiseSurveyor<T>::Spread NoiseSurveyor<T>::differences(const RowBuffer<T>& values,
-                                                                size_t reach, size_t offset) {
+typename FrameNoiseMeter<T>::Spread FrameNoiseMeter<T>::differences(const RowBuffer<T>& values,
+                                                                    size_t reach, size_t offset) {
   size_t n = 0;
   size_t turn = 0;
   for_each_row(reach, [&](size_t row) {
@@ -157,7 +157,7 @@ typename NoiseSurveyor<T>::Spread NoiseSurveyor<T>::differences(const RowBuffer<
 // of its sampling error; twice as far if it is negative, since a false one makes slow noise pass
 // for signal. The list ends at the first that does not stand clear at all.
 template <class T>
-Correlations NoiseSurveyor<T>::correlations(const auto& spread_at) {
+Correlations FrameNoiseMeter<T>::correlations(const auto& spread_at) {
   Correlations found{};
   const Spread far = spread_at(far_lag);
   if (far.samples < least_samples) return found;
@@ -172,7 +172,7 @@ Correlations NoiseSurveyor<T>::correlations(const auto& spread_at) {
 }
 
 template <class T>
-double NoiseSurveyor<T>::survey_columns(NoiseEstimate& estimate) {
+double FrameNoiseMeter<T>::measure_columns(NoiseEstimate& estimate) {
   if (band_rows_ < 5 || width_ < 3 * far_lag) return 1;
   for_each_row(4, [this](size_t row) { fourth_differences(q_[row], stride_, width_, down_[row]); });
   double whole = 0;
@@ -193,7 +193,7 @@ double NoiseSurveyor<T>::survey_columns(NoiseEstimate& estimate) {
 }
 
 template <class T>
-void NoiseSurveyor<T>::survey_levels(size_t lag, double kept, NoiseEstimate& estimate) {
+void FrameNoiseMeter<T>::measure_levels(size_t lag, double kept, NoiseEstimate& estimate) {
   size_t n = 0;
   T low = std::numeric_limits<T>::max();
   T high = -low;
@@ -247,7 +247,7 @@ void NoiseSurveyor<T>::survey_levels(size_t lag, double kept, NoiseEstimate& est
 }
 
 template <class T>
-void NoiseSurveyor<T>::blank_below(double level) {
+void FrameNoiseMeter<T>::blank_below(double level) {
   for_each_row(0, [&](size_t row) {
     T* const q = q_[row];
     for (size_t i = 0; i < width_; ++i) {
@@ -262,29 +262,29 @@ void NoiseSurveyor<T>::blank_below(double level) {
 }
 
 template <class T>
-NoiseEstimate NoiseSurveyor<T>::survey() {
+NoiseEstimate FrameNoiseMeter<T>::measure() {
   NoiseEstimate estimate;
   Correlations& between_rows = estimate.frame.between_rows;
   between_rows =
       correlations([this](size_t lag) { return differences(across_, lag, lag * stride_); });
-  const double kept = survey_columns(estimate);
+  const double kept = measure_columns(estimate);
   const size_t reach = std::ranges::find(between_rows, 0) - between_rows.begin();
-  survey_levels(std::min(reach > 0 ? reach + 2 : 1, far_lag), kept, estimate);
+  measure_levels(std::min(reach > 0 ? reach + 2 : 1, far_lag), kept, estimate);
   return estimate;
 }
 
 template <class T>
-NoiseEstimate NoiseSurveyor<T>::estimate(size_t rows, const RowSource& source) {
+NoiseEstimate FrameNoiseMeter<T>::estimate(size_t rows, const RowSource& source) {
   NoiseEstimate estimate;
   if (rows >= 2) {
     read_bands(rows, source);
-    estimate = survey();
+    estimate = measure();
   }
   // In an image of counted photons the noise vanishes with the signal. The margins then mix rays of
-  // every variance, which no trimmed variance can measure, so the survey is left to the flame.
+  // every variance, which no trimmed variance can measure, so only the flame is measured.
   if (looks_counted(estimate.curve)) {
     blank_below(estimate.curve.q[0]);
-    if (const NoiseEstimate of_flame = survey(); of_flame.variance) estimate = of_flame;
+    if (const NoiseEstimate of_flame = measure(); of_flame.variance) estimate = of_flame;
   }
   limit_growth(estimate.curve);
   estimate.frame.level = FrameNoise::Level::from_frame;
@@ -292,7 +292,7 @@ NoiseEstimate NoiseSurveyor<T>::estimate(size_t rows, const RowSource& source) {
   return estimate;
 }
 
-template class NoiseSurveyor<float>;
-template class NoiseSurveyor<double>;
+template class FrameNoiseMeter<float>;
+template class FrameNoiseMeter<double>;
 
 }  // namespace abeld

@@ -32,12 +32,12 @@ struct NoiseEstimate {
 /// first step, and thin shells with the second. How their variance grows with the distance between
 /// the rows gives the correlation, and the same with rows and columns exchanged gives the other.
 template <class T>
-class NoiseSurveyor {
+class FrameNoiseMeter {
  public:
   /// Gives q at the geometry's columns for a row. It lasts until the next call.
   using RowSource = std::function<const T*(std::size_t row)>;
 
-  NoiseSurveyor(const RayGeometry& geometry, std::size_t frame_rows);
+  FrameNoiseMeter(const RayGeometry& geometry, std::size_t frame_rows);
 
   NoiseEstimate estimate(std::size_t rows, const RowSource& source);
 
@@ -57,9 +57,9 @@ class NoiseSurveyor {
   Correlations correlations(const auto& spread_at);
   /// Finds the correlation between columns, and returns the share of the noise's variance that
   /// fourth differences along a row keep.
-  double survey_columns(NoiseEstimate& estimate);
-  void survey_levels(std::size_t lag, double kept, NoiseEstimate& estimate);
-  NoiseEstimate survey();
+  double measure_columns(NoiseEstimate& estimate);
+  void measure_levels(std::size_t lag, double kept, NoiseEstimate& estimate);
+  NoiseEstimate measure();
   /// Takes out the rays about which q is below `level`.
   void blank_below(double level);
 
@@ -75,7 +75,7 @@ class NoiseSurveyor {
   AlignedVector<T> levels_;
 };
 
-extern template class NoiseSurveyor<float>;
-extern template class NoiseSurveyor<double>;
+extern template class FrameNoiseMeter<float>;
+extern template class FrameNoiseMeter<double>;
 
 }  // namespace abeld

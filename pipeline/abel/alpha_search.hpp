@@ -24,7 +24,7 @@ struct Fit {
 /// the modes of a Spectrum and back, and a search that is linear in the number of nodes. Noise
 /// leaves only the smoothest modes any gain, so the automatic rule first tries with those alone.
 template <class T>
-class AdaptiveFilter {
+class AlphaSearch {
  public:
   struct Workspace {
     AlignedVector<T> scratch;
@@ -34,7 +34,7 @@ class AdaptiveFilter {
     std::vector<double> grid_values;
   };
 
-  AdaptiveFilter(const Mesh& mesh, const Spectrum& spectrum, AlphaRule rule, bool with_variance);
+  AlphaSearch(const Mesh& mesh, const Spectrum& spectrum, AlphaRule rule, bool with_variance);
 
   [[nodiscard]] Workspace make_workspace() const;
 
@@ -85,7 +85,7 @@ class AdaptiveFilter {
   std::optional<Operator<T>> to_nodes_;  ///< From modes back to q.
 };
 
-extern template class AdaptiveFilter<float>;
-extern template class AdaptiveFilter<double>;
+extern template class AlphaSearch<float>;
+extern template class AlphaSearch<double>;
 
 }  // namespace abeld

@@ -1,4 +1,4 @@
-#include "pipeline/abel/adaptive_filter.hpp"
+#include "pipeline/abel/alpha_search.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -52,8 +52,8 @@ Matrix grid_matrix(const Spectrum& spectrum, AlphaRule rule) {
 }  // namespace
 
 template <class T>
-AdaptiveFilter<T>::AdaptiveFilter(const Mesh& mesh, const Spectrum& spectrum, AlphaRule rule,
-                                  bool with_variance)
+AlphaSearch<T>::AlphaSearch(const Mesh& mesh, const Spectrum& spectrum, AlphaRule rule,
+                            bool with_variance)
     : kernels_(best_kernels<T>()),
       rule_(rule),
       nodes_(spectrum.synthesis.rows()),
@@ -94,7 +94,7 @@ AdaptiveFilter<T>::AdaptiveFilter(const Mesh& mesh, const Spectrum& spectrum, Al
 }
 
 template <class T>
-typename AdaptiveFilter<T>::Workspace AdaptiveFilter<T>::make_workspace() const {
+typename AlphaSearch<T>::Workspace AlphaSearch<T>::make_workspace() const {
   return {AlignedVector<T>(std::max({analysis_.scratch_size(), synthesis_.scratch_size(),
                                      variances_ ? variances_->scratch_size() : 0})),
           RowBuffer<T>(tile_rows, nodes_ + max_lanes), AlignedVector<double>(grid_.scratch_size()),
@@ -102,7 +102,7 @@ typename AdaptiveFilter<T>::Workspace AdaptiveFilter<T>::make_workspace() const 
 }
 
 template <class T>
-double AdaptiveFilter<T>::grid_alpha(double position) const {
+double AlphaSearch<T>::grid_alpha(double position) const {
   return lowest_alpha_ * std::exp(grid_step * position);
 }
 
@@ -110,8 +110,7 @@ double AdaptiveFilter<T>::grid_alpha(double position) const {
 // likelihood is then sum(power w) / scale - sum(log w) + count log(scale), and an unknown scale is
 // set to the value that minimises it. The sum can have several minima, hence the whole grid.
 template <class T>
-Fit AdaptiveFilter<T>::by_likelihood(const T* modes, const RowNoise<T>& noise,
-                                     Workspace& work) const {
+Fit AlphaSearch<T>::by_likelihood(const T* modes, const RowNoise<T>& noise, Workspace& work) const {
   kernels_.mode_powers(modes, correlation_.data(), noise.mean_variance, 2 * noise.mean_covariance,
                        least_noise_share * noise.mean_variance, work.power.data(), modes_);
   grid_.apply(work.power.data(), work.grid_values.data(), work.grid_scratch.data());
@@ -119,7 +118,7 @@ Fit AdaptiveFilter<T>::by_likelihood(const T* modes, const RowNoise<T>& noise,
 }
 
 template <class T>
-Fit AdaptiveFilter<T>::most_likely(const RowNoise<T>& noise, Workspace& work) const {
+Fit AlphaSearch<T>::most_likely(const RowNoise<T>& noise, Workspace& work) const {
   auto& cost = work.grid_values;
   constexpr double tiny = 1e-200;
   const auto count = static_cast<double>(std::max<size_t>(penalised_, 1));
@@ -148,8 +147,7 @@ Fit AdaptiveFilter<T>::most_likely(const RowNoise<T>& noise, Workspace& work) co
 // [28]. In beta = 1 / alpha, the reciprocal of the residual is concave and nearly straight, so
 // Newton's method converges from the side of too large an alpha without overshooting.
 template <class T>
-Fit AdaptiveFilter<T>::by_discrepancy(const T* modes, double residual_squared,
-                                      Workspace& work) const {
+Fit AlphaSearch<T>::by_discrepancy(const T* modes, double residual_squared, Workspace& work) const {
   kernels_.mode_powers(modes, correlation_.data(), 1, 0, 0, work.power.data(), modes_);
   auto& residuals = work.grid_values;
   grid_.apply(work.power.data(), residuals.data(), work.grid_scratch.data());
@@ -176,8 +174,8 @@ Fit AdaptiveFilter<T>::by_discrepancy(const T* modes, double residual_squared,
 
 // The modes are orthonormal, so the power in the rest is what q has beyond those that are known.
 template <class T>
-bool AdaptiveFilter<T>::fits_within(const Shortcut& shortcut, const T* q, const T* modes,
-                                    const RowNoise<T>& noise, Fit& fit, Workspace& work) const {
+bool AlphaSearch<T>::fits_within(const Shortcut& shortcut, const T* q, const T* modes,
+                                 const RowNoise<T>& noise, Fit& fit, Workspace& work) const {
   const size_t count = modes_ - shortcut.first;
   const auto energy = [](const T* values, size_t n) {
     return vectorized([=] {
@@ -207,8 +205,8 @@ bool AdaptiveFilter<T>::fits_within(const Shortcut& shortcut, const T* q, const 
 }
 
 template <class T>
-bool AdaptiveFilter<T>::try_shortcuts(Rows<const T> q, Rows<T> k, size_t rows,
-                                      const RowNoise<T>* noise, Fit* fits, Workspace& work) const {
+bool AlphaSearch<T>::try_shortcuts(Rows<const T> q, Rows<T> k, size_t rows,
+                                   const RowNoise<T>* noise, Fit* fits, Workspace& work) const {
   for (const Shortcut& shortcut : shortcuts_) {
     const Rows<T> modes{work.modes[0] + shortcut.first, work.modes.rows().stride};
     shortcut.analysis.apply(q, modes, rows, work.scratch.data());
@@ -226,8 +224,8 @@ bool AdaptiveFilter<T>::try_shortcuts(Rows<const T> q, Rows<T> k, size_t rows,
 }
 
 template <class T>
-void AdaptiveFilter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise<T>* noise,
-                               std::optional<double> delta, Fit* fits, Workspace& work) const {
+void AlphaSearch<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise<T>* noise,
+                            std::optional<double> delta, Fit* fits, Workspace& work) const {
   if (try_shortcuts(q, k, rows, noise, fits, work)) return;
   analysis_.apply(q, work.modes.rows(), rows, work.scratch.data());
   for (size_t row = 0; row < rows; ++row) {
@@ -248,8 +246,8 @@ void AdaptiveFilter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const Ro
 // Noise moves k directly, and through alpha: dk = M dq + (dk / dlog alpha) sum(pull dmode), where
 // the pulls come from differentiating the condition that the rule solves.
 template <class T>
-void AdaptiveFilter<T>::variance(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
-                                 Workspace& work) const {
+void AlphaSearch<T>::variance(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
+                              Workspace& work) const {
   if (variances_)
     variances_->apply(noise, std::log(fit.alpha / lowest_alpha_) / grid_step, out,
                       work.scratch.data());
@@ -296,7 +294,7 @@ void AdaptiveFilter<T>::variance(const T* q, const RowNoise<T>& noise, const Fit
   }
 }
 
-template class AdaptiveFilter<float>;
-template class AdaptiveFilter<double>;
+template class AlphaSearch<float>;
+template class AlphaSearch<double>;
 
 }  // namespace abeld
