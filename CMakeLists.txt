@@ -7,7 +7,7 @@ option(ABELD_PYTHON "Build the Python package's extension" OFF)
 option(ABELD_TESTS "Build the unit tests" OFF)
 option(ABELD_BENCHMARKS "Build abeld-bench" OFF)
 option(ABELD_FUZZERS "Build the libFuzzer targets (needs Clang)" OFF)
-option(ABELD_PRECOMPILE "Precompile the common headers" OFF)
+option(ABELD_UNITY "Compile each folder as one unit, which takes half the time" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
@@ -56,33 +56,37 @@ if(ABELD_PROGRAM)
 endif()
 
 # Every .cpp file in or under a folder belongs to that folder's library.
+#
+# Most of a file's time goes into its headers, so with ABELD_UNITY the files of a folder are compiled
+# as one unit. Names in anonymous namespaces must therefore differ within a folder. Those files stay
+# apart that include themselves once for each instruction set, or hold a library's own code.
+set(CMAKE_UNITY_BUILD ${ABELD_UNITY})
 function(abeld_sources variable)
   list(TRANSFORM ARGN APPEND /*.cpp)
   file(GLOB_RECURSE files CONFIGURE_DEPENDS ${ARGN})
   set(${variable} ${files} PARENT_SCOPE)
+  list(FILTER files EXCLUDE REGEX "/(kernels|row_kernels|products|decompositions|boost_[a-z]+)[.]cpp$")
+  foreach(file ${files})
+    cmake_path(GET file PARENT_PATH folder)
+    cmake_path(RELATIVE_PATH folder)
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    set_source_files_properties(${file} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
 endfunction()
 
-add_subdirectory(pipeline)
-add_subdirectory(daemon)
+function(abeld_subdirectory folder)
+  add_subdirectory(${folder})
+  get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
+  set_property(TARGET ${targets} PROPERTY UNITY_BUILD_MODE GROUP)
+endfunction()
+
+abeld_subdirectory(pipeline)
+abeld_subdirectory(daemon)
 if(NOT ABELD_PROGRAM)
   return()
 endif()
-add_subdirectory(sim)
-add_subdirectory(tests)
-
-# This saves a second a file. It is for the sanitizers' builds: the release build must still notice a
-# missing #include, and the linter cannot read g++'s precompiled headers. ccache passes over files
-# that use them, so turn this off where a warm cache matters more.
-if(ABELD_PRECOMPILE)
-  foreach(target abeld_objects abeld_files abeld_formats abeld_batch abeld_net abeld_service abeld_web
-                 abeld_cli abeld_sim abeld-tests)
-    if(TARGET ${target})
-      target_precompile_headers(${target} PRIVATE <algorithm> <array> <chrono> <cmath> <filesystem>
-        <functional> <map> <memory> <mutex> <numeric> <optional> <ranges> <span> <string> <thread>
-        <vector> <fmt/format.h>)
-    endif()
-  endforeach()
-endif()
+abeld_subdirectory(sim)
+abeld_subdirectory(tests)
 
 install(TARGETS abeld)
 install(TARGETS abeld_shared EXPORT abeld FILE_SET HEADERS DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/abeld

@@ -10,10 +10,10 @@ target_link_libraries(abeld_batch PUBLIC abeld_common PRIVATE PkgConfig::toml)
 
 # These are slow to compile and not on the frame path.
 set_source_files_properties(web/server.cpp cli/main.cpp settings/keys.cpp
-  PROPERTIES COMPILE_OPTIONS $<IF:$<CONFIG:Release>,-O1,-O0> SKIP_PRECOMPILE_HEADERS ON)
+  PROPERTIES COMPILE_OPTIONS $<IF:$<CONFIG:Release>,-O1,-O0>)
 
 if(ABELD_PYTHON)
-  add_subdirectory(python)
+  abeld_subdirectory(python)
 endif()
 if(NOT ABELD_PROGRAM)
   return()

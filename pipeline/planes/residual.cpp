@@ -58,19 +58,19 @@ class Residual final : public PlaneMaker<T> {
   std::vector<AlignedVector<T>> scratch_;
 };
 
-const char* lacks(const PipelineSettings& settings) {
+const char* residual_lacks(const PipelineSettings& settings) {
   if (kind_of(settings.inversion.method).reads_slopes) return "a method with a forward transform";
   return lacks_measured_mesh(settings);
 }
 
-bool is_dense(const PipelineSettings& /*settings*/) { return true; }
+bool residual_is_dense(const PipelineSettings& /*settings*/) { return true; }
 
 }  // namespace
 
 const PlaneKind residual_plane{.make = plane_factory<Residual>,
                                .unit = PlaneUnit::projection,
-                               .lacks = lacks,
-                               .is_dense = is_dense,
+                               .lacks = residual_lacks,
+                               .is_dense = residual_is_dense,
                                .uses_noise = true};
 
 }  // namespace abeld

@@ -16,7 +16,7 @@ class Sigma final : public PlaneMaker<T> {
   Solver<T>& solver_;
 };
 
-const char* lacks(const PipelineSettings& settings) {
+const char* sigma_lacks(const PipelineSettings& settings) {
   if (!states_noise(settings) && !couples_rows(settings.inversion)) {
     return "the noise: set inversion.noise to a number or \"auto\", or give detector.read_noise "
            "and detector.electrons_per_count";
@@ -24,13 +24,13 @@ const char* lacks(const PipelineSettings& settings) {
   return nullptr;
 }
 
-bool is_dense(const PipelineSettings& settings) { return settings.smoothing.p.has_value(); }
+bool sigma_is_dense(const PipelineSettings& settings) { return settings.smoothing.p.has_value(); }
 
 }  // namespace
 
 const PlaneKind sigma_plane{.make = plane_factory<Sigma>,
-                            .lacks = lacks,
-                            .is_dense = is_dense,
+                            .lacks = sigma_lacks,
+                            .is_dense = sigma_is_dense,
                             .uses_noise = true,
                             .uses_sigma = true};
 

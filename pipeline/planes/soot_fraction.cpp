@@ -25,7 +25,7 @@ class SootFraction final : public PlaneMaker<T> {
   T per_k_;
 };
 
-const char* lacks(const PipelineSettings& settings) {
+const char* soot_fraction_lacks(const PipelineSettings& settings) {
   if (settings.input.quantity == Quantity::emission) return "absorption, not emission";
   if (!settings.source.wavelength_um) return "source.wavelength_um";
   if (!micrometres_in(settings.mesh.unit)) return "mesh.unit to be one of m, cm, mm, um and in";
@@ -35,6 +35,6 @@ const char* lacks(const PipelineSettings& settings) {
 }  // namespace
 
 const PlaneKind soot_fraction_plane{
-    .make = plane_factory<SootFraction>, .unit = PlaneUnit::none, .lacks = lacks};
+    .make = plane_factory<SootFraction>, .unit = PlaneUnit::none, .lacks = soot_fraction_lacks};
 
 }  // namespace abeld

@@ -200,7 +200,7 @@ class Temperature final : public PlaneMaker<T> {
   std::vector<size_t> known_from_;
 };
 
-const char* lacks(const PipelineSettings& settings) {
+const char* temperature_lacks(const PipelineSettings& settings) {
   if (settings.input.quantity == Quantity::emission) return "absorption, not emission";
   if (!settings.source.wavelength_um || !settings.detector.gain)
     return "source.wavelength_um and detector.gain";
@@ -209,14 +209,14 @@ const char* lacks(const PipelineSettings& settings) {
   return lacks_measured_mesh(settings);
 }
 
-bool is_dense(const PipelineSettings& /*settings*/) { return true; }
+bool temperature_is_dense(const PipelineSettings& /*settings*/) { return true; }
 
 }  // namespace
 
 const PlaneKind temperature_plane{.make = plane_factory<Temperature>,
                                   .unit = PlaneUnit::kelvin,
-                                  .lacks = lacks,
-                                  .is_dense = is_dense,
+                                  .lacks = temperature_lacks,
+                                  .is_dense = temperature_is_dense,
                                   .uses_radiance = true};
 
 }  // namespace abeld

@@ -63,7 +63,7 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
   RowBuffer<double> scratch_;
 };
 
-const char* lacks(const PipelineSettings& settings) {
+const char* temperature_uncertainty_lacks(const PipelineSettings& settings) {
   return wants(settings, Plane::temperature) ? nullptr : "the plane \"temperature\"";
 }
 
@@ -71,7 +71,7 @@ const char* lacks(const PipelineSettings& settings) {
 
 const PlaneKind temperature_uncertainty_plane{.make = plane_factory<TemperatureUncertainty>,
                                               .unit = PlaneUnit::kelvin,
-                                              .lacks = lacks,
+                                              .lacks = temperature_uncertainty_lacks,
                                               .uses_noise = true,
                                               .uses_sigma = true,
                                               .uses_bias = true};

@@ -39,12 +39,12 @@ class Derivative {
   RingMatrix angles_;
 };
 
-MapPointer make(const Mesh& mesh, OuterNode outer) {
+MapPointer make_derivative(const Mesh& mesh, OuterNode outer) {
   return formula_map(mesh, Derivative(mesh, outer));
 }
 
 }  // namespace
 
-const MethodKind derivative_method{.map = make, .reads_slopes = true};
+const MethodKind derivative_method{.map = make_derivative, .reads_slopes = true};
 
 }  // namespace abeld

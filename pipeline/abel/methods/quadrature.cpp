@@ -12,7 +12,7 @@ double weight(const Vector& r, Index i, Index j) {
   return i == j ? 1 : path_weight_step(r[i], r[i + 1], r[j], r[j + 1]) / half_chord(r[i], r[i + 1]);
 }
 
-MapPointer make(const Mesh& mesh, OuterNode outer) {
+MapPointer make_quadrature(const Mesh& mesh, OuterNode outer) {
   return formula_map(mesh, Quadrature(mesh, outer));
 }
 
@@ -27,7 +27,8 @@ std::vector<double> project(const Mesh& r, std::span<const double> k) {
 
 }  // namespace
 
-const MethodKind quadrature_method{.map = make, .project = project, .has_quadrature_error = true};
+const MethodKind quadrature_method{
+    .map = make_quadrature, .project = project, .has_quadrature_error = true};
 
 Quadrature::Quadrature(const Mesh& mesh, OuterNode outer)
     : r_(as_vector(mesh)), outer_(outer), paths_(mesh, weight) {}

@@ -36,13 +36,13 @@ class Refinement {
   RingMatrix slope_weights_;
 };
 
-MapPointer make(const Mesh& mesh, OuterNode outer) {
+MapPointer make_refined(const Mesh& mesh, OuterNode outer) {
   return formula_map(mesh, Refinement(mesh, outer, Refinement::Output::refined));
 }
 
 }  // namespace
 
-const MethodKind refined_method{.map = make, .has_quadrature_error = true};
+const MethodKind refined_method{.map = make_refined, .has_quadrature_error = true};
 
 MapPointer quadrature_error_map(const Mesh& mesh, OuterNode outer) {
   return formula_map(mesh, Refinement(mesh, outer, Refinement::Output::error));

@@ -201,7 +201,7 @@ RowMajorMatrix coefficient_map(const EvenBasis& basis, const Vector& r) {
   return inverse.leftCols(m) - inverse.rightCols(spare) * amounts;
 }
 
-MapPointer make(const Mesh& mesh, OuterNode outer) {
+MapPointer make_spline(const Mesh& mesh, OuterNode outer) {
   const Vector r = as_vector(mesh);
   const EvenBasis basis(mesh);
   const Index m = basis.rings();
@@ -220,6 +220,6 @@ MapPointer make(const Mesh& mesh, OuterNode outer) {
 
 }  // namespace
 
-const MethodKind spline_method{.map = make, .most_nodes = max_dense_nodes};
+const MethodKind spline_method{.map = make_spline, .most_nodes = max_dense_nodes};
 
 }  // namespace abeld
