@@ -28,12 +28,12 @@ RecordingFile::~RecordingFile() {
 }
 
 void RecordingFile::add(const RecordEntry::Input& input) {
-  using Turn = RecordEntry::Input::Turn;
   RecordedInput recorded = input.received->info;
   recorded.parts = input.received->message.parts(views_);
-  recorded.shed = input.turn == Turn::shed;
+  recorded.shed = input.turn == RecordEntry::Input::Turn::shed;
   ++unflushed_;
-  input.turn == Turn::waiting ? writer_->add_waiting(recorded) : writer_->add(recorded);
+  input.turn == RecordEntry::Input::Turn::waiting ? writer_->add_waiting(recorded)
+                                                  : writer_->add(recorded);
   if (writer_->unflushed_bytes() >= chunk_bytes) flush();
 }
 

@@ -172,10 +172,10 @@ Operator<T>::Operator(const LinearMap& map, OperatorOptions options)
   }
   LayoutBuilder<T> builder(kernels_.lanes, inputs_, outputs_);
   builder.add_product(builder.output(), {{matrix, 0}});
-  Layout dense = builder.finish();
-  if (compressed_ && stored_numbers() < dense.weights.size()) return;
+  Layout whole = builder.finish();
+  if (compressed_ && stored_numbers() < whole.weights.size()) return;
   compressed_ = false;
-  layout_ = std::move(dense);
+  layout_ = std::move(whole);
 }
 
 template <class T>

@@ -10,7 +10,7 @@ namespace {
 
 using std::size_t;
 
-enum Buffer : std::uint8_t { depth, on_rays, projection, previous, buffers };
+enum Buffer : std::uint8_t { depth, on_rays, projection, previous, emission_buffers };
 
 }  // namespace
 
@@ -49,7 +49,8 @@ EmissionSolver<T>::EmissionSolver(const Mesh& mesh, const Inverter<T>& inverter,
 
 template <class T>
 typename EmissionSolver<T>::Workspace EmissionSolver<T>::make_workspace() const {
-  return {RowBuffer<T>(nodes_, rays_), RowBuffer<T>(buffers, nodes_), std::vector<double>(nodes_)};
+  return {RowBuffer<T>(nodes_, rays_), RowBuffer<T>(emission_buffers, nodes_),
+          std::vector<double>(nodes_)};
 }
 
 template <class T>

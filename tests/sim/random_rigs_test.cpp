@@ -81,7 +81,7 @@ struct Fault {
 
 void add_temperature(Setup& rig) { rig.daemon.planes = {Plane::k, Plane::temperature}; }
 
-constexpr std::array faults{
+constexpr std::array rig_faults{
     Fault{"clipping", flag::clipped,
           [](Setup& rig, Draws& draws) {
             const double light = rig.daemon.source.intensity[0] * draws.between(0.6, 1);
@@ -193,7 +193,7 @@ TEST_CASE("random rigs give no far-off result without a flag, and next to no fal
                std::max(usual.kelvin_error, outcome.kelvin_error)};
     }
 
-    const Fault& fault = faults.at(seed % faults.size());
+    const Fault& fault = rig_faults.at(seed % rig_faults.size());
     Setup faulty = rig;
     fault.strike(faulty, draws);
     for (const Outcome& outcome : run(faulty, rig.daemon)) {

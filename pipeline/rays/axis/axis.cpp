@@ -11,7 +11,7 @@ namespace {
 
 using std::size_t;
 
-enum Buffer : std::uint8_t { mean, half_difference, mean_sums, difference_sums, buffers };
+enum Buffer : std::uint8_t { mean, half_difference, mean_sums, difference_sums, fit_buffers };
 
 }  // namespace
 
@@ -20,7 +20,8 @@ bool AxisMeasurement::is_poor(double frames) const {
          std::max(0.5, 0.07 * detail);
 }
 
-AxisFit::AxisFit(size_t most_rows, size_t width) : rows_(buffers, width + 1), scratch_(most_rows) {
+AxisFit::AxisFit(size_t most_rows, size_t width)
+    : rows_(fit_buffers, width + 1), scratch_(most_rows) {
   votes_.reserve(most_rows);
 }
 
