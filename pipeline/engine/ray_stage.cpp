@@ -1,0 +1,96 @@
+#include "pipeline/engine/ray_stage.hpp"
+
+#include "pipeline/rays/pixels/trace.hpp"
+
+namespace abeld {
+
+using std::size_t;
+
+template <class T>
+RayStage<T>::RayStage(const Plan& plan, const RayGeometry& geometry, Sizes sizes,
+                      bool solver_finds_noise, Precomputed& precomputed)
+    : plan_(plan),
+      geometry_(geometry),
+      maps_(plan.settings, plan.rays, geometry),
+      cutter_(plan.settings, plan.rays, geometry),
+      surveyor_(plan.settings, geometry, cutter_),
+      clipping_(geometry, maps_) {
+  for (size_t worker = 0; worker < sizes.workers; ++worker) {
+    readers_.emplace_back(plan.settings, plan.rays, geometry, maps_);
+    projectors_.emplace_back(plan.settings, plan.rays, geometry, solver_finds_noise, precomputed);
+  }
+  if (plan.rays.measures_noise) noise_meter_.emplace(geometry, sizes.rows);
+}
+
+template <class T>
+const char* RayStage<T>::calibrate(const Calibration& calibration, PixelType type) {
+  const char* const problem = maps_.rebuild(calibration, type);
+  reference_clipped_ =
+      problem == nullptr && maps_.has_reference() && clipping_.found_in(calibration.reference);
+  return problem;
+}
+
+template <class T>
+std::uint32_t RayStage<T>::calibration_flags() const {
+  return (maps_.left_out_image() ? flag::unfit_calibration : 0) |
+         (reference_clipped_ ? flag::clipped : 0);
+}
+
+template <class T>
+bool RayStage<T>::is_clipped(const Exposure& exposure) {
+  return plan_.rays.model.in_counts && clipping_.found_in(exposure, readers_[0]);
+}
+
+template <class T>
+Survey RayStage<T>::survey(const Exposure& exposure, FoundAxis& axis, Team team) {
+  return surveyor_.survey(exposure, readers_, team, axis);
+}
+
+template <class T>
+void RayStage<T>::follow(const RowSources::Source& source, Team team) {
+  if (cutter_.crosses_rows(source.survey.axis)) cutter_.load(source.exposure, readers_, team);
+}
+
+template <class T>
+NoiseEstimate RayStage<T>::measure_noise(const RowSources& sources) {
+  if (!noise_meter_) return {};
+  NoiseEstimate found = noise_meter_->estimate(sources.rows(), [this, &sources](size_t row) {
+    RayReader<T>& reader = readers_[0];
+    reader.read(sources[row].exposure, sources.profile(row), sources[row].survey.offsets);
+    return reader.q();
+  });
+  if (plan_.rays.noise != NoiseSource::estimated)
+    found = {{found.frame.between_rows}, found.between_columns};
+  if (!sources.are_lines()) return found;
+
+  // All lines share the reference, so its noise does not average out.
+  const Exposure& exposure = sources[sources.rows() - 1].exposure;
+  const double fixed =
+      maps_.reference_share() /
+      (exposure.active_variance + (exposure.passive != nullptr ? exposure.passive_variance : 0));
+  const bool is_included = plan_.rays.noise == NoiseSource::detector ||
+                           found.frame.level == FrameNoise::Level::from_rows;
+  found.frame.moving = is_included ? 1 / (1 + fixed) : 1;
+  found.frame.fixed = fixed * found.frame.moving;
+  return found;
+}
+
+template <class T>
+void RayStage<T>::project(size_t worker, const RowSources::Source& source, size_t profile,
+                          const NoiseEstimate& noise, RayRows<T>& out, size_t row, T* measured,
+                          RaySummary& summary) {
+  RayReader<T>& reader = readers_[worker];
+  const Cut cut =
+      cutter_.read(source.exposure, profile, source.survey.axis, source.survey.offsets, reader);
+  projectors_[worker].project(reader, cut, noise, profile, out, row, measured, summary);
+}
+
+template <class T>
+void RayStage<T>::trace(const RowSources::Source& source, RayTrace& out) {
+  fill_trace(plan_.settings, geometry_, source.exposure, source.survey, readers_[0], out);
+}
+
+template class RayStage<float>;
+template class RayStage<double>;
+
+}  // namespace abeld

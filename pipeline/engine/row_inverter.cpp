@@ -1,0 +1,106 @@
+#include "pipeline/engine/row_inverter.hpp"
+
+#include <numeric>
+
+namespace abeld {
+
+using std::size_t;
+
+namespace {
+
+InverterExtras extras_for(const Plan& plan, const RayGeometry& geometry) {
+  const PipelineSettings& settings = plan.settings;
+  if (!settings.smoothing.p) return {plan.uses_sigma, plan.uses_bias, plan.once};
+  return {plan.uses_sigma, plan.uses_bias, plan.once, [&settings, &geometry] {
+            return Resampler<double>::linearised(geometry.mesh, geometry.result_mesh,
+                                                 *settings.smoothing.p,
+                                                 kind_of(settings.inversion.method).reads_slopes);
+          }};
+}
+
+size_t rows_together(const InversionSettings& settings, const RayGeometry& geometry) {
+  return settings.lag ? Lagger::window_rows(*settings.lag) : geometry.profiles;
+}
+
+}  // namespace
+
+template <class T>
+RowInverter<T>::RowInverter(const Plan& plan, const RayGeometry& geometry, size_t workers,
+                            Precomputed& precomputed)
+    : RowInverter(plan, geometry,
+                  {geometry.result_mesh, plan.settings.inversion, extras_for(plan, geometry),
+                   rows_together(plan.settings.inversion, geometry), workers, precomputed}) {}
+
+template <class T>
+RowInverter<T>::RowInverter(const Plan& plan, const RayGeometry& geometry,
+                            const SolverContext<T>& context)
+    : settings_(plan.settings),
+      nodes_(geometry.result_mesh.size()),
+      most_rows_(context.rows),
+      couples_rows_(couples_rows(settings_.inversion)),
+      solver_(kind_of(settings_.inversion.regularization).make(context)),
+      rays_(plan, geometry, {most_rows_, context.workers}, solver_->finds_noise(),
+            context.precomputed),
+      fill_order_(settings_.planes.size()),
+      summaries_(settings_.inversion.lag ? most_rows_ : tiles_in(most_rows_)) {
+  for (const Plane plane : settings_.planes)
+    makers_.push_back(kind_of(plane).make(PlaneContext<T>{context, settings_, *solver_}));
+  std::iota(fill_order_.begin(), fill_order_.end(), 0);
+  std::ranges::sort(fill_order_, {}, [this](size_t i) { return settings_.planes[i]; });
+  const size_t rows = couples_rows_ ? most_rows_ : tile_rows;
+  for (size_t room = 0; room < (couples_rows_ ? 1 : context.workers); ++room)
+    rooms_.push_back({{rows, geometry, plan.rays}, {rows, nodes_}, std::vector<Fit>(rows)});
+}
+
+template <class T>
+void RowInverter<T>::invert(const RowSources& sources, T* planes, Team team) {
+  const FlushDenormals flush;
+  const Job job{sources, rays_.measure_noise(sources), planes};
+  std::ranges::fill(summaries_, TileSummary{});
+  if (couples_rows_) return run(job, 0, sources.rows(), team);
+  // A tile goes all the way while it is in the cache.
+  team.for_each_tile(sources.rows(), [&](size_t worker, size_t first, size_t count) {
+    run(job, first, count, Team::alone(worker));
+  });
+}
+
+template <class T>
+void RowInverter<T>::run(const Job& job, size_t first, size_t count, Team team) {
+  Room& room = rooms_[team.worker()];
+  Slab<T> slab{
+      room.rays.q.first(count), room.rays.radiance.first(count), {room.k.rows(), room.fits.data()}};
+  slab.q.frame = job.noise.frame;
+  const auto rows_of = [&](size_t plane) { return plane_in(job.planes, plane).from(first); };
+  for (size_t i = 0; i < makers_.size(); ++i) makers_[i]->attach(slab, rows_of(i));
+  team.for_each_row(count, [&](size_t worker, size_t row) {
+    // Claims the cache lines that the solver is about to write.
+    for (size_t i = 0; i < nodes_ && !couples_rows_; i += 64 / sizeof(T))
+      __builtin_prefetch(slab.solution.k[row] + i, 1);
+    rays_.project(worker, job.sources[first + row], job.sources.profile(first + row), job.noise,
+                  room.rays, row, slab.measured.data != nullptr ? slab.measured[row] : nullptr,
+                  summary_of(job, first + row));
+  });
+  solver_->solve(slab.q, slab.solution, team);
+  for (const size_t i : fill_order_) makers_[i]->fill(slab, rows_of(i), team);
+  finish(job, first, slab);
+}
+
+template <class T>
+void RowInverter<T>::finish(const Job& job, size_t first, const Slab<T>& slab) {
+  for (size_t row = 0; row < slab.q.count; ++row) {
+    summary_of(job, first + row).add(slab.solution.fits[row]);
+    const size_t opaque = slab.q.opaque[row];
+    const size_t unknown = opaque + 3 > nodes_ ? nodes_ : opaque;  // The last node needs two more.
+    for (size_t i = 0; i < makers_.size() && opaque > 0; ++i) {
+      if (!kind_of(settings_.planes[i]).is_measured) {
+        std::fill_n(plane_in(job.planes, i)[first + row], unknown,
+                    std::numeric_limits<T>::quiet_NaN());
+      }
+    }
+  }
+}
+
+template class RowInverter<float>;
+template class RowInverter<double>;
+
+}  // namespace abeld
