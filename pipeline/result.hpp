@@ -52,7 +52,7 @@ struct Result {
   std::optional<double> tilt_deg;   ///< Likewise.
   std::optional<double> asymmetry;  ///< |left - right| / |left + right|, where both are seen.
   std::span<const double> z;  ///< Each profile's height. Empty for a line, or with `mesh.nodes`.
-  Quantity quantity = Quantity::intensity;  ///< With emission, k is the emission coefficient.
+  Quantity quantity = Quantity::intensity;  ///< Says what k and q stand for.
 
   [[nodiscard]] double at(std::size_t plane, std::size_t row, std::size_t node) const;
 };

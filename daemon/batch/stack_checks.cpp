@@ -12,9 +12,13 @@ using std::size_t;
 
 void StackChecks::fit_pairing(PipelineSettings& settings, size_t passive_pages) const {
   PairingSettings& pairing = settings.pairing;
+  const RayModel& model = kind_of(settings.input.quantity);
   pairing.max_age_s = 1e9;
   if (passive_pages == 0 && pairing.regime_from == RegimeSource::level) return;
   pairing.regime_from = RegimeSource::attribute;
+  if (passive_pages > 0 && !model.in_counts)
+    throw SettingsError("input.quantity", fmt::format("is \"{}\", so {} would not be used",
+                                                      model.name, options_.passive));
   if (passive_pages > 0 && pairing.mode == PairingMode::none)
     throw SettingsError("pairing.mode",
                         fmt::format("is \"none\", so {} would not be used", options_.passive));
@@ -23,11 +27,13 @@ void StackChecks::fit_pairing(PipelineSettings& settings, size_t passive_pages) 
         "pairing.mode",
         fmt::format("needs passive frames; give {}, or set it to \"none\"", options_.passive));
   }
-  if (passive_pages == 0 && wants(settings, Plane::temperature))
-    throw InputError(fmt::format("the temperature comes from the flame's own light, so it needs {}",
-                                 options_.passive));
-  if (passive_pages < 2)
-    pairing.mode = passive_pages == 0 ? PairingMode::none : PairingMode::latest;
+  for (const Plane plane : settings.planes) {
+    if (passive_pages == 0 && kind_of(plane).uses_radiance)
+      throw InputError(fmt::format("the {} comes from the flame's own light, so it needs {}",
+                                   name(plane), options_.passive));
+  }
+  // One page leaves nothing to interpolate between.
+  if (passive_pages < 2) pairing.mode = model.default_pairing(passive_pages > 0);
 }
 
 void StackChecks::settle(Settings& settings, size_t passive_pages, bool has_reference) const {
@@ -52,11 +58,12 @@ void StackChecks::check_values(const Frame& image, const std::string& path,
   std::ranges::sort(values);
   const double low = values[values.size() / 200];
   const double high = values[values.size() - 1 - values.size() / 200];
-  if (settings.input.quantity == Quantity::transmittance && high > 2)
+  const RayModel& model = kind_of(settings.input.quantity);
+  if (model.is_ratio() && high > 2)
     warn_(
-        fmt::format("{} reaches {:g}, but a transmittance is at most about 1; for counts or "
+        fmt::format("{} reaches {:g}, but a {} is at most about 1; for counts or "
                     "percent, set source.intensity in its place",
-                    path, high));
+                    path, high, model.name));
   if (const double size = std::max(-low, high);
       size > 1e15 && settings.precision == Precision::float32)
     throw InputError(
@@ -66,8 +73,7 @@ void StackChecks::check_values(const Frame& image, const std::string& path,
     warn_(path +
           " has two columns, and is taken as an image; if they are x and q, save it as text");
   // One step is then over 2 % of the signal, or a tenth in q.
-  const bool is_coarse =
-      high - low < 50 || (kind_of(settings.input.quantity).logarithmic && low < 10);
+  const bool is_coarse = high - low < 50 || (model.logarithmic && low < 10);
   if (image.type == PixelType::uint8 && is_coarse) {
     warn_(
         fmt::format("{} has 8 bits and uses only the values {} to {}, so its steps will show in k; "

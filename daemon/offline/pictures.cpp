@@ -40,8 +40,8 @@ std::string label_of(Plane plane, const Result& result, const PipelineSettings& 
 plot::Curve curve_of(const Result& result, Plane plane, size_t row, std::string label) {
   plot::Curve curve{
       std::move(label), {result.r.begin(), result.r.end()}, values_of(result, plane, row)};
-  if (plane == Plane::k) curve.band = values_of(result, Plane::uncertainty, row);
-  if (plane == Plane::k && curve.band.empty()) curve.band = values_of(result, Plane::sigma, row);
+  if (const std::optional<Plane> bar = error_bar_of(plane, result.planes))
+    curve.band = values_of(result, *bar, row);
   return curve;
 }
 
@@ -50,10 +50,10 @@ plot::Picture start_picture(const Result& result, std::uint32_t flags,
   plot::Picture picture{
       .x_label = fmt::format("r ({})", unit_of(result, settings)),
       .graphs = {{label_of(Plane::q, result, settings)}, {label_of(Plane::k, result, settings)}}};
-  if (wants(settings, Plane::uncertainty) || wants(settings, Plane::sigma)) {
+  if (const std::optional<Plane> bar = error_bar_of(Plane::k, result.planes)) {
     picture.graphs[1].y_label = fmt::format(
         "k ({}) \u00b1 {}{}", plane_unit(Plane::k, result.quantity, unit_of(result, settings)),
-        wants(settings, Plane::uncertainty) ? "uncertainty" : "\u03c3",
+        kind_of(*bar).band_label,
         noise_source(settings) == NoiseSource::estimated ? ", noise estimated" : "");
   }
   for (size_t bit = 0; bit < flag_info.size(); ++bit) {

@@ -24,6 +24,16 @@ double strength_of(const Result& result) {
   return std::abs(sum);
 }
 
+bool is_possible(const PipelineSettings& settings, std::optional<Shape> shape) {
+  try {
+    const Plan plan(settings);
+    if (shape) std::ignore = plan.geometry_for(*shape);
+    return true;
+  } catch (const SettingsError&) {
+    return false;
+  }
+}
+
 void save(const plot::Picture& picture, const std::filesystem::path& path, PendingFile& file) {
   FileSink(file.temporary()).write(as_bytes(plot::draw(picture, path)));
   file.commit();
@@ -43,18 +53,15 @@ PipelineSettings Plotter::extend(PipelineSettings settings, std::optional<Shape>
     if (!wants(settings, plane)) settings.planes.push_back(plane);
   }
   settings_ = settings;
-  // The bias of the smoothing spline is not known, and some settings allow no error bar at all.
-  const Plane band = settings.smoothing.p ? Plane::sigma : Plane::uncertainty;
-  if (wants(settings, band)) return settings_;
-  settings.planes.push_back(band);
-  settings.find_noise |= !states_noise(settings);
-  try {
-    const Plan plan(settings);
-    if (shape) std::ignore = plan.geometry_for(*shape);
-    return settings_ = settings;
-  } catch (const SettingsError&) {
-    return settings_;
+  // Not all settings allow the best error bar, and some allow none.
+  for (const std::optional<Plane> bar : kind_of(Plane::k).error_bars) {
+    if (!bar || wants(settings, *bar)) break;
+    PipelineSettings extended = settings;
+    extended.planes.push_back(*bar);
+    extended.find_noise |= !states_noise(extended);
+    if (is_possible(extended, shape)) return settings_ = extended;
   }
+  return settings_;
 }
 
 void Plotter::see(const Frame& frame) {

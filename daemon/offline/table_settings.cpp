@@ -89,12 +89,11 @@ double check_axis(const Profile& table, double axis) {
 
 Quantity quantity_of(const Table& table, const SettingsDocument& document, Quantity given) {
   const Profile& first = table.profiles[0];
-  if (first.q.empty()) return given == Quantity::emission ? given : Quantity::intensity;
+  if (first.q.empty()) return kind_of(given).in_counts ? given : plain_counts;
   // Beside an x, a column without a name has always been q, whatever a rig's settings say.
-  const bool is_told =
-      given != Quantity::intensity || (first.x.empty() && document.has("input.quantity"));
-  if (!table.quantity) return is_told ? given : Quantity::optical_depth;
-  if (table.quantity == Quantity::optical_depth && given == Quantity::emission) return given;
+  const bool is_told = given != plain_counts || (first.x.empty() && document.has("input.quantity"));
+  if (!table.quantity) return is_told ? given : plain_projection;
+  if (table.quantity == plain_projection && kind_of(given).is_projection()) return given;
   if (is_told && given != table.quantity)
     warn(fmt::format("input.quantity is not used: by its heading, the table has the {}",
                      name(*table.quantity)));
@@ -152,7 +151,7 @@ void describe_table(Table& table, const SettingsDocument& document, PipelineSett
     throw InputError(
         "the table has no column named passive; if that is as meant, set pairing.mode = \"none\"");
   }
-  settings.pairing = {.mode = first.passive.empty() ? PairingMode::none : PairingMode::latest};
+  settings.pairing = {.mode = model.default_pairing(!first.passive.empty())};
 }
 
 PipelineSettings settings_for(Profile& profile, const SettingsDocument& document,
@@ -160,8 +159,7 @@ PipelineSettings settings_for(Profile& profile, const SettingsDocument& document
   if (!document.has("inversion.noise")) {
     settings.noise = profile.sigma;
     // The column is in the unit of the values, but the setting in that of q.
-    for (size_t i = 0;
-         i < profile.sigma.size() && settings.input.quantity == Quantity::transmittance; ++i)
+    for (size_t i = 0; i < profile.sigma.size() && kind_of(settings.input.quantity).is_ratio(); ++i)
       settings.noise[i] = profile.q[i] > 0 ? profile.sigma[i] / profile.q[i] : 1;
   }
   if (profile.x.empty()) return settings;

@@ -139,8 +139,8 @@ Settings parse_settings(const SettingsDocument& document) {
   if (const auto preset = read_keys(document.only({"inversion.preset"}), {}).preset)
     apply(*preset, defaults.pipeline);
   Settings settings = read_keys(document, defaults);
-  if (settings.pipeline.input.quantity == Quantity::transmittance && !document.has("pairing.mode"))
-    settings.pipeline.pairing.mode = PairingMode::none;
+  if (!document.has("pairing.mode"))
+    settings.pipeline.pairing.mode = kind_of(settings.pipeline.input.quantity).default_pairing();
   settings.images.knows_gamma = document.has("detector.gamma");
   return settings;
 }

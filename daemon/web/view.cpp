@@ -10,6 +10,7 @@
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/formats/recording/mcap_records.hpp"
 #include "pipeline/planes/table.hpp"
+#include "pipeline/rays/models.hpp"
 
 namespace abeld::web {
 namespace {
@@ -68,11 +69,8 @@ std::string peak_json(const Result& result, size_t plane) {
     }
   }
   if (!peak) return "null";
-  std::optional<size_t> error;
-  if (result.planes[plane] == Plane::temperature)
-    error = index_of(result, Plane::temperature_uncertainty);
-  if (result.planes[plane] == Plane::k) error = index_of(result, Plane::uncertainty);
-  if (result.planes[plane] == Plane::k && !error) error = index_of(result, Plane::sigma);
+  const std::optional<Plane> bar = error_bar_of(result.planes[plane], result.planes);
+  const std::optional<size_t> error = bar ? index_of(result, *bar) : std::nullopt;
   return fmt::format(
       R"({{"plane":"{}","value":{},"uncertainty":{},"profile":{},"node":{}}})",
       name(result.planes[plane]), number(most),
@@ -95,6 +93,31 @@ std::string image_json(const Result& result, size_t plane, std::string& pixels) 
       row_stride, list(result.r, most_pixels),
       result.z.empty() ? "null"
                        : fmt::format("[{},{}]", number(result.z.front()), number(result.z.back())));
+}
+
+/// How to label each of the result's planes, and q, which the page shows for the rays in any case.
+std::string labels_json(const Result& result) {
+  boost::json::object labels;
+  const auto add = [&](Plane plane) {
+    const std::optional<Plane> bar = error_bar_of(plane, result.planes);
+    labels[name(plane)] = {{"symbol", plane_symbol(plane, result.quantity)},
+                           {"title", plane_title(plane, result.quantity)},
+                           {"unit", plane_unit(plane, result.quantity, result.unit)},
+                           {"from_zero", kind_of(plane).from_zero},
+                           {"error", bar ? boost::json::value{{"plane", name(*bar)},
+                                                              {"label", kind_of(*bar).band_label}}
+                                         : boost::json::value()}};
+  };
+  std::ranges::for_each(result.planes, add);
+  add(Plane::q);
+  return boost::json::serialize(labels);
+}
+
+/// What the pixels are.
+std::string signal_label(const RayModel& model) {
+  std::string label(model.in_counts ? "signal (counts)" : model.name);
+  std::ranges::replace(label, '_', ' ');
+  return label;
 }
 
 std::string problems_json(const Status& status) {
@@ -120,14 +143,15 @@ std::string frame_json(const Glimpse& glimpse, Plane image_plane, const Truth& t
   std::string flags;
   append_flag_names(flags, result.flags);
   return fmt::format(
-      R"({{"source_frame":{},"unit":{},"emits":{},"flags":"{}","profile":{},"profiles":{},"first_row":{},"row_step":{},)"
+      R"({{"source_frame":{},"unit":{},"labels":{},"flags":"{}","profile":{},"profiles":{},"first_row":{},"row_step":{},)"
       R"("alpha":{},"axis":{},"tilt_deg":{},"asymmetry":{},"r":{},{},)"
-      R"("rays":{{"x":{},"active":{},"passive":{},"q":{}}},"peak":{},"image":{}}})",
-      result.source_frame, unit, result.quantity == Quantity::emission, flags, rays.profile,
-      result.shape.rows, result.first_row, result.row_step, number(result.alpha),
-      number(result.axis), number(result.tilt_deg), number(result.asymmetry), list(result.r),
-      profiles_json(glimpse, truth), list(rays.x), list(rays.active), list(rays.passive),
-      list(rays.q), peak_json(result, plane), image_json(result, plane, pixels));
+      R"("rays":{{"label":"{}","x":{},"active":{},"passive":{},"q":{}}},"peak":{},"image":{}}})",
+      result.source_frame, unit, labels_json(result), flags, rays.profile, result.shape.rows,
+      result.first_row, result.row_step, number(result.alpha), number(result.axis),
+      number(result.tilt_deg), number(result.asymmetry), list(result.r),
+      profiles_json(glimpse, truth), signal_label(kind_of(result.quantity)), list(rays.x),
+      list(rays.active), list(rays.passive), list(rays.q), peak_json(result, plane),
+      image_json(result, plane, pixels));
 }
 
 }  // namespace

@@ -67,8 +67,9 @@ void add_unused(const PipelineSettings& s, std::vector<std::string>& doubts) {
   unused(!model.in_counts && s.calibration.find_bad_pixels, "calibration.find_bad_pixels",
          with_model);
 
-  unused(s.input.quantity == Quantity::emission && s.detector.gain, "detector.gain",
-         "with emission, whose results are in counts");
+  unused(model.in_counts && !model.coefficient.absorbs && s.detector.gain, "detector.gain",
+         fmt::format("with {}, whose results are in {}", model.name,
+                     model.coefficient.projection_unit));
 
   const bool has_temperature = wants(s, Plane::temperature);
   unused(!has_temperature && s.temperature_min_k != defaults.temperature_min_k, "temperature.min_k",

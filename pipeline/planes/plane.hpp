@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pipeline/planes/table.hpp"
+#include "pipeline/rays/models.hpp"
 #include "pipeline/rays/projection_rows.hpp"
 
 namespace abeld {
@@ -39,6 +40,12 @@ struct PlaneContext : SolverContext<T> {
 inline const char* lacks_measured_mesh(const PipelineSettings& settings) {
   if (!settings.smoothing.p) return nullptr;
   return "the measured mesh; use inversion.regularization in place of smoothing.p";
+}
+
+/// Likewise.
+inline const char* lacks_absorption(const PipelineSettings& settings) {
+  if (kind_of(settings.input.quantity).coefficient.absorbs) return nullptr;
+  return "absorption, and this input.quantity does not measure that";
 }
 
 template <template <class> class Maker>

@@ -32,6 +32,7 @@ const PlaneKind sigma_plane{.make = plane_factory<Sigma>,
                             .lacks = sigma_lacks,
                             .is_dense = sigma_is_dense,
                             .uses_noise = true,
-                            .uses_sigma = true};
+                            .uses_sigma = true,
+                            .band_label = "\u03c3"};
 
 }  // namespace abeld

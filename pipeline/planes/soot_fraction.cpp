@@ -26,7 +26,7 @@ class SootFraction final : public PlaneMaker<T> {
 };
 
 const char* soot_fraction_lacks(const PipelineSettings& settings) {
-  if (settings.input.quantity == Quantity::emission) return "absorption, not emission";
+  if (const char* lack = lacks_absorption(settings)) return lack;
   if (!settings.source.wavelength_um) return "source.wavelength_um";
   if (!micrometres_in(settings.mesh.unit)) return "mesh.unit to be one of m, cm, mm, um and in";
   return nullptr;

@@ -1,38 +1,40 @@
 #include "pipeline/planes/table.hpp"
 
+#include "pipeline/rays/models.hpp"
+
 namespace abeld {
 
-constexpr auto planes = kind_table<PlaneKind>({
-    {"k", &k_plane},
-    {"q", &q_plane},
-    {"sigma", &sigma_plane},
-    {"quadrature_error", &quadrature_error_plane},
-    {"error_bound", &error_bound_plane},
-    {"temperature", &temperature_plane},
-    {"soot_fraction", &soot_fraction_plane},
-    {"uncertainty", &uncertainty_plane},
-    {"residual", &residual_plane},
-    {"temperature_uncertainty", &temperature_uncertainty_plane},
-    {"k_left", &k_left_plane},
-    {"k_right", &k_right_plane},
-});
-
-const PlaneKind& kind_of(Plane plane) { return planes[plane]; }
-std::span<const std::string_view> names(Plane /*tag*/) { return planes.names(); }
-
 std::string plane_unit(Plane plane, Quantity quantity, std::string_view length_unit) {
-  const PlaneUnit unit = kind_of(plane).unit;
-  const bool emits = quantity == Quantity::emission;
-  if (unit == PlaneUnit::per_length) return (emits ? "counts/" : "1/") + std::string(length_unit);
-  if (unit == PlaneUnit::projection && emits) return "counts";
-  return unit == PlaneUnit::kelvin ? "K" : "";
+  const std::string of_q(kind_of(quantity).coefficient.projection_unit);
+  switch (kind_of(plane).unit) {
+    case PlaneUnit::per_length: return (of_q.empty() ? "1" : of_q) + '/' + std::string(length_unit);
+    case PlaneUnit::projection: return of_q;
+    case PlaneUnit::kelvin: return "K";
+    case PlaneUnit::none: break;
+  }
+  return "";
 }
 
 std::string plane_title(Plane plane, Quantity quantity) {
-  const bool emits = quantity == Quantity::emission;
-  if (plane == Plane::k) return emits ? "emission coefficient" : "absorption coefficient";
-  if (plane == Plane::q) return emits ? "projected emission" : "optical depth";
+  const Coefficient& coefficient = kind_of(quantity).coefficient;
+  if (plane == Plane::k) return std::string(coefficient.title);
+  if (plane == Plane::q) return std::string(coefficient.projection_title);
   return std::string(names(plane)[static_cast<std::size_t>(plane)]);
+}
+
+std::string plane_symbol(Plane plane, Quantity quantity) {
+  if (plane == Plane::k) return std::string(kind_of(quantity).coefficient.symbol);
+  if (!kind_of(plane).symbol.empty()) return std::string(kind_of(plane).symbol);
+  std::string symbol(names(plane)[static_cast<std::size_t>(plane)]);
+  std::ranges::replace(symbol, '_', ' ');
+  return symbol;
+}
+
+std::optional<Plane> error_bar_of(Plane plane, std::span<const Plane> among) {
+  for (const std::optional<Plane> bar : kind_of(plane).error_bars) {
+    if (bar && std::ranges::count(among, *bar) > 0) return bar;
+  }
+  return std::nullopt;
 }
 
 }  // namespace abeld

@@ -201,7 +201,7 @@ class Temperature final : public PlaneMaker<T> {
 };
 
 const char* temperature_lacks(const PipelineSettings& settings) {
-  if (settings.input.quantity == Quantity::emission) return "absorption, not emission";
+  if (const char* lack = lacks_absorption(settings)) return lack;
   if (!settings.source.wavelength_um || !settings.detector.gain)
     return "source.wavelength_um and detector.gain";
   if (settings.pairing.mode == PairingMode::none)
@@ -217,6 +217,9 @@ const PlaneKind temperature_plane{.make = plane_factory<Temperature>,
                                   .unit = PlaneUnit::kelvin,
                                   .lacks = temperature_lacks,
                                   .is_dense = temperature_is_dense,
-                                  .uses_radiance = true};
+                                  .uses_radiance = true,
+                                  .error_bars = {Plane::temperature_uncertainty},
+                                  .symbol = "T",
+                                  .from_zero = false};
 
 }  // namespace abeld

@@ -74,6 +74,7 @@ const PlaneKind temperature_uncertainty_plane{.make = plane_factory<TemperatureU
                                               .lacks = temperature_uncertainty_lacks,
                                               .uses_noise = true,
                                               .uses_sigma = true,
-                                              .uses_bias = true};
+                                              .uses_bias = true,
+                                              .symbol = "T uncertainty"};
 
 }  // namespace abeld

@@ -21,10 +21,13 @@ RECORD = np.dtype([("source_frame", "i8"), ("flags", "u8"), *((name, "f8") for n
 class Layout:
     """What the results of one set-up share."""
 
+    #: An older pickle lacks it, and then the extension is asked.
+    _error_bars: dict[str, list[str]] | None = None
+
     def __init__(
         self, planes: list[tuple[str, str, str]], r: bytes, z: bytes, unit: str, notes: list[str]
     ) -> None:
-        from ._native import flag_names
+        from ._native import error_bars, flag_names
 
         self.index = {name: index for index, (name, _, _) in enumerate(planes)}
         self.titles = {name: title for name, title, _ in planes}
@@ -34,6 +37,14 @@ class Layout:
         self.unit = unit
         self.notes = notes
         self.flag_names = flag_names
+        self._error_bars = error_bars
+
+    def error_bar(self, plane: str) -> str | None:
+        """The best of the planes here that are standard deviations of this one."""
+        known = self._error_bars
+        if known is None:
+            from ._native import error_bars as known
+        return next((name for name in known[plane] if name in self.index), None)
 
     def flags(self, bits: int) -> frozenset[str]:
         return frozenset(name for bit, name in enumerate(self.flag_names) if bits >> bit & 1)
@@ -60,7 +71,7 @@ class Inversion:
 
     @property
     def k(self) -> Array:
-        """The absorption coefficient in 1/`unit`; with quantity="emission", the emission's."""
+        """The coefficient that `quantity` gives, such as that of absorption in 1/`unit`."""
         if "k" not in self._layout.index:
             raise AttributeError("there is no k, since planes= leaves it out; see .planes")
         return self._plane("k")
@@ -115,9 +126,9 @@ class Inversion:
     def plot(self, plane: str = "k", *, frame: int = 0, ax: Axes | None = None) -> Axes:
         """Draws a plane with Matplotlib, and returns the axes.
 
-        A profile is a line, with a band of two standard deviations if there is the plane
-        `uncertainty`. An image is a map in true aspect. A line array's stream is a map against
-        time, and of any other stack `frame` is drawn.
+        A profile is a line, with a band of two standard deviations if the plane's error bar was
+        asked for too, as `uncertainty` or `sigma` is for k. An image is a map in true aspect. A
+        line array's stream is a map against time, and of any other stack `frame` is drawn.
         """
         from ._plot import plot
 

@@ -26,7 +26,6 @@ try:
 except ImportError as error:
     _not_loaded = error
 
-Quantity = Literal["intensity", "transmittance", "optical_depth", "emission"]
 Method = Literal["quadrature", "refined", "derivative", "spline"]
 Regime = Literal["active", "passive", "reference", "dark", "unknown"]
 
@@ -82,7 +81,7 @@ class Inverter:
         *,
         reference: ArrayLike | FileName | None = None,
         dark: ArrayLike | FileName | None = None,
-        quantity: Quantity | None = None,
+        quantity: str | None = None,
         step: float | None = None,
         axis: float | Literal["auto"] | None = None,
         r: ArrayLike | None = None,
@@ -150,7 +149,7 @@ def invert(
     passive: ArrayLike | None = None,
     reference: ArrayLike | FileName | None = None,
     dark: ArrayLike | FileName | None = None,
-    quantity: Quantity | None = None,
+    quantity: str | None = None,
     step: float | None = None,
     axis: float | Literal["auto"] | None = None,
     r: ArrayLike | None = None,

@@ -13,6 +13,8 @@ _Results = tuple[NDArray[Any], Layout, bytes, list[str] | None]
 _Pixels = NDArray[Any] | None
 
 flag_names: list[str]
+#: For each plane, those that can serve as its standard deviation, the better one first.
+error_bars: dict[str, list[str]]
 
 class Core:
     def invert(self, active: NDArray[Any], passive: _Pixels, /) -> _Results: ...

@@ -39,9 +39,9 @@ def plot(result: Inversion, layout: Layout, plane: str, frame: int, ax: Axes | N
     label = _label(layout.titles[plane], layout.units[plane])
     if len(values) == 1:
         (line,) = ax.plot(result.r, values[0])
-        error = planes.get({"k": "uncertainty"}.get(plane, f"{plane}_uncertainty"))
-        if error is not None:
-            low, high = values[0] - 2 * error.ravel(), values[0] + 2 * error.ravel()
+        if bar := layout.error_bar(plane):
+            error = planes[bar].ravel()
+            low, high = values[0] - 2 * error, values[0] + 2 * error
             ax.fill_between(result.r, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
         ax.set_ylabel(label)
     else:

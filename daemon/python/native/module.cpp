@@ -271,6 +271,16 @@ void define(py::module_& module) {
   py::list flags;
   for (const FlagInfo& flag : flag_info) flags.append(flag.name);
   module.attr("flag_names") = flags;
+  py::dict error_bars;
+  for (size_t i = 0; i < names(Plane{}).size(); ++i) {
+    const auto plane = static_cast<Plane>(i);
+    py::list bars;
+    for (const std::optional<Plane> bar : kind_of(plane).error_bars) {
+      if (bar) bars.append(name(*bar));
+    }
+    error_bars[py::cast(name(plane))] = bars;
+  }
+  module.attr("error_bars") = error_bars;
 }
 
 }  // namespace

@@ -43,9 +43,7 @@ Session::Session(SettingsDocument document, bool once)
               [this](const std::string& what) { warnings.push_back(what); }),
       threads_(std::make_unique<Threads>(once ? offline_threads(document_, settings_)
                                               : settings_.service.runtime.threads)) {
-  PipelineSettings& pipeline = settings_.pipeline;
-  if (!kind_of(pipeline.input.quantity).in_counts && !document_.has("pairing.mode"))
-    pipeline.pairing.mode = PairingMode::none;
+  const PipelineSettings& pipeline = settings_.pipeline;
   with_origins(document_, [&] { check_pipeline(settings_, document_); });
   engine_ = std::make_unique<Engine>(pipeline, threads_.get());
   results.inversion = pipeline.inversion;

@@ -1,20 +1,29 @@
-// What a result's planes and rows are called, and where they are.
+// What a result's planes and rows are called, and where they are. The daemon gives the words.
 
 /**
  * @param {string} plane
  * @param {Frame} frame
  */
-export function nameOf(plane, { emits }) {
-  return emits && plane === "k" ? "emission coefficient" : plane.replace("temperature", "T").replace("_", " ");
+export function nameOf(plane, { labels }) {
+  return labels[plane].symbol;
 }
 
 /**
  * @param {string} plane
  * @param {Frame} frame
  */
-export function unitOf(plane, { unit, emits }) {
-  if (plane.startsWith("temperature")) return "K";
-  return ["q", "residual", "soot_fraction"].includes(plane) ? "" : `${emits ? "counts" : 1}/${unit}`;
+export function unitOf(plane, { labels }) {
+  return labels[plane].unit;
+}
+
+/**
+ * For the head of a panel.
+ * @param {string} plane
+ * @param {Frame} frame
+ */
+export function headingOf(plane, { labels }) {
+  const { title, symbol } = labels[plane];
+  return title === plane ? symbol : title[0].toUpperCase() + title.slice(1);
 }
 
 /**

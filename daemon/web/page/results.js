@@ -5,7 +5,7 @@ import { find, reveal, write } from "./dom.js";
 import { HeatMap, onEvenRadii } from "./heat_map.js";
 import * as history from "./history.js";
 import { LinePlot } from "./line_plot.js";
-import { heightOf, mainPlane, nameOf, rowOf, titleOf, unitOf } from "./planes.js";
+import { headingOf, heightOf, mainPlane, nameOf, rowOf, titleOf, unitOf } from "./planes.js";
 import { choices } from "./storage.js";
 
 const MAP_COLUMNS = 256;
@@ -16,11 +16,14 @@ const waterfall = new HeatMap(find("history", HTMLCanvasElement));
 export const map = new HeatMap(find("image", HTMLCanvasElement));
 
 /**
- * @param {string} name
- * @param {Values | undefined} width
+ * A plane's error bar, if the result has one.
+ * @param {string} plane
+ * @param {Frame} frame
  */
-function band(name, width) {
-  return width && { label: `\u00b1${name}`, width };
+function bandOf(plane, { labels, planes }) {
+  const { error } = labels[plane];
+  const width = error && planes[error.plane];
+  return width ? { label: `\u00b1${error.label}`, width } : undefined;
 }
 
 /**
@@ -63,7 +66,7 @@ function showMap(frame) {
     xTitle: `r (${frame.unit})`,
     yTitle: z ? `z (${frame.unit})` : "row",
     valueTitle: titleOf(plane, frame),
-    fromZero: plane !== "temperature",
+    fromZero: frame.labels[plane].from_zero,
     lines: [{ colour: WHITE, points: [[-radius, marker], [radius, marker]], dashed: true }],
     describe(x, y) {
       const [row, node] = [Math.min(rows - 1, Math.round(profileAt(frame, y) / stride)), nearest(r, Math.abs(x))];
@@ -90,7 +93,7 @@ function showHistory(frame, values) {
     xTitle: `r (${frame.unit})`,
     yTitle: `${word} ago`,
     valueTitle: titleOf(plane, frame),
-    fromZero: plane !== "temperature",
+    fromZero: frame.labels[plane].from_zero,
     describe(x, y) {
       const at = Math.floor((y / span) * history.ROWS) * history.COLUMNS + Math.floor((x / radius) * history.COLUMNS);
       return `${nameOf(plane, frame)} ${short(values[at])} at r ${short(x.toPrecision(3))}, ${short(y.toPrecision(2))} ${word} ago`;
@@ -114,28 +117,27 @@ export function showResult(frame, past) {
   const { planes, truth, rays, unit } = frame;
   const main = mainPlane(frame);
   reveal("temperature-panel", planes.temperature !== undefined);
-  const what = main !== "k" ? nameOf(main, frame) : frame.emits ? "Emission coefficient" : "Absorption coefficient";
-  write("k-title", `${what}${frame.image ? `, row ${rowOf(frame)}` : ""}`);
+  write("k-title", `${headingOf(main, frame)}${frame.image ? `, row ${rowOf(frame)}` : ""}`);
+  write("q-title", headingOf("q", frame));
   write("frame", `frame ${frame.source_frame}, lengths in ${unit}`);
   write("flags", frame.flags && `Flagged: ${frame.flags.replaceAll(",", ", ")}`);
   write("peak", describePeak(frame));
 
   showMap(frame);
-  const errorBar = planes.uncertainty ? band("uncertainty", planes.uncertainty) : band("\u03c3", planes.sigma);
   kPlot.show(frame.r, [
     { label: "true", colour: WHITE, y: truth[main], dashed: true },
-    { label: main, colour: BLUE, y: planes[main], band: main === "k" ? errorBar : undefined },
-  ], `r (${unit})`, titleOf(main, frame));
+    { label: main, colour: BLUE, y: planes[main], band: bandOf(main, frame) },
+  ], `r (${unit})`, titleOf(main, frame), frame.labels[main].from_zero);
   if (planes.temperature) {
     temperaturePlot.show(frame.r, [
       { label: "true", colour: WHITE, y: truth.temperature, dashed: true },
-      { label: "T", colour: ORANGE, y: planes.temperature, band: band("uncertainty", planes.temperature_uncertainty) },
-    ], `r (${unit})`, "T (K)", false);
+      { label: nameOf("temperature", frame), colour: ORANGE, y: planes.temperature, band: bandOf("temperature", frame) },
+    ], `r (${unit})`, titleOf("temperature", frame), frame.labels.temperature.from_zero);
   }
   signalPlot.show(rays.x, [
     { label: "active", colour: BLUE, y: rays.active },
     { label: "passive", colour: ORANGE, y: rays.passive },
-  ], `x (${unit})`, "signal (counts)");
-  qPlot.show(rays.x, [{ label: "q", colour: BLUE, y: rays.q }], `x (${unit})`, "q");
+  ], `x (${unit})`, rays.label);
+  qPlot.show(rays.x, [{ label: "q", colour: BLUE, y: rays.q }], `x (${unit})`, titleOf("q", frame));
   showHistory(frame, past);
 }

@@ -30,10 +30,20 @@ interface Status {
   recording: { on: boolean; file: string; alarm: string };
 }
 
+interface Label {
+  symbol: string;
+  title: string;
+  unit: string;
+  from_zero: boolean;
+  /** The plane that is this one's error bar, and what a legend calls it. */
+  error: { plane: string; label: string } | null;
+}
+
 interface Frame {
   source_frame: number;
   unit: string;
-  emits: boolean;
+  /** For each of `planes`, and for q. */
+  labels: Record<string, Label>;
   flags: string;
   profile: number;
   profiles: number;
@@ -46,7 +56,7 @@ interface Frame {
   r: number[];
   planes: Record<string, Values | undefined>;
   truth: Record<string, Values | undefined>;
-  rays: { x: number[]; active: Values; passive: Values; q: Values };
+  rays: { label: string; x: number[]; active: Values; passive: Values; q: Values };
   peak: { plane: string; value: number | null; uncertainty: number | null; profile: number; node: number } | null;
   /** `stride` profiles lie between its rows, and `z` has the heights of the frame's first and last. */
   image: { plane: string; rows: number; stride: number; r: number[]; z: [number, number] | null } | null;

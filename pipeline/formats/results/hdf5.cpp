@@ -10,6 +10,7 @@
 #include "pipeline/formats/results/hdf5_objects.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/planes/table.hpp"
+#include "pipeline/rays/models.hpp"
 
 namespace abeld {
 namespace {
@@ -68,7 +69,7 @@ class Entry {
            result.first_row == like_.first_row && result.row_step == like_.row_step &&
            result.unit == unit_ && std::ranges::equal(result.planes, planes_) &&
            std::ranges::equal(result.r, r_) && std::ranges::equal(result.z, z_) &&
-           (result.quantity == Quantity::emission) == (like_.quantity == Quantity::emission);
+           kind_of(result.quantity).coefficient == kind_of(like_.quantity).coefficient;
   }
 
   void note_settings(const std::string& settings) {
@@ -134,12 +135,9 @@ class Entry {
     h5::set_text_attribute(data_, "signal", {names.front()});
     if (names.size() > 1)
       h5::set_text_attribute(data_, "auxiliary_signals", {names.begin() + 1, names.end()}, true);
-    const auto has = [this](Plane plane) { return std::ranges::count(planes_, plane) > 0; };
-    for (const auto& [values, errors] :
-         {std::pair{Plane::k, has(Plane::uncertainty) ? Plane::uncertainty : Plane::sigma},
-          {Plane::temperature, Plane::temperature_uncertainty}}) {
-      if (has(values) && has(errors))
-        h5::link(data_, std::string(name(errors)), fmt::format("{}_errors", name(values)));
+    for (const Plane plane : planes_) {
+      if (const std::optional<Plane> bar = error_bar_of(plane, planes_))
+        h5::link(data_, std::string(name(*bar)), fmt::format("{}_errors", name(plane)));
     }
   }
 

@@ -5,6 +5,7 @@
 #include "pipeline/base/names.hpp"
 #include "pipeline/formats/text.hpp"
 #include "pipeline/planes/table.hpp"
+#include "pipeline/rays/models.hpp"
 
 namespace abeld {
 namespace {
@@ -97,7 +98,8 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
     append_member(layout_, "z_first", result.z[0]);
     append_member(layout_, "z_step", result.z.size() > 1 ? result.z[1] - result.z[0] : 0);
   }
-  if (result.quantity == Quantity::emission) layout_ += R"(,"quantity":"emission")";
+  if (const RayModel& model = kind_of(result.quantity); !model.coefficient.absorbs)
+    append_quoted(layout_ += ",\"quantity\":", model.name);
 
   slices_ = slices_of(result, 300);
   short_slices_ = slices_of(result, 150);
