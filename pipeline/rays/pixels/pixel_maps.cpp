@@ -23,6 +23,20 @@ double local_median(const Number* row, size_t column, size_t width) {
   return count > 0 ? median({near.data(), count}) : std::nan("");
 }
 
+/// A dead pixel answers the source with under half of what its neighbours do, and one that answers
+/// with twice as much is no better. Such pixels get an I0 of 0.
+void mask_uneven(std::span<double> source, double* medians) {
+  for (size_t i = 0; i < source.size(); ++i)
+    medians[i] = local_median(source.data(), i, source.size());
+  for (size_t i = 0; i < source.size(); ++i) {
+    if (source[i] < medians[i] / 2 || source[i] > 2 * medians[i]) source[i] = 0;
+  }
+}
+
+/// A pixel with under this share of the mean light is taken not to see the source. Vignetting
+/// leaves more than that, and a burner's shadow or the rim of an aperture less.
+constexpr double least_lit_share = 0.25;
+
 }  // namespace
 
 template <class T>
@@ -32,9 +46,9 @@ PixelMaps<T>::PixelMaps(const PipelineSettings& settings, const RayOptions& opti
       options_(options),
       geometry_(geometry),
       intensity_(source_intensity(settings)),
-      source_row_(geometry.width),
+      source_row_(geometry.columns),
       excess_row_(geometry.width),
-      scratch_row_(geometry.width) {}
+      scratch_row_(geometry.columns) {}
 
 template <class T>
 const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type) {
@@ -83,8 +97,8 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
   dark_share_ = variance_share(images.dark, images);
 
   std::optional<double> even_source;
-  if (settings_.calibration.flat_source && has_reference && !has_gains)
-    even_source = mean_source(images);
+  if (settings_.calibration.flat_source && options_.radiance && has_reference && !has_gains)
+    even_source = mean_source(images, least_lit_share * mean_source(images, 0));
   for (size_t row = 0; row < rows; ++row) {
     read_row(images, row);
     if (settings_.calibration.find_bad_pixels) mask_outliers(row, has_reference, has_dark);
@@ -113,8 +127,7 @@ void PixelMaps<T>::read_row(const Images& images, size_t row) {
       source = intensity_[intensity_.size() > 1 ? geometry_.first_column + i : 0];
     }
     if (images.reference == nullptr && images.gain_map != nullptr) source *= (*images.gain_map)[at];
-    const bool is_masked = images.mask != nullptr && (*images.mask)[at] != 0;
-    source_row_[i] = is_masked || std::isnan(dark) ? std::nan("") : source;
+    source_row_[i] = images.masks(at) || std::isnan(dark) ? std::nan("") : source;
   }
 }
 
@@ -140,11 +153,23 @@ void PixelMaps<T>::finish_row(const Images& images, size_t row, std::optional<do
   }
 }
 
+/// The mean I0 of the good pixels above `least`, within `input.rows` and `input.columns`. It goes
+/// beyond the window, so that a pixel's gain does not depend on the side or the reach of the mesh.
 template <class T>
-double PixelMaps<T>::mean_source(const Images& images) const {
+double PixelMaps<T>::mean_source(const Images& images, double least) {
+  const RayGeometry& g = geometry_;
   Mean mean;
-  for (size_t i = 0; i < geometry_.shape.size(); ++i)
-    mean.add(counts_at(*images.reference, i) - dark_at(images, i));
+  for (size_t row = 0; row < g.profiles * g.bin_rows; ++row) {
+    for (size_t i = 0; i < g.columns; ++i) {
+      const size_t at = g.index(g.first_row + row, i);
+      source_row_[i] =
+          images.masks(at) ? std::nan("") : counts_at(*images.reference, at) - dark_at(images, at);
+    }
+    if (settings_.calibration.find_bad_pixels) mask_uneven(source_row_, scratch_row_.data());
+    for (const double source : source_row_) {
+      if (source > least) mean.add(source);
+    }
+  }
   return mean.value();
 }
 
@@ -174,18 +199,11 @@ double PixelMaps<T>::variance_share(const MeanImage* image, const Images& images
   return seen < share / 4 ? seen : share;
 }
 
-// A dead pixel answers the source with under half of what its neighbours do; one that answers with
-// twice as much is no better. A hot one stands out in the dark frame.
+// A dead pixel shows in the reference, and a hot one stands out in the dark frame.
 template <class T>
 void PixelMaps<T>::mask_outliers(size_t row, bool has_reference, bool has_dark) {
   const size_t width = geometry_.width;
-  if (has_reference) {
-    for (size_t i = 0; i < width; ++i) scratch_row_[i] = local_median(source_row_.data(), i, width);
-    for (size_t i = 0; i < width; ++i) {
-      if (source_row_[i] < scratch_row_[i] / 2 || source_row_[i] > 2 * scratch_row_[i])
-        source_row_[i] = 0;
-    }
-  }
+  if (has_reference) mask_uneven({source_row_.data(), width}, scratch_row_.data());
   if (!has_dark) return;
   size_t count = 0;
   for (size_t i = 0; i < width; ++i) {

@@ -46,6 +46,8 @@ class PixelMaps {
  private:
   /// The images that apply to the frames at hand; null for those that do not.
   struct Images {
+    [[nodiscard]] bool masks(std::size_t at) const { return mask != nullptr && (*mask)[at] != 0; }
+
     const MeanImage* reference;
     const MeanImage* dark;
     const MeanImage* gain_map;
@@ -62,7 +64,7 @@ class PixelMaps {
     return decoded(image[pixel], image.type, settings_.detector);
   }
   [[nodiscard]] double dark_at(const Images& images, std::size_t pixel) const;
-  [[nodiscard]] double mean_source(const Images& images) const;
+  [[nodiscard]] double mean_source(const Images& images, double least);
   [[nodiscard]] double variance_share(const MeanImage* image, const Images& images);
   void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
 
