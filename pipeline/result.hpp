@@ -51,7 +51,8 @@ struct Result {
   std::optional<double> axis;       ///< The column at the frame's middle row, where it was found.
   std::optional<double> tilt_deg;   ///< Likewise.
   std::optional<double> asymmetry;  ///< |left - right| / |left + right|, where both are seen.
-  std::span<const double> z;  ///< Each profile's height. Empty for a line, or with `mesh.nodes`.
+  /// Each profile's height. Empty for a line, or with `mesh.nodes` and no `mesh.row_step`.
+  std::span<const double> z;
   Quantity quantity = Quantity::intensity;  ///< Says what k and q stand for.
 
   [[nodiscard]] double at(std::size_t plane, std::size_t row, std::size_t node) const;

@@ -89,7 +89,7 @@ struct MeshSettings {
   double max_asymmetry = 0.1;
   std::string unit = "cm";
   std::optional<double> base_row;
-  std::optional<double> row_step;  ///< Empty: the same as `step`.
+  std::optional<double> row_step;  ///< The rows' pitch. Empty: the same as `step`.
 };
 
 struct SmoothingSettings {

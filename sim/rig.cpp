@@ -35,6 +35,11 @@ size_t column_count(const Settings& settings, const PipelineSettings& daemon) {
   return daemon.source.intensity.size() > 1 ? daemon.source.intensity.size() : settings.columns;
 }
 
+double slope_in_frame(const Settings& settings, const PipelineSettings& daemon) {
+  return std::tan(settings.tilt_deg.value_or(daemon.mesh.tilt_deg.value_or(0)) * std::numbers::pi /
+                  180);
+}
+
 }  // namespace
 
 Rig::Rig(const Settings& settings, const PipelineSettings& daemon)
@@ -46,7 +51,8 @@ Rig::Rig(const Settings& settings, const PipelineSettings& daemon)
       step_(daemon.mesh.step.value_or(1)),
       axis_(settings.axis.value_or(daemon.mesh.find_axis ? static_cast<double>(columns_) / 2 + 0.8
                                                          : daemon.mesh.axis)),
-      tilt_(settings.tilt_deg.value_or(daemon.mesh.tilt_deg.value_or(0)) * std::numbers::pi / 180),
+      row_aspect_(daemon.mesh.row_step.value_or(step_) / step_),
+      tilt_(std::atan(slope_in_frame(settings, daemon) / row_aspect_)),
       flicker_frames_(settings.flicker > 0
                           ? std::max(2L, std::lround(nominal_rate(settings) / settings.flicker_hz))
                           : 1),
@@ -106,8 +112,10 @@ std::vector<Ray> Rig::rays(std::uint64_t index) const {
       const double across = static_cast<double>(column) - axis;
       const double down = static_cast<double>(row) - middle;
       const bool listed = !positions_.empty();
-      const double x = listed ? positions_[column] : step_ * (across * cosine - down * sine);
-      Section cut = section(index, middle + (listed ? down : down * cosine + across * sine));
+      const double x =
+          listed ? positions_[column] : step_ * (across * cosine - down * row_aspect_ * sine);
+      Section cut =
+          section(index, middle + (listed ? down : down * cosine + across * sine / row_aspect_));
       cut.strength *= 1 + settings_.asymmetry * x / radius_;
       result[transposed_ ? column * rows_ + row : row * columns_ + column] = flame_.march(cut, x);
     }

@@ -43,7 +43,8 @@ class Rig {
   bool transposed_;
   double step_;
   double axis_;
-  double tilt_;
+  double row_aspect_;  ///< The rows' pitch over the columns'.
+  double tilt_;        ///< At the flame, whereas the settings give it as it looks in the frame.
   std::uint64_t flicker_frames_;
   std::vector<double> source_;
   double gain_;

@@ -19,7 +19,8 @@ void warn_of_unused(const Profile& table, bool in_counts, const SettingsDocument
   };
   if (!table.x.empty())
     unused({"input.columns", "mesh.step", "mesh.count", "mesh.nodes"}, "a table's x is the mesh");
-  unused({"mesh.tilt_deg", "input.rows", "input.bin_rows", "averaging.count", "inversion.lag"},
+  unused({"mesh.tilt_deg", "mesh.row_step", "input.rows", "input.bin_rows", "averaging.count",
+          "inversion.lag"},
          "a table is one profile");
   unused({calibration_keys[0], calibration_keys[1], calibration_keys[2], calibration_keys[3]},
          "a table takes no images");
@@ -142,6 +143,7 @@ void describe_table(Table& table, const SettingsDocument& document, PipelineSett
         "must be one number for a table; give it for each ray in a column named sigma");
   settle_units(table, document, settings.mesh.unit);
   settings.mesh.tilt_deg.reset();
+  settings.mesh.row_step.reset();
   settings.averaging = {};
   settings.inversion.lag.reset();
 

@@ -179,6 +179,7 @@ void add_optics(KeyList& list, Settings& s) {
 void add_mesh(KeyList& list, MeshSettings& mesh) {
   list.section("mesh");
   list.add("step", mesh.step);
+  list.add("row_step", mesh.row_step);
   list.add("count", mesh.count);
   list.add("nodes", mesh.nodes);
   list.custom(

@@ -21,7 +21,8 @@ std::string step_advice(const PipelineSettings& settings) {
 }
 
 bool cares_for_lengths(const PipelineSettings& settings) {
-  return wants(settings, Plane::soot_fraction) || settings.mesh.unit != MeshSettings{}.unit;
+  return wants(settings, Plane::soot_fraction) || settings.mesh.row_step ||
+         settings.mesh.unit != MeshSettings{}.unit;
 }
 
 void add_implausible(const PipelineSettings& s, std::vector<std::string>& doubts) {

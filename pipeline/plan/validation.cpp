@@ -74,6 +74,8 @@ void check_mesh(const PipelineSettings& s) {
   const MeshSettings& mesh = s.mesh;
   require_positive(mesh.step, "mesh.step");
   require_between(mesh.step, 1e-30, 1e30, "mesh.step");
+  require_positive(mesh.row_step, "mesh.row_step");
+  require_between(mesh.row_step, 1e-30, 1e30, "mesh.row_step");
   require_between<std::size_t>(mesh.count, 3, max_nodes, "mesh.count");
   require_between<double>(mesh.axis, -0.5, max_frame_bytes, "mesh.axis");
   require_between(mesh.tilt_deg, -20.0, 20.0, "mesh.tilt_deg");
@@ -92,6 +94,10 @@ void check_mesh(const PipelineSettings& s) {
           "needs smoothing.p; p = 1 interpolates without smoothing");
 
   if (mesh.nodes.empty()) {
+    const double step = mesh.step.value_or(1);
+    const double aspect = mesh.row_step.value_or(step) / step;
+    require(aspect >= 1e-6 && aspect <= 1e6, "mesh.row_step",
+            fmt::format("must be within a factor of a million of mesh.step, which is {}", step));
     validate_node_count(s, mesh.count.value_or(2));
     return;
   }

@@ -123,6 +123,19 @@ Mesh resampled(const Mesh& mesh, const SmoothingSettings& smoothing) {
   return Mesh::uniform(mesh[0], (mesh.radius() - mesh[0]) / static_cast<double>(count - 1), count);
 }
 
+double row_pitch(const MeshSettings& mesh) { return mesh.row_step.value_or(mesh.step.value_or(1)); }
+
+/// Empty for a line, and for listed rays, which have no step to stand in for the rows' own.
+std::vector<double> heights_of(const RayGeometry& geometry, const MeshSettings& mesh) {
+  if (geometry.shape.is_line || (geometry.listed && !mesh.row_step)) return {};
+  std::vector<double> heights(geometry.profiles);
+  for (size_t i = 0; i < heights.size(); ++i) {
+    const double row = geometry.height_of(i) + static_cast<double>(geometry.rows - 1) / 2;
+    heights[i] = row_pitch(mesh) * (mesh.base_row ? *mesh.base_row - row : row);
+  }
+  return heights;
+}
+
 std::vector<std::array<std::ptrdiff_t, 2>> rim_of(const RayGeometry& geometry, size_t count) {
   std::vector<std::array<std::ptrdiff_t, 2>> rim;
   if (const auto& listed = geometry.listed) {
@@ -231,11 +244,8 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
                         fmt::format("is {}, but there are only {} rows", bin_rows, profiles));
   }
   profiles /= bin_rows;
-  for (size_t i = 0; i < profiles && !listed && !shape.is_line; ++i) {
-    const double row = height_of(i) + static_cast<double>(rows - 1) / 2;
-    heights.push_back(settings.mesh.step.value_or(1) *
-                      (settings.mesh.base_row ? *settings.mesh.base_row - row : row));
-  }
+  heights = heights_of(*this, settings.mesh);
+  if (!listed && rows > 1) row_aspect = row_pitch(settings.mesh) / mesh[1];
 
   const size_t edge = settings.calibration.edge_columns;
   if (2 * edge > columns) {

@@ -83,6 +83,8 @@ struct RayGeometry {
   /// absent.
   std::vector<std::array<std::ptrdiff_t, 2>> rim;
   std::vector<double> heights;  ///< Of each profile, in the mesh's unit.
+  /// The rows' pitch over the columns'. The axis and its slope are in pixels, and so ignore it.
+  double row_aspect = 1;
 };
 
 /// The mean count in a frame's flame-free columns, which only the source can raise.

@@ -88,7 +88,10 @@ class Inversion:
 
     @property
     def z(self) -> Array | None:
-        """The height of each row, in `unit`; None for a profile, or on an uneven mesh."""
+        """The height of each row, in `unit`.
+
+        None for a profile, or on an uneven mesh without `mesh.row_step`.
+        """
         return self._layout.z
 
     @property

@@ -174,7 +174,8 @@ def invert(
         dark: With neither, likewise.
         quantity: What the pixels are. The default is "intensity", which needs `reference`.
             "optical_depth" and "emission" are projections already.
-        step: The pixel pitch at the flame (1).
+        step: The pixel pitch at the flame (1). Rows with another pitch take "mesh.row_step" in
+            `settings`.
         axis: The column of the axis, or "auto". The default is the first column.
         r: In place of `step`, each column's distance from the axis.
         unit: The name of the unit of length ("cm").

@@ -38,13 +38,18 @@ class Result:
 
     @property
     def z(self) -> Array | None:
-        """The height of each row, in `unit`; None for a line, or on an uneven mesh."""
+        """The height of each row, in `unit`.
+
+        None for a line, or on an uneven mesh without `mesh.row_step`.
+        """
         given = self.attributes
-        if "first_row" not in given or "r_step" not in given:
+        if "z_first" in given:
+            first, step = given["z_first"], given["z_step"]
+        elif "first_row" in given and "r_step" in given:
+            first = (given["first_row"] + (given["row_step"] - 1) / 2) * given["r_step"]
+            step = given["row_step"] * given["r_step"]
+        else:
             return None
-        middle = given["first_row"] + (given["row_step"] - 1) / 2
-        first = given.get("z_first", middle * given["r_step"])
-        step = given.get("z_step", given["row_step"] * given["r_step"])
         heights: Array = first + step * np.arange(len(next(iter(self.planes.values()))))
         return heights
 

@@ -46,7 +46,7 @@ export function rowOf(frame, profile = frame.profile) {
 }
 
 /**
- * A profile's height in the mesh's unit, or on an uneven mesh its row.
+ * A profile's height in the mesh's unit, or its row where the result has no heights.
  * @param {Frame} frame
  * @param {number} profile
  */

@@ -53,7 +53,7 @@ bool has_plain_heights(const Result& result) {
     const double row = static_cast<double>(result.first_row + i * result.row_step) + (rows - 1) / 2;
     return result.z[i] == row * (result.r[1] - result.r[0]);
   };
-  return is_plain(0) && is_plain(result.z.size() - 1);
+  return result.uniform && is_plain(0) && is_plain(result.z.size() - 1);
 }
 
 }  // namespace
@@ -94,15 +94,17 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
     append_member(layout_, "first_row", result.first_row);
     append_member(layout_, "row_step", result.row_step);
   }
+  const std::size_t without_heights = layout_.size();
   if (!result.z.empty() && !has_plain_heights(result)) {
     append_member(layout_, "z_first", result.z[0]);
     append_member(layout_, "z_step", result.z.size() > 1 ? result.z[1] - result.z[0] : 0);
   }
+  const std::size_t height_bytes = layout_.size() - without_heights;
   if (const RayModel& model = kind_of(result.quantity); !model.coefficient.absorbs)
     append_quoted(layout_ += ",\"quantity\":", model.name);
 
   slices_ = slices_of(result, 300);
-  short_slices_ = slices_of(result, 150);
+  short_slices_ = slices_of(result, 150 - height_bytes);
 }
 
 std::string_view ResultHeaderWriter::write(const Result& result, std::uint64_t count) {

@@ -34,8 +34,14 @@ Cutter<T>::Cutter(const PipelineSettings& settings, const RayOptions& options,
 }
 
 template <class T>
+double Cutter<T>::rows_per_column(double slope) const {
+  return -slope / (geometry_.row_aspect * geometry_.row_aspect);
+}
+
+template <class T>
 bool Cutter<T>::crosses_rows(AxisLine axis) const {
-  const double rows = std::abs(axis.slope) * static_cast<double>(geometry_.mesh.size());
+  const double rows =
+      std::abs(rows_per_column(axis.slope)) * static_cast<double>(geometry_.mesh.size());
   return !q_.empty() && rows > 0.25 &&
          rows < static_cast<double>((geometry_.profiles - 1) * geometry_.bin_rows);
 }
@@ -54,15 +60,15 @@ void Cutter<T>::load(const Exposure& exposure, std::span<RayReader<T>> readers, 
 
 template <class T>
 typename Cutter<T>::Path Cutter<T>::path_of(size_t profile, double axis, double slope) const {
-  const double rise = -slope / static_cast<double>(geometry_.bin_rows);
+  const double rise = rows_per_column(slope) / static_cast<double>(geometry_.bin_rows);
   const double start = static_cast<double>(profile) - rise * axis;
   const double top = -start / rise;
   const double bottom = (static_cast<double>(geometry_.profiles - 1) - start) / rise;
   const auto column = [this](double at) {
     return static_cast<ptrdiff_t>(std::clamp(at, 0.0, static_cast<double>(geometry_.width)));
   };
-  return {start, rise, column(std::ceil(std::min(top, bottom))),
-          column(std::floor(std::max(top, bottom)) + 1)};
+  return {start, rise, slope * static_cast<double>(geometry_.bin_rows),
+          column(std::ceil(std::min(top, bottom))), column(std::floor(std::max(top, bottom)) + 1)};
 }
 
 template <class T>
@@ -94,13 +100,12 @@ void Cutter<T>::gather(const RowBuffer<T>& plane, const Path& path, const Cut& c
   });
   std::fill_n(out + width, max_lanes, std::numeric_limits<T>::quiet_NaN());
   // Outside the frame, a ray is that of the outermost row at the same distance from the axis.
-  const double slope = -path.rise * static_cast<double>(geometry_.bin_rows * geometry_.bin_rows);
   for (const auto& [from, to] :
        {std::pair<ptrdiff_t, ptrdiff_t>{0, path.first}, {path.end, width}}) {
     for (ptrdiff_t i = from; i < to; ++i) {
       const double y = path.start + static_cast<double>(i) * path.rise;
       const double row = std::clamp(std::round(y), 0.0, last_row);
-      const double x = std::clamp(static_cast<double>(i) + slope * (row - y), 0.0,
+      const double x = std::clamp(static_cast<double>(i) + path.axis_shift * (row - y), 0.0,
                                   static_cast<double>(width - 1));
       const T* const near = plane[static_cast<size_t>(row)] + static_cast<ptrdiff_t>(x);
       out[i] = i < cut.first || i >= cut.end
@@ -115,7 +120,8 @@ Cut Cutter<T>::read(const Exposure& exposure, size_t profile, AxisLine axis, Off
                     RayReader<T>& reader) const {
   const auto width = static_cast<ptrdiff_t>(geometry_.width);
   const auto nodes = static_cast<double>(geometry_.mesh.size());
-  const double secant = std::sqrt(1 + axis.slope * axis.slope);
+  const double tangent = axis.slope / geometry_.row_aspect;  // Of the tilt at the flame.
+  const double secant = std::sqrt(1 + tangent * tangent);
   const bool crosses = crosses_rows(axis);
   Cut cut{.axis = axis.column + axis.slope * geometry_.height_of(profile) -
                   static_cast<double>(geometry_.first_column),

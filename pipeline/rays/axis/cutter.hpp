@@ -11,6 +11,8 @@ namespace abeld {
 /// different heights, which differ in a flame that tapers. The whole frame is then read first, and
 /// each column's ray is interpolated between two rows. A frame of too few rows for that is taken
 /// not to change along the axis.
+///
+/// The right angle is one at the flame. With `mesh.row_step` it is another angle in the frame.
 template <class T>
 class Cutter {
  public:
@@ -32,10 +34,13 @@ class Cutter {
   struct Path {
     double start;
     double rise;
+    double axis_shift;     ///< Columns that the axis moves from one profile to the next.
     std::ptrdiff_t first;  ///< The columns at which it is inside.
     std::ptrdiff_t end;
   };
 
+  /// The slope of a cut across an axis of this slope, which is in columns a row.
+  [[nodiscard]] double rows_per_column(double slope) const;
   [[nodiscard]] Path path_of(std::size_t profile, double axis, double slope) const;
   void gather(const RowBuffer<T>& plane, const Path& path, const Cut& cut, T offset, T* out) const;
 

@@ -138,6 +138,8 @@ TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in tu
       Plane::error_bound, Plane::temperature, Plane::soot_fraction};
   const std::string unit(64, '"');
   const double wide = -1.2345678901234567e-20;
+  const test::Values z =
+      GENERATE_COPY(test::Values{}, test::Values{wide, 2.3456789012345678 * wide});
   const Result result{{},
                       PixelType::float64,
                       Shape::image(67108864, r.size()),
@@ -154,10 +156,11 @@ TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in tu
                       wide,
                       wide,
                       wide,
-                      wide};
+                      wide,
+                      z};
   ResultHeaderWriter writer;
   std::map<std::size_t, double> seen;
-  for (std::uint64_t count = INT64_MAX; count < INT64_MAX + std::uint64_t{4000}; ++count) {
+  for (std::uint64_t count = INT64_MAX; count < INT64_MAX + std::uint64_t{8192}; ++count) {
     const std::string_view text = writer.write(result, count);
     REQUIRE(text.size() < 1024);
     const boost::json::value attributes = boost::json::parse(text).at("ndattr");
