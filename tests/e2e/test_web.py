@@ -91,6 +91,28 @@ def test_a_viewer_gets_its_row_and_one_that_never_reads_holds_nothing_up(lab):
     assert frame["rays"]["passive"] == [50] * 40
 
 
+def test_a_viewer_is_told_units_error_bars_and_heights(lab):
+    settings = {"input.quantity": "emission", "source.intensity": None, "inversion.noise": 1}
+    settings |= {"output.planes": ["k", "sigma"], "mesh.step": 0.1, "mesh.row_step": 0.5}
+    site = Site(lab, {**settings, "pairing.mode": "none"})
+    viewer = site.viewer()[0]
+
+    def look():
+        ask(viewer, b"{}")
+        site.camera.send(np.tile(1 + 100 * Q, (5, 1)), "active")
+        site.daemon.receive()
+        return read_view(viewer)["frame"]
+
+    frame = until(look)
+    labels = frame["labels"]
+    units = {plane: label["unit"] for plane, label in labels.items()}
+    assert units == {"k": "counts/cm", "sigma": "counts/cm", "q": "counts"}
+    assert labels["q"]["title"] == "projected emission"
+    assert (labels["k"]["error"]["plane"], labels["sigma"]["error"]) == ("sigma", None)
+    assert frame["peak"]["uncertainty"] == frame["planes"]["sigma"][frame["peak"]["node"]]
+    assert frame["image"]["z"] == [0, 2]
+
+
 def test_the_raw_frame_is_shown_before_there_is_any_result(lab):
     site = Site(lab, {"source.intensity": None, "input.rows": [10, 899], "mesh.axis": 350})
     lit = np.arange(900 * 700, dtype="u2").reshape(900, 700) % 3000 + 1000

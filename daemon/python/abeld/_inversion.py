@@ -41,10 +41,11 @@ class Layout:
 
     def error_bar(self, plane: str) -> str | None:
         """The best of the planes here that are standard deviations of this one."""
-        known = self._error_bars
-        if known is None:
-            from ._native import error_bars as known
-        return next((name for name in known[plane] if name in self.index), None)
+        if self._error_bars is None:
+            from ._native import error_bars
+
+            self._error_bars = error_bars
+        return next((name for name in self._error_bars[plane] if name in self.index), None)
 
     def flags(self, bits: int) -> frozenset[str]:
         return frozenset(name for bit, name in enumerate(self.flag_names) if bits >> bit & 1)
