@@ -243,6 +243,15 @@ void AlphaSearch<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNo
   synthesis_.apply(work.modes.rows(), k, rows, work.scratch.data());
 }
 
+template <class T>
+void AlphaSearch<T>::invert_alike(Rows<const T> q, Rows<T> k, size_t rows, const Fit* fits,
+                                  Workspace& work) const {
+  analysis_.apply(q, work.modes.rows(), rows, work.scratch.data());
+  for (size_t row = 0; row < rows; ++row)
+    kernels_.damp_modes(work.modes[row], lambda_.data(), fits[row].alpha, modes_);
+  synthesis_.apply(work.modes.rows(), k, rows, work.scratch.data());
+}
+
 // Noise moves k directly, and through alpha: dk = M dq + (dk / dlog alpha) sum(pull dmode), where
 // the pulls come from differentiating the condition that the rule solves.
 template <class T>

@@ -43,6 +43,10 @@ class AlphaSearch {
   void invert(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
               std::optional<double> delta, Fit* fits, Workspace& work) const;
 
+  /// The same with the alphas of `fits`.
+  void invert_alike(Rows<const T> q, Rows<T> k, std::size_t rows, const Fit* fits,
+                    Workspace& work) const;
+
   /// The variance of k over Fit::noise_scale, with what alpha's own scatter adds to first order.
   void variance(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
                 Workspace& work) const;

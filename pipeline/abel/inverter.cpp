@@ -29,7 +29,7 @@ void validate(const InversionSettings& settings, size_t nodes) {
             R"(has no effect with "{}", which fits its smoothing to each frame; unset it, or choose "smooth")",
             name(settings.regularization)));
   }
-  if (couples_rows(settings) && kind_of(settings.method).reads_slopes) {
+  if (couples_rows(settings) && kind_of(settings.method).basis == nullptr) {
     throw SettingsError(
         "inversion.method",
         fmt::format(R"("{}" has no forward transform, which "{}" needs; choose "spline")",
@@ -59,6 +59,12 @@ void validate(const InversionSettings& settings, size_t nodes) {
         kind_of(settings.method).most_nodes);
 }
 
+bool InverterOptions::operator==(const InverterOptions& other) const {
+  return sigma == other.sigma && keeps_spectrum == other.keeps_spectrum && once == other.once &&
+         (noise_path == other.noise_path ||
+          (noise_path && other.noise_path && same_entries(*noise_path, *other.noise_path)));
+}
+
 template <class T>
 Inverter<T>::Map::Map(MapPointer map, OperatorOptions options, bool once) {
   if (once) {
@@ -81,30 +87,28 @@ void Inverter<T>::Map::apply(Rows<const T> in, Rows<T> out, size_t rows, T* scra
 }
 
 template <class T>
-Inverter<T>::Inverter(const Mesh& mesh, const InversionSettings& settings,
-                      const InverterExtras& extras)
-    : nodes_(mesh.size()),
-      fixed_alpha_(settings.alpha),
-      finds_noise_(settings.regularization == Regularization::smooth &&
-                   settings.alpha_rule == AlphaRule::automatic) {
-  validate(settings, nodes_);
+Inverter<T>::Inverter(const ForwardModel& model, const Penalty& penalty,
+                      const InverterOptions& options)
+    : model_(model),
+      nodes_(model.mesh().size()),
+      fixed_alpha_(penalty.alpha),
+      finds_noise_(penalty.kind == Regularization::smooth && penalty.rule == AlphaRule::automatic) {
   std::shared_ptr<const Spectrum> spectrum;
-  if (settings.regularization != Regularization::none)
-    spectrum = std::make_shared<Spectrum>(mesh, settings);
-  if (extras.bias || settings.non_negative) spectrum_ = spectrum;
-  if (settings.chooses_smoothing()) {
-    search_.emplace(mesh, *spectrum, settings.alpha_rule, extras.sigma);
+  if (penalty.kind != Regularization::none)
+    spectrum = std::make_shared<Spectrum>(model, penalty.kind);
+  if (options.keeps_spectrum) spectrum_ = spectrum;
+  if (spectrum && penalty.rule != AlphaRule::fixed) {
+    search_.emplace(model.mesh(), *spectrum, penalty.rule, options.sigma);
     return;
   }
-  const MapPointer map = spectrum ? dense_map(spectrum->at(settings.alpha))
-                                  : method_map(mesh, settings.method, settings.outer_node);
-  fixed_.emplace(map, OperatorOptions{.on_differences = true}, extras.once);
-  if (extras.sigma) {
+  const MapPointer map = spectrum ? dense_map(spectrum->at(penalty.alpha)) : model.inverse();
+  fixed_.emplace(map, OperatorOptions{.on_differences = true}, options.once);
+  if (options.sigma) {
     const MapPointer whole =
-        extras.noise_path ? dense_map(map->dense() * extras.noise_path()->dense()) : map;
-    const OperatorOptions options{.tolerance = sizeof(T) == 8 ? 1e-10 : 0};
-    from_variance_.emplace(covariance_map(whole, 0), options, extras.once);
-    from_covariance_.emplace(covariance_map(whole, 1), options, extras.once);
+        options.noise_path ? dense_map(map->dense() * options.noise_path->dense()) : map;
+    const OperatorOptions accuracy{.tolerance = sizeof(T) == 8 ? 1e-10 : 0};
+    from_variance_.emplace(covariance_map(whole, 0), accuracy, options.once);
+    from_covariance_.emplace(covariance_map(whole, 1), accuracy, options.once);
   }
 }
 
@@ -129,6 +133,13 @@ void Inverter<T>::invert(Rows<const T> q, Rows<T> k, size_t rows, const RowNoise
   fixed_->apply(q, k, rows, work.scratch.data());
   for (size_t row = 0; row < rows; ++row)
     fits[row] = {fixed_alpha_, noise[row].scale.value_or(0), false};
+}
+
+template <class T>
+void Inverter<T>::invert_alike(Rows<const T> q, Rows<T> k, size_t rows, const Fit* fits,
+                               Workspace& work) const {
+  if (search_) return search_->invert_alike(q, k, rows, fits, work.search);
+  fixed_->apply(q, k, rows, work.scratch.data());
 }
 
 template <class T>

@@ -1,10 +1,11 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <optional>
 
 #include "pipeline/abel/alpha_search.hpp"
+#include "pipeline/abel/forward_model.hpp"
+#include "pipeline/abel/penalty.hpp"
 
 namespace abeld {
 
@@ -14,12 +15,15 @@ inline constexpr std::size_t max_regularized_nodes = 4096;
 void validate(const InversionSettings& settings, std::size_t nodes);
 
 /// What an Inverter is to give besides k. Each costs set-up time and memory.
-struct InverterExtras {
+struct InverterOptions {
   bool sigma = false;
-  bool bias = false;  ///< Keeps the spectrum, as a constraint on k also does.
-  bool once = false;  ///< For a single profile: spares the set-up of a fast operator.
-  /// The linear step, if any, between the nodes where the noise is known and the inversion.
-  std::function<std::shared_ptr<const LinearMap>()> noise_path;
+  bool keeps_spectrum = false;  ///< For ProfileModes.
+  bool once = false;            ///< For a single profile: spares the set-up of a fast operator.
+  /// For `sigma`: the linear step, if any, from the nodes where the noise is known to the model's.
+  std::shared_ptr<const LinearMap> noise_path;
+
+  /// Paths are compared by their entries.
+  bool operator==(const InverterOptions& other) const;
 };
 
 /// Takes q to k on one mesh. All the costly work is in the constructor; after it the object is
@@ -34,7 +38,12 @@ class Inverter {
     typename AlphaSearch<T>::Workspace search;
   };
 
-  Inverter(const Mesh& mesh, const InversionSettings& settings, const InverterExtras& extras = {});
+  Inverter(const ForwardModel& model, const Penalty& penalty, const InverterOptions& options);
+  /// For k alone. The settings must be valid.
+  Inverter(const Mesh& mesh, const InversionSettings& settings)
+      : Inverter({mesh, settings.method, settings.outer_node}, Penalty::of(settings), {}) {}
+
+  [[nodiscard]] const ForwardModel& model() const { return model_; }
 
   [[nodiscard]] Workspace make_workspace() const;
 
@@ -52,6 +61,10 @@ class Inverter {
   void invert(Rows<const T> q, Rows<T> k, std::size_t rows, const RowNoise<T>* noise,
               std::optional<double> delta, Fit* fits, Workspace& work) const;
 
+  /// Inverts up to `tile_rows` profiles with the alphas that `invert` found for others.
+  void invert_alike(Rows<const T> q, Rows<T> k, std::size_t rows, const Fit* fits,
+                    Workspace& work) const;
+
   /// The standard deviation of k. It leaves out the bias of regularisation.
   void sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out, Workspace& work) const;
 
@@ -65,6 +78,7 @@ class Inverter {
     std::shared_ptr<const LinearMap> exact;
   };
 
+  ForwardModel model_;
   std::size_t nodes_;
   double fixed_alpha_;
   bool finds_noise_;

@@ -82,6 +82,15 @@ void LinearMap::for_each_block(const std::function<void(Index, const Matrix&)>& 
 
 MapPointer dense_map(Matrix matrix) { return std::make_shared<DenseMap>(std::move(matrix)); }
 
+bool same_entries(const LinearMap& a, const LinearMap& b) {
+  bool same = a.rows() == b.rows() && a.cols() == b.cols();
+  if (!same) return false;
+  a.for_each_block([&](Index first, const Matrix& block) {
+    same = same && block == b.columns(first, block.cols());
+  });
+  return same;
+}
+
 MapPointer covariance_map(MapPointer map, Index lag) {
   return std::make_shared<CovarianceMap>(std::move(map), lag);
 }

@@ -10,6 +10,7 @@ namespace abeld {
 
 using Index = Eigen::Index;
 using Matrix = Eigen::MatrixXd;
+using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 using Vector = Eigen::VectorXd;
 
 /// Returns `count` whole columns of a matrix, starting at `first`.
@@ -55,6 +56,9 @@ class LinearMap {
 using MapPointer = std::shared_ptr<const LinearMap>;
 
 MapPointer dense_map(Matrix matrix);
+
+/// Whether the two are the same matrix, to the last bit.
+bool same_entries(const LinearMap& a, const LinearMap& b);
 
 /// The matrix with entries M(i, j) M(i, j + lag), which carries the covariance of inputs j and
 /// j + lag into the variance of output i.

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/spectrum.hpp"
 #include "pipeline/base/vectorized.hpp"
 
@@ -39,11 +38,10 @@ RowBuffer<double> rows_of(const Matrix& matrix) {
 
 }  // namespace
 
-ProfileModes::ProfileModes(const Mesh& mesh, const InversionSettings& settings,
-                           const Spectrum* spectrum)
-    : nodes_(mesh.size()), count_(nodes_), non_negative_(settings.non_negative), lambda_(nodes_) {
+ProfileModes::ProfileModes(const ForwardModel& model, const Spectrum* spectrum, bool non_negative)
+    : nodes_(model.mesh().size()), count_(nodes_), non_negative_(non_negative), lambda_(nodes_) {
   if (spectrum == nullptr) {
-    shapes_ = rows_of(method_map(mesh, settings.method, settings.outer_node)->dense().transpose());
+    shapes_ = rows_of(model.inverse()->dense().transpose());
     return;
   }
   count_ = spectrum->lambda.size();

@@ -21,8 +21,10 @@ class ProfileModes {
     RowBuffer<double> factor;     ///< Cholesky's, of the responses at those nodes.
   };
 
-  /// `spectrum` is the inverter's, or null without regularisation.
-  ProfileModes(const Mesh& mesh, const InversionSettings& settings, const Spectrum* spectrum);
+  /// The inverter must have kept its spectrum, if it has one.
+  template <class T>
+  ProfileModes(const Inverter<T>& inverter, bool non_negative)
+      : ProfileModes(inverter.model(), inverter.spectrum(), non_negative) {}
 
   [[nodiscard]] Workspace make_workspace() const;
 
@@ -35,6 +37,8 @@ class ProfileModes {
   void constrain(double alpha, T* k, Workspace& work) const;
 
  private:
+  ProfileModes(const ForwardModel& model, const Spectrum* spectrum, bool non_negative);
+
   /// Returns their sum.
   double set_gains(double alpha, Workspace& work) const;
   /// `out` is the k of `work.modes`.

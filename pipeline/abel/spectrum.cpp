@@ -46,12 +46,13 @@ Matrix roughness(const Mesh& mesh, const Matrix& m) {
 
 }  // namespace
 
-Spectrum::Spectrum(const Mesh& mesh, const InversionSettings& settings) {
+Spectrum::Spectrum(const ForwardModel& model, Regularization penalty) {
+  const Mesh& mesh = model.mesh();
   const auto n = static_cast<Index>(mesh.size());
-  const bool reads_slopes = kind_of(settings.method).reads_slopes;
+  const bool reads_slopes = kind_of(model.method()).reads_slopes;
   const Index modes = reads_slopes ? n : n - 1;
-  const Matrix m = method_map(mesh, settings.method, settings.outer_node)->columns(0, modes);
-  const bool smooth = settings.regularization == Regularization::smooth;
+  const Matrix m = model.inverse()->columns(0, modes);
+  const bool smooth = penalty == Regularization::smooth;
   const RightSingular svd =
       right_singular(2 * (smooth ? roughness(mesh, m) : Matrix(m.topRows(n - 1))));
 

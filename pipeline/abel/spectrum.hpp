@@ -1,13 +1,13 @@
 #pragma once
 
-#include "pipeline/abel/inversion_settings.hpp"
+#include "pipeline/abel/forward_model.hpp"
 #include "pipeline/abel/linear_map.hpp"
 
 namespace abeld {
 
 /// A regularised inversion in the basis that makes it diagonal.
 ///
-/// A method M inverts some forward matrix exactly: k = M q solves A k = q/2. Minimising
+/// The forward model is q = 2 A k, and its inverse is k = M q. Minimising
 /// |A k - q/2|^2 + alpha |L k|^2 therefore means filtering q before M. With the singular values s
 /// and right singular vectors U of 2 L M, and lambda = s^2,
 ///
@@ -15,7 +15,7 @@ namespace abeld {
 ///
 /// For L = E this is Tikhonov's solution [27].
 struct Spectrum {
-  Spectrum(const Mesh& mesh, const InversionSettings& settings);
+  Spectrum(const ForwardModel& model, Regularization penalty);
 
   /// The n x n map from q to k at one alpha. Leaving out the modes that are damped to less than
   /// `negligible` of the least damped one saves time.

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "pipeline/abel/projection.hpp"
+#include "pipeline/abel/forward_model.hpp"
 #include "pipeline/abel/solvers/solver.hpp"
 #include "pipeline/abel/weights.hpp"
 #include "pipeline/base/names.hpp"
@@ -49,7 +49,7 @@ std::vector<double> inverse_transform(std::span<const double> nodes, std::span<c
 std::vector<double> forward_transform(std::span<const double> nodes, std::span<const double> k,
                                       Method method) {
   std::vector<double> q(k.size());
-  project_profiles(mesh_for(nodes, k), method, k, q);
+  ForwardModel(mesh_for(nodes, k), method).project(k, q);
   return q;
 }
 

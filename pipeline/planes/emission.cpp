@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "pipeline/abel/weights.hpp"
-
 namespace abeld {
 namespace {
 
@@ -26,11 +24,9 @@ EmissionSolver<T>::EmissionSolver(const Mesh& mesh, const Inverter<T>& inverter,
       outer_(nodes_, rays_) {
   for (size_t ring = 0; ring + 1 < nodes_; ++ring) {
     for (size_t ray = 0; ray * ray_step <= ring; ++ray) {
-      const double x = mesh[ray * ray_step];
-      const double rising =
-          slope_weight(x, mesh[ring], mesh[ring + 1]) / (mesh[ring + 1] - mesh[ring]);
-      outer_[ring][ray] = static_cast<T>(rising);
-      inner_[ring][ray] = static_cast<T>(path_weight(x, mesh[ring], mesh[ring + 1]) - rising);
+      const ForwardModel::Crossing weights = inverter.model().crossing(ray * ray_step, ring);
+      inner_[ring][ray] = static_cast<T>(weights.inner);
+      outer_[ring][ray] = static_cast<T>(weights.outer);
     }
   }
   for (size_t node = 0; node < nodes_ && ray_step > 1; ++node) {

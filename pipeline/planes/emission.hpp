@@ -43,7 +43,8 @@ class EmissionSolver {
     RowNoise<T> noise;   ///< Only the correlation is used; the level is found from the light.
   };
 
-  /// C j is worked out on one ray in `ray_step`, and interpolated. The inverter must outlive this.
+  /// C j is worked out on one ray in `ray_step`, and interpolated. The rays are those of the
+  /// inverter's forward model, which is on `mesh`. The inverter must outlive this.
   EmissionSolver(const Mesh& mesh, const Inverter<T>& inverter, std::size_t ray_step);
 
   [[nodiscard]] Workspace make_workspace() const;
@@ -70,7 +71,7 @@ class EmissionSolver {
   const Inverter<T>& inverter_;
   NoiseGauge gauge_;
   RowKernels<T> kernels_;
-  /// For each ring, the weights of its two nodes in each ray's integral of a linear function.
+  /// ForwardModel::crossing, rings by rays.
   RowBuffer<T> inner_;
   RowBuffer<T> outer_;
   std::vector<Stencil> stencils_;

@@ -1,4 +1,4 @@
-#include "pipeline/abel/forward.hpp"
+#include "pipeline/abel/forward_model.hpp"
 #include "pipeline/abel/methods/table.hpp"
 #include "pipeline/planes/plane.hpp"
 
@@ -9,9 +9,7 @@ using std::size_t;
 
 template <class T>
 struct ForwardOperator : Operator<T> {
-  ForwardOperator(const Mesh& mesh, Method method)
-      : Operator<T>(*dense_map(
-            project(mesh, method, Matrix::Identity(std::ssize(mesh), std::ssize(mesh))))) {}
+  explicit ForwardOperator(const ForwardModel& model) : Operator<T>(*model.projection()) {}
 };
 
 /// q less the projection of k.
@@ -20,8 +18,7 @@ class Residual final : public PlaneMaker<T> {
  public:
   explicit Residual(const PlaneContext<T>& context)
       : nodes_(context.mesh.size()),
-        forward_(context.precomputed.template get<ForwardOperator<T>>(context.mesh,
-                                                                      context.settings.method)),
+        forward_(context.precomputed.template get<ForwardOperator<T>>(context.model)),
         scratch_(context.workers, AlignedVector<T>(forward_.scratch_size())) {}
 
   void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
@@ -59,7 +56,8 @@ class Residual final : public PlaneMaker<T> {
 };
 
 const char* residual_lacks(const PipelineSettings& settings) {
-  if (kind_of(settings.inversion.method).reads_slopes) return "a method with a forward transform";
+  if (kind_of(settings.inversion.method).basis == nullptr)
+    return "a method with a forward transform";
   return lacks_measured_mesh(settings);
 }
 

@@ -3,8 +3,7 @@
 // The basis of the whole-frame solvers: cosines along the height, times radial modes.
 
 #include "pipeline/abel/field/products.hpp"
-#include "pipeline/abel/inversion_settings.hpp"
-#include "pipeline/abel/mesh.hpp"
+#include "pipeline/abel/forward_model.hpp"
 
 namespace abeld {
 
@@ -12,7 +11,7 @@ namespace abeld {
 /// smoothest on. Projections are orthonormal, so independent noise in q stays independent in the
 /// modes. Lengths are in mean steps of the mesh.
 struct RadialModes {
-  RadialModes(const Mesh& mesh, const InversionSettings& settings);
+  explicit RadialModes(const ForwardModel& model);
 
   std::size_t nodes;
   std::size_t count;

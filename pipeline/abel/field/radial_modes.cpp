@@ -1,13 +1,12 @@
 #include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/field/basis.hpp"
-#include "pipeline/abel/methods/table.hpp"
 
 namespace abeld {
 
-RadialModes::RadialModes(const Mesh& mesh, const InversionSettings& settings)
-    : nodes(mesh.size()),
+RadialModes::RadialModes(const ForwardModel& model)
+    : nodes(model.mesh().size()),
       count(nodes - 1),
-      step((mesh.radius() - mesh[0]) / static_cast<double>(count)),
+      step((model.mesh().radius() - model.mesh()[0]) / static_cast<double>(count)),
       analysis(nodes, count),
       projections(count, nodes),
       shapes(count, nodes),
@@ -15,7 +14,7 @@ RadialModes::RadialModes(const Mesh& mesh, const InversionSettings& settings)
       frequency(padded(count)),
       correlation(padded(count)) {
   const auto m = static_cast<Index>(count);
-  const Vector x = as_vector(mesh) / step;
+  const Vector x = as_vector(model.mesh()) / step;
   Vector spans(m + 1);
   spans << (x[0] + x[1]) / 2, (x.tail(m - 1) - x.head(m - 1)) / 2, (x[m] - x[m - 1]) / 2;
   positions.assign(x.begin(), x.end());
@@ -23,7 +22,7 @@ RadialModes::RadialModes(const Mesh& mesh, const InversionSettings& settings)
 
   // Rows whose squares sum to the integral of k''^2. The first slope spans the axis, where an even
   // function has none.
-  const Matrix k = step * method_map(mesh, settings.method, settings.outer_node)->columns(0, m);
+  const Matrix k = step * model.inverse()->columns(0, m);
   Matrix slopes = Matrix::Zero(m + 1, m);
   slopes.bottomRows(m) =
       (k.bottomRows(m) - k.topRows(m)).array().colwise() / (x.tail(m) - x.head(m)).array();

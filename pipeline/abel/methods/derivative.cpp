@@ -7,7 +7,8 @@
 namespace abeld {
 namespace {
 
-/// The paper's second method [12, 13]: q' is constant on each interval.
+/// The paper's second method [12, 13]: q' is constant on each interval. It models q and not k, and
+/// several q give the same k, so it has no basis and no projection.
 class Derivative {
  public:
   Derivative(const Mesh& mesh, OuterNode outer)
@@ -45,6 +46,7 @@ MapPointer make_derivative(const Mesh& mesh, OuterNode outer) {
 
 }  // namespace
 
-const MethodKind derivative_method{.map = make_derivative, .reads_slopes = true};
+const MethodKind derivative_method{
+    .inverse = make_derivative, .most_nodes = max_nodes, .reads_slopes = true};
 
 }  // namespace abeld

@@ -68,15 +68,6 @@ Eigen::RowVectorXd RingMatrix::row(Index i, Index end) const {
   return Eigen::RowVectorXd::NullaryExpr(end - i, [&](Index j) { return at(i, i + j); });
 }
 
-void set_outer_node(Matrix& k, const Vector& r, OuterNode outer) {
-  const Index n = k.rows();
-  k.row(n - 1) = k.row(n - 2);
-  if (outer == OuterNode::zero) k.row(n - 1).setZero();
-  if (outer == OuterNode::extrapolate && n > 2) {
-    k.row(n - 1) += (r[n - 1] - r[n - 2]) / (r[n - 2] - r[n - 3]) * (k.row(n - 2) - k.row(n - 3));
-  }
-}
-
 Matrix slopes(const Matrix& y, const Vector& r) {
   const Index m = r.size() - 1;
   return (y.bottomRows(m) - y.topRows(m)).array().colwise() / (r.tail(m) - r.head(m)).array();

@@ -12,7 +12,7 @@ namespace abeld {
 /// By the defining sums, or through compressed weights.
 enum class Evaluation : std::uint8_t { plain, quick };
 
-/// A method as the k that it makes of each column of q.
+/// An inverse in closed form: the k that a method makes of each column of q.
 using Formula = std::function<Matrix(const Matrix& q, Evaluation)>;
 
 MapPointer formula_map(const Mesh& mesh, Formula formula);
@@ -42,7 +42,15 @@ class RingMatrix {
 };
 
 /// Overwrites the last row of k. Extrapolation is the linear one of [7].
-void set_outer_node(Matrix& k, const Vector& r, OuterNode outer);
+template <class AnyMatrix>
+void set_outer_node(AnyMatrix& k, const Vector& r, OuterNode outer) {
+  const Index n = k.rows();
+  k.row(n - 1) = k.row(n - 2);
+  if (outer == OuterNode::zero) k.row(n - 1).setZero();
+  if (outer == OuterNode::extrapolate && n > 2) {
+    k.row(n - 1) += (r[n - 1] - r[n - 2]) / (r[n - 2] - r[n - 3]) * (k.row(n - 2) - k.row(n - 3));
+  }
+}
 
 /// Forward differences of each column [20].
 Matrix slopes(const Matrix& y, const Vector& r);

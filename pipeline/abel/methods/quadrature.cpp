@@ -27,8 +27,22 @@ std::vector<double> project(const Mesh& r, std::span<const double> k) {
 
 }  // namespace
 
-const MethodKind quadrature_method{
-    .map = make_quadrature, .project = project, .has_quadrature_error = true};
+const MethodKind quadrature_method{.basis = ring_basis,
+                                   .inverse = make_quadrature,
+                                   .project = project,
+                                   .most_nodes = max_nodes,
+                                   .has_quadrature_error = true};
+
+Basis ring_basis(const Mesh& mesh, OuterNode outer) {
+  const Vector r = as_vector(mesh);
+  const Index m = r.size() - 1;
+  Basis basis{RowMajorMatrix::Zero(m, m), RowMajorMatrix::Identity(m + 1, m)};
+  for (Index i = 0; i < m; ++i) {
+    for (Index j = i; j < m; ++j) basis.rays(i, j) = 2 * path_weight(r[i], r[j], r[j + 1]);
+  }
+  set_outer_node(basis.values, r, outer);
+  return basis;
+}
 
 Quadrature::Quadrature(const Mesh& mesh, OuterNode outer)
     : r_(as_vector(mesh)), outer_(outer), paths_(mesh, weight) {}

@@ -1,6 +1,7 @@
 #include "pipeline/abel/methods/quadrature.hpp"
 #include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/weights.hpp"
+#include "pipeline/base/abandon.hpp"
 
 namespace abeld {
 namespace {
@@ -19,8 +20,10 @@ class Refinement {
           return slope_weight(r[i], r[j], r[j + 1]);
         }) {}
 
-  Matrix operator()(const Matrix& q, Evaluation how) const {
-    Matrix k = quadrature_(q, how);
+  Matrix operator()(const Matrix& q, Evaluation how) const { return of(quadrature_(q, how), how); }
+
+  /// From the k of `quadrature`.
+  [[nodiscard]] Matrix of(Matrix k, Evaluation how) const {
     Matrix error = quadrature_.solve(slope_weights_.multiply(slopes(k, r_), how), how);
     if (output_ == Output::error) return error;
     k -= error;  // [25] prints a sum, which doubles the error.
@@ -36,13 +39,29 @@ class Refinement {
   RingMatrix slope_weights_;
 };
 
+/// The rays are those of constant rings. Only the k that is read off them at the nodes differs.
+Basis refined_basis(const Mesh& mesh, OuterNode outer) {
+  Basis basis = ring_basis(mesh, outer);
+  const Refinement refinement(mesh, outer, Refinement::Output::refined);
+  constexpr Index width = 256;
+  for (Index first = 0; first < basis.values.cols(); first += width) {
+    AbandonOn::check();
+    auto block = basis.values.middleCols(first, std::min(width, basis.values.cols() - first));
+    block = refinement.of(block, Evaluation::quick);
+  }
+  return basis;
+}
+
 MapPointer make_refined(const Mesh& mesh, OuterNode outer) {
   return formula_map(mesh, Refinement(mesh, outer, Refinement::Output::refined));
 }
 
 }  // namespace
 
-const MethodKind refined_method{.map = make_refined, .has_quadrature_error = true};
+const MethodKind refined_method{.basis = refined_basis,
+                                .inverse = make_refined,
+                                .most_nodes = max_nodes,
+                                .has_quadrature_error = true};
 
 MapPointer quadrature_error_map(const Mesh& mesh, OuterNode outer) {
   return formula_map(mesh, Refinement(mesh, outer, Refinement::Output::error));

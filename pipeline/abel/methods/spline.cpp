@@ -1,14 +1,15 @@
-// k is an even spline of degree 7 (less on meshes of under 12 nodes) whose transform matches q on
-// the first n - 1 rays. Of those, it is the one that is smoothest towards the outer end.
+// k is an even spline of degree 7 (less on meshes of under 12 nodes). Many such splines have the
+// same rays, and the basis spans those that are the smoothest of them towards the outer end.
 
-#include <Eigen/Jacobi>
 #include <algorithm>
 #include <array>
 #include <vector>
 
 #include "pipeline/abel/decompositions.hpp"
+#include "pipeline/abel/methods/basis.hpp"
 #include "pipeline/abel/methods/formula.hpp"
 #include "pipeline/abel/methods/table.hpp"
+#include "pipeline/abel/nearly_triangular.hpp"
 #include "pipeline/abel/weights.hpp"
 #include "pipeline/base/abandon.hpp"
 
@@ -18,7 +19,6 @@ namespace {
 constexpr Index max_order = 8;
 using Piece = Eigen::Matrix<double, max_order, max_order>;
 using Powers = Eigen::Matrix<double, max_order, 1>;
-using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 /// B-splines on the mesh mirrored about the axis, each added to its mirror image. At the full order
 /// every node is a knot, which gives four functions more than there are rays that cross the mesh.
@@ -40,7 +40,6 @@ class EvenBasis {
 
   [[nodiscard]] Index rings() const { return r_.size() - 1; }
   [[nodiscard]] Index size() const { return rings() + (order_ == max_order ? order_ / 2 : 0); }
-  [[nodiscard]] Index order() const { return order_; }
 
   /// Applies a linear functional to each basis function on one ring and calls add(function,
   /// value). `powers` is what the functional gives for u^0, u^1, ..., with u from 0 to 1 across it.
@@ -107,34 +106,6 @@ Powers ray_moments(double x, double inner, double outer) {
   return moments;
 }
 
-/// The inverse of a matrix that is zero more than `band` places below its diagonal.
-RowMajorMatrix invert_nearly_triangular(RowMajorMatrix a, Index band) {
-  const Index m = a.rows();
-  RowMajorMatrix x = RowMajorMatrix::Identity(m, m);
-  for (Index j = 0; j < m; ++j) {
-    for (Index i = j + 1; i < std::min(m, j + band + 1); ++i) {
-      Eigen::JacobiRotation<double> rotation;
-      rotation.makeGivens(a(j, j), a(i, j));
-      a.rightCols(m - j).applyOnTheLeft(j, i, rotation.adjoint());
-      x.leftCols(std::min(m, j + band + 1)).applyOnTheLeft(j, i, rotation.adjoint());
-    }
-  }
-  // The rotations' product decays quickly away from the diagonal. Cutting its tail lets the
-  // solve skip rows, and keeps denormal numbers out of it.
-  constexpr Index width = 128;
-  x = (x.array().abs() < 1e-24).select(0, x);
-  for (Index first = 0; first < m; first += width) {
-    const Index count = std::min(width, m - first);
-    AbandonOn::check();
-    Index used = m;
-    while (used > 0 && x.block(used - 1, first, 1, count).isZero(0)) --used;
-    a.topLeftCorner(used, used)
-        .triangularView<Eigen::Upper>()
-        .solveInPlace(x.block(0, first, used, count));
-  }
-  return x;
-}
-
 /// What the derivative of this order, by u, gives for u^0, u^1, ...
 Powers derivative_at(Index order, double u) {
   Powers powers = Powers::Zero();
@@ -175,51 +146,68 @@ RowMajorMatrix end_roughness(const EvenBasis& basis, const Vector& r) {
   return rows;
 }
 
-/// The spline's coefficients from q.
-RowMajorMatrix coefficient_map(const EvenBasis& basis, const Vector& r) {
-  const Index m = basis.rings();
-  const Index spare = basis.size() - m;
-  RowMajorMatrix conditions = RowMajorMatrix::Zero(m + spare, m + spare);
-  const auto add_to = [&](Index row) {
-    return [&conditions, row](Index function, double value) { conditions(row, function) += value; };
-  };
+/// Adds what EvenBasis::evaluate gives to one row of a matrix.
+auto into_row(RowMajorMatrix& matrix, Index row) {
+  return [&matrix, row](Index function, double value) { matrix(row, function) += value; };
+}
+
+/// The splines that no ray sees, one in each column. `rays` is square, with its last rows to spare.
+Matrix unseen_splines(const EvenBasis& splines, RowMajorMatrix rays) {
+  const Index m = splines.rings();
+  const Index spare = splines.size() - m;
+  // Any conditions will do to make the system regular.
+  for (Index i = 0; i < spare; ++i) {
+    splines.evaluate(m - 1, derivative_at(spare + i, 1), into_row(rays, m + i));
+    rays.row(m + i) *= rays.row(m - 1).norm() / rays.row(m + i).norm();
+  }
+  return solve_nearly_triangular(std::move(rays),
+                                 RowMajorMatrix::Identity(m + spare, m + spare).rightCols(spare));
+}
+
+/// The mixtures of the outermost B-splines that no unseen spline can make smoother, one in each
+/// column. The other B-splines add nothing to the roughness.
+Matrix smoothest_ends(const Matrix& roughness, const Matrix& unseen) {
+  Index first = 0;
+  while (roughness.col(first).isZero(0)) ++first;
+  const Index count = roughness.cols() - first;
+  const Matrix amounts = solve_least_squares(roughness * unseen, roughness.rightCols(count));
+  return right_singular(amounts.rowwise().normalized()).vectors.rightCols(count - unseen.cols());
+}
+
+Basis spline_basis(const Mesh& mesh, OuterNode outer) {
+  const Vector r = as_vector(mesh);
+  const EvenBasis splines(mesh);
+  const Index m = splines.rings();
+  const Index size = splines.size();
+  RowMajorMatrix rays = RowMajorMatrix::Zero(size, size);
   for (Index ray = 0; ray < m; ++ray) {
     AbandonOn::check();
     for (Index ring = ray; ring < m; ++ring)
-      basis.evaluate(ring, ray_moments(r[ray], r[ring], r[ring + 1]), add_to(ray));
+      splines.evaluate(ring, ray_moments(r[ray], r[ring], r[ring + 1]), into_row(rays, ray));
   }
-  // Any conditions will do to make the system square. The inverse's columns for them are then the
-  // splines that no ray sees, and these are added in the amounts that leave the least roughness.
-  for (Index i = 0; i < spare; ++i) {
-    basis.evaluate(m - 1, derivative_at(spare + i, 1), add_to(m + i));
-    conditions.row(m + i) *= conditions.row(m - 1).norm() / conditions.row(m + i).norm();
-  }
-  RowMajorMatrix inverse = invert_nearly_triangular(std::move(conditions), basis.order());
-  if (spare == 0) return inverse;
-  const Matrix rough = end_roughness(basis, r) * inverse;
-  const Matrix amounts = solve_least_squares(rough.rightCols(spare), rough.leftCols(m));
-  return inverse.leftCols(m) - inverse.rightCols(spare) * amounts;
-}
-
-MapPointer make_spline(const Mesh& mesh, OuterNode outer) {
-  const Vector r = as_vector(mesh);
-  const EvenBasis basis(mesh);
-  const Index m = basis.rings();
-  const RowMajorMatrix coefficients = coefficient_map(basis, r);
-  RowMajorMatrix k = RowMajorMatrix::Zero(m + 1, m + 1);
+  const Matrix ends = size > m
+                          ? smoothest_ends(end_roughness(splines, r), unseen_splines(splines, rays))
+                          : Matrix();
+  // The outermost B-splines give way to their mixtures, which leaves one function for each ray.
+  const Index inner = size - ends.rows();
+  Basis basis{rays.topLeftCorner(m, m), RowMajorMatrix::Zero(m + 1, m)};
+  basis.rays.rightCols(ends.cols()) = rays.topRightCorner(m, ends.rows()) * ends;
   for (Index node = 0; node <= m; ++node) {
     const Powers at_node = node < m ? Powers(Powers::Unit(0)) : Powers(Powers::Ones());
-    basis.evaluate(std::min(node, m - 1), at_node, [&](Index function, double value) {
-      k.row(node).head(m) += value * coefficients.row(function);
+    splines.evaluate(std::min(node, m - 1), at_node, [&](Index function, double value) {
+      if (function < inner) {
+        basis.values(node, function) += value;
+      } else {
+        basis.values.row(node).tail(ends.cols()) += value * ends.row(function - inner);
+      }
     });
   }
-  Matrix map = k;
-  if (outer != OuterNode::extrapolate) set_outer_node(map, r, outer);
-  return dense_map(std::move(map));
+  if (outer != OuterNode::extrapolate) set_outer_node(basis.values, r, outer);
+  return basis;
 }
 
 }  // namespace
 
-const MethodKind spline_method{.map = make_spline, .most_nodes = max_dense_nodes};
+const MethodKind spline_method{.basis = spline_basis};
 
 }  // namespace abeld

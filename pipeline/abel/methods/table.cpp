@@ -1,5 +1,6 @@
 #include "pipeline/abel/methods/table.hpp"
 
+#include "pipeline/abel/forward_model.hpp"
 #include "pipeline/base/table.hpp"
 
 namespace abeld {
@@ -15,8 +16,7 @@ const MethodKind& kind_of(Method method) { return methods[method]; }
 std::span<const std::string_view> names(Method /*tag*/) { return methods.names(); }
 
 std::shared_ptr<const LinearMap> method_map(const Mesh& mesh, Method method, OuterNode outer) {
-  // With one ring there is no slope to use, and the methods coincide.
-  return (mesh.size() == 2 ? quadrature_method : kind_of(method)).map(mesh, outer);
+  return ForwardModel(mesh, method, outer).inverse();
 }
 
 }  // namespace abeld

@@ -9,19 +9,24 @@
 namespace abeld {
 
 class LinearMap;
+struct Basis;
 
 /// Set-up that holds dense matrices takes time as the cube of the nodes.
 inline constexpr std::size_t max_dense_nodes = 4096;
 
-/// What the rest of the code knows about a method.
+/// What the rest of the code knows about a method. ForwardModel is what calls the functions.
 struct MethodKind {
-  /// The n x n map from q to k, without regularisation.
-  std::shared_ptr<const LinearMap> (*map)(const Mesh& mesh, OuterNode outer);
-  /// q from k, if there is a quicker way than inverting the map.
+  /// The method itself, from which both the projection and its inverse follow. It is null for one
+  /// that is only a formula for the inverse, which the presets and the residual then refuse.
+  Basis (*basis)(const Mesh& mesh, OuterNode outer) = nullptr;
+  /// Closed forms, if there are any: the n x n map from q to k, and q from k. They save time and
+  /// memory, and must agree with the basis.
+  std::shared_ptr<const LinearMap> (*inverse)(const Mesh& mesh, OuterNode outer) = nullptr;
   std::vector<double> (*project)(const Mesh& mesh, std::span<const double> k) = nullptr;
-  std::size_t most_nodes = max_nodes;
-  /// It works from q'. So it reads the outermost ray too, cannot tell some q from 0, takes its
-  /// slopes from the smoothing spline if there is one, and has no forward transform.
+  /// More than `max_dense_nodes` needs the inverse in closed form.
+  std::size_t most_nodes = max_dense_nodes;
+  /// It works from q'. So it reads the outermost ray too, cannot tell some q from 0, and takes its
+  /// slopes from the smoothing spline if there is one.
   bool reads_slopes = false;
   bool has_quadrature_error = false;
 };
@@ -31,6 +36,7 @@ extern const MethodKind quadrature_method, refined_method, derivative_method, sp
 const MethodKind& kind_of(Method method);
 std::span<const std::string_view> names(Method /*tag*/);
 
+/// Short for ForwardModel::inverse.
 std::shared_ptr<const LinearMap> method_map(const Mesh& mesh, Method method, OuterNode outer);
 
 /// The map from q to the signed error of `quadrature`, computed minus true [21].

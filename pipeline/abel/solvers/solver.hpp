@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "pipeline/abel/inverter.hpp"
 #include "pipeline/abel/precomputed.hpp"
 #include "pipeline/abel/solvers/table.hpp"
@@ -44,20 +46,31 @@ class Solver {
   virtual void uncertainty(const Projections<T>& q, const Solution<T>& solution, Rows<T> out,
                            Team team) = 0;
 
-  /// For a solver that couples rows: inverts other projections with the very smoothing that the
-  /// last frame got. Returns the typical standard deviation of that frame's k at each node.
-  virtual const T* solve_alike(const Projections<T>& /*other*/, Rows<T> /*out*/, Team /*team*/) {
-    return nullptr;
-  }
+  /// Inverts other projections of the same rows, with the very smoothing that the solution just
+  /// found got, but with no constraint on their sign. Their noise is not read. Returns the typical
+  /// standard deviation of that solution at each node, or null if it differs from row to row.
+  virtual const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) = 0;
+};
+
+/// What a solver is to give besides k. Each costs set-up time and memory.
+struct InverterExtras {
+  bool sigma = false;
+  bool bias = false;
+  bool once = false;  ///< For a single profile: spares the set-up of a fast operator.
+  /// Makes InverterOptions::noise_path, if there is one.
+  std::function<std::shared_ptr<const LinearMap>()> noise_path;
 };
 
 template <class T>
 struct SolverContext {
-  /// The row-by-row inversion with these settings, or with their method alone if they couple rows.
+  /// The row-by-row inversion with these settings, or with no penalty if they couple rows.
   [[nodiscard]] const Inverter<T>& inverter() const {
-    if (!couples_rows(settings)) return precomputed.get<Inverter<T>>(mesh, settings, extras);
-    return precomputed.get<Inverter<T>>(mesh,
-                                        InversionSettings{settings.method, settings.outer_node});
+    if (couples_rows(settings))
+      return precomputed.get<Inverter<T>>(model, Penalty{}, InverterOptions{});
+    return precomputed.get<Inverter<T>>(
+        model, Penalty::of(settings),
+        InverterOptions{extras.sigma, extras.bias || settings.non_negative, extras.once,
+                        extras.sigma && extras.noise_path ? extras.noise_path() : nullptr});
   }
 
   const Mesh& mesh;
@@ -66,6 +79,7 @@ struct SolverContext {
   std::size_t rows;  ///< Of a whole frame.
   std::size_t workers;
   Precomputed& precomputed;  ///< Outlives the solver.
+  ForwardModel model{mesh, settings.method, settings.outer_node};
 };
 
 struct SolverKind {

@@ -35,7 +35,7 @@ template <class T, bool FollowsEdges>
 class WholeFrameSolver final : public Solver<T> {
  public:
   explicit WholeFrameSolver(const SolverContext<T>& context)
-      : modes_(context.precomputed.template get<RadialModes>(context.mesh, context.settings)),
+      : modes_(context.precomputed.template get<RadialModes>(context.model)),
         non_negative_(context.settings.non_negative),
         inversion_(modes_, {FollowsEdges, non_negative_}, context.rows, context.workers),
         floor_(modes_.nodes),

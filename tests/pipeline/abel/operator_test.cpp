@@ -34,7 +34,7 @@ void check_against_recursion(const std::string& kind, std::size_t n) {
   CAPTURE(kind, n);
   std::mt19937 random(n);
   const Values r = mesh_of_kind(kind, n, random);
-  const MapPointer map = method_map(Mesh(r), Method::quadrature, OuterNode::extrapolate);
+  const MapPointer map = ForwardModel(Mesh(r), Method::quadrature).inverse();
   const Operator<double> twice(*map, {.on_differences = true});
   const Operator<float> single(*map, {.on_differences = true});
   CHECK(twice.compressed() == (n > 128));
@@ -91,9 +91,11 @@ TEST_CASE("every linear method is compressed, and stays what it was", "[large]")
                                        .alpha_rule = AlphaRule::fixed,
                                        .alpha = 100}}) {
     CAPTURE(kind, name(settings.method), name(settings.regularization));
-    const MapPointer map = settings.regularization == Regularization::none
-                               ? method_map(Mesh(r), settings.method, settings.outer_node)
-                               : dense_map(Spectrum(Mesh(r), settings).at(settings.alpha));
+    const ForwardModel model(Mesh(r), settings.method);
+    const MapPointer map =
+        settings.regularization == Regularization::none
+            ? model.inverse()
+            : dense_map(Spectrum(model, settings.regularization).at(settings.alpha));
     const Operator<double> op(*map, {.on_differences = true});
     const Matrix exact = map->apply(Eigen::Map<const Vector>(q.data(), std::ssize(q)));
     CHECK(op.compressed());
