@@ -1,5 +1,5 @@
 #include "pipeline/base/radiometry.hpp"
-#include "pipeline/base/robust.hpp"
+#include "pipeline/base/roughness.hpp"
 #include "pipeline/planes/emission.hpp"
 #include "pipeline/planes/plane.hpp"
 
@@ -16,11 +16,7 @@ bool is_too_deep(const T* q, size_t n, double depth, const InversionSettings& se
   if (!(depth > 2.5)) return false;
   if (depth > 8 || settings.method == Method::quadrature || settings.method == Method::derivative)
     return true;
-  Mean roughness;
-  for (size_t i = 3; i < n; ++i) {
-    if (q[i] > 0.7 * depth) roughness.add(std::abs(q[i] - 3 * q[i - 1] + 3 * q[i - 2] - q[i - 3]));
-  }
-  const double noise = roughness.value() / 3.57;
+  const double noise = roughness_of(q, n, [core = 0.7 * depth](T value) { return value > core; });
   return noise * std::exp(depth / 2) >
          (settings.regularization == Regularization::none ? 0.005 : 0.1);
 }
