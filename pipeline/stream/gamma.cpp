@@ -5,15 +5,32 @@
 #include "pipeline/base/pixels.hpp"
 
 namespace abeld {
+namespace {
+
+double top_count(PixelType type, const DetectorSettings& detector) {
+  return detector.saturation.value_or(is_integer(type) ? full_scale(type) : 1);
+}
+
+}  // namespace
 
 double decoded(double value, PixelType type, const DetectorSettings& detector) {
   if (is_linear(detector)) return value;
-  const double top = detector.saturation.value_or(is_integer(type) ? full_scale(type) : 1);
+  const double top = top_count(type, detector);
   const double share = std::abs(value) / top;
   const double light = !detector.srgb     ? std::pow(share, *detector.gamma)
                        : share <= 0.04045 ? share / 12.92
                                           : std::pow((share + 0.055) / 1.055, 2.4);
   return std::copysign(top * light, value);
+}
+
+double encoded(double counts, PixelType type, const DetectorSettings& detector) {
+  if (is_linear(detector)) return counts;
+  const double top = top_count(type, detector);
+  const double light = std::abs(counts) / top;
+  const double share = !detector.srgb             ? std::pow(light, 1 / *detector.gamma)
+                       : light <= 0.04045 / 12.92 ? light * 12.92
+                                                  : 1.055 * std::pow(light, 1 / 2.4) - 0.055;
+  return std::copysign(top * share, counts);
 }
 
 Frame GammaDecoder::decode(Frame frame) {

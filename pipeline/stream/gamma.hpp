@@ -17,6 +17,31 @@ inline bool is_linear(const DetectorSettings& detector) {
 /// Counts in proportion to the light.
 double decoded(double value, PixelType type, const DetectorSettings& detector);
 
+/// The inverse of `decoded`.
+double encoded(double counts, PixelType type, const DetectorSettings& detector);
+
+/// How the latest frames became the counts that a state holds: its frames, means and lines.
+struct Decoding {
+  static Decoding of(PixelType type, const DetectorSettings& detector) {
+    return {type, detector.gamma, detector.srgb, detector.saturation};
+  }
+  [[nodiscard]] DetectorSettings detector() const {
+    return {.saturation = saturation, .gamma = gamma, .srgb = srgb};
+  }
+  [[nodiscard]] bool changes_counts() const { return !is_linear(detector()); }
+  /// The camera's type for what is held with this one. Decoded counts are always float32.
+  [[nodiscard]] PixelType camera_type(PixelType held) const {
+    return changes_counts() ? type : held;
+  }
+
+  bool operator==(const Decoding&) const = default;
+
+  PixelType type = PixelType::float64;  ///< Of the frames as they arrived.
+  std::optional<double> gamma;
+  bool srgb = false;
+  std::optional<double> saturation;
+};
+
 class GammaDecoder {
  public:
   /// The settings must outlive this.

@@ -5,6 +5,7 @@
 #include "pipeline/settings.hpp"
 #include "pipeline/stream/endpoint_clocks.hpp"
 #include "pipeline/stream/exposure.hpp"
+#include "pipeline/stream/gamma.hpp"
 
 namespace abeld {
 
@@ -23,6 +24,8 @@ struct PairingState {
   std::uint64_t added = 0;
   std::optional<double> last_active_s;
   EndpointClocks clocks;
+  /// Empty before the first frame, and in an older checkpoint, whose counts are taken as they are.
+  std::optional<Decoding> decoding;
 };
 
 /// Finds the passive light for each active frame.

@@ -82,12 +82,17 @@ Session::Use Session::use_for(StackFeed& feed) const {
       settings_.pipeline.pairing.regime_from == RegimeSource::level)
     return {feed.shape, feed.type, std::min<std::size_t>(feed.passive_pages(), 2), feed.widens};
   const Frame& passive = kept.back().frame;
-  const bool is_alike = passive.type == feed.type || !is_linear(settings().detector);
-  feed.widens = !is_alike && passive.type == PixelType::float64;
+  const std::optional<Decoding>& decoding = engine_->state().pairing.decoding;
+  // An older pickle does not say which type its decoded frame came with.
+  const PixelType type = decoding                         ? decoding->camera_type(passive.type)
+                         : is_linear(settings().detector) ? passive.type
+                                                          : feed.type;
+  const bool is_alike = type == feed.type;
+  feed.widens = !is_alike && type == PixelType::float64;
   if (!passive.shape.same_size(feed.shape) || !(is_alike || feed.widens)) {
-    throw InputError(fmt::format(
-        "active is {} {}, but the last passive frame was {} {}; give passive again",
-        describe(feed.shape), name(feed.type), describe(passive.shape), name(passive.type)));
+    throw InputError(
+        fmt::format("active is {} {}, but the last passive frame was {} {}; give passive again",
+                    describe(feed.shape), name(feed.type), describe(passive.shape), name(type)));
   }
   return {feed.shape, feed.type, 1, feed.widens};
 }

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "pipeline/stream/state.hpp"
+
+namespace abeld {
+
+/// Brings the frames, means and lines that a state holds to this detector's gamma, so that they
+/// go with the frames to come. It allocates, unless the gamma is the one that they have.
+void recode(StreamState& state, const DetectorSettings& detector);
+
+}  // namespace abeld
