@@ -3,15 +3,21 @@
 #include <cstddef>
 #include <cstdint>
 
+// A build that gives Highway one instruction set, that of the compiler's flags, has one here too.
+#if defined(__x86_64__) && !defined(HWY_COMPILE_ONLY_STATIC)
+#define ABELD_CHOOSES_VECTORS
+#endif
+
 namespace abeld {
 
-#ifdef __x86_64__
+#ifdef ABELD_CHOOSES_VECTORS
 namespace detail {
 
 enum class VectorWidth : std::uint8_t { baseline, avx2, avx512 };
 
-inline VectorWidth vector_width() {
-  static const VectorWidth width = [] {
+/// The widest that this processor has, unless a test has narrowed it.
+inline VectorWidth& vector_width() {
+  static VectorWidth width = [] {
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma"))
       return VectorWidth::baseline;
     return __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
@@ -41,7 +47,7 @@ template <class Loops>
 /// with `#pragma omp simd`, and capture by value.
 template <class Loops>
 auto vectorized(const Loops& loops) {
-#ifdef __x86_64__
+#ifdef ABELD_CHOOSES_VECTORS
   if (detail::vector_width() == detail::VectorWidth::avx512) return detail::with_avx512(loops);
   if (detail::vector_width() == detail::VectorWidth::avx2) return detail::with_avx2(loops);
 #endif
