@@ -19,7 +19,7 @@ RayStage<T>::RayStage(const Plan& plan, const RayGeometry& geometry, Sizes sizes
     readers_.emplace_back(plan.settings, plan.rays, geometry, maps_);
     projectors_.emplace_back(plan.settings, plan.rays, geometry, solver_finds_noise, precomputed);
   }
-  if (plan.rays.measures_noise) noise_meter_.emplace(geometry, sizes.rows);
+  if (plan.rays.measures_noise) noise_meter_.emplace(plan.rays.model, geometry, sizes.rows);
 }
 
 template <class T>

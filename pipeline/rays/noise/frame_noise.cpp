@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "pipeline/base/range.hpp"
+#include "pipeline/base/robust.hpp"
 #include "pipeline/base/vectorized.hpp"
 
 namespace abeld {
@@ -76,11 +78,12 @@ bool looks_counted(const VarianceCurve& curve) {
 }
 
 /// Where a level of q occurs only on a sharp feature, that feature passes for noise. No detector's
-/// noise grows faster than read noise does, as exp(2 q), or than counts do from one knot to the
-/// next.
-void limit_growth(VarianceCurve& curve) {
+/// noise grows faster than counts do from one knot to the next, or, after a logarithm, than read
+/// noise does, as exp(2 q).
+void limit_growth(VarianceCurve& curve, bool logarithmic) {
   for (size_t i = 1; i < curve.knots; ++i) {
-    const double most = std::max(3.0, std::exp(2 * (curve.q[i] - curve.q[i - 1])));
+    const double most =
+        std::max(3.0, logarithmic ? std::exp(2 * (curve.q[i] - curve.q[i - 1])) : 0);
     curve.variance[i] = std::min(curve.variance[i], most * curve.variance[i - 1]);
   }
 }
@@ -88,8 +91,9 @@ void limit_growth(VarianceCurve& curve) {
 }  // namespace
 
 template <class T>
-FrameNoiseMeter<T>::FrameNoiseMeter(const RayGeometry& geometry, size_t frame_rows)
-    : width_(geometry.width) {
+FrameNoiseMeter<T>::FrameNoiseMeter(const RayModel& model, const RayGeometry& geometry,
+                                    size_t frame_rows)
+    : logarithmic_(model.logarithmic), width_(geometry.width) {
   if (const auto& listed = geometry.listed) {
     const auto add = [this](std::ptrdiff_t column) {
       if (column != SortedRays::absent) order_.push_back(column);
@@ -117,9 +121,41 @@ void FrameNoiseMeter<T>::read_bands(size_t rows, const RowSource& source) {
       T* const row = q_[band * band_rows_ + i];
       if (order_.empty()) std::copy_n(rays, width_, row);
       std::ranges::transform(order_, row, [rays](size_t column) { return rays[column]; });
-      fourth_differences(row, 1, width_, across_[band * band_rows_ + i]);
     }
   }
+}
+
+// The rows vote, so that a few wild pixels decide neither the size nor the sign.
+template <class T>
+double FrameNoiseMeter<T>::normalise() {
+  std::array<double, most_rows> sizes{};
+  std::array<double, most_rows> leanings{};
+  size_t count = 0;
+  for_each_row(0, [&](size_t row) {
+    const auto [low, high] = vectorized([q = q_[row], n = width_] {
+      T least = 0;
+      T most = 0;
+#pragma omp simd reduction(min : least) reduction(max : most)
+      for (size_t i = 0; i < n; ++i) {
+        least = q[i] < least ? q[i] : least;
+        most = q[i] > most ? q[i] : most;
+      }
+      return std::pair<double, double>(least, most);
+    });
+    sizes.at(count) = high - low;
+    leanings.at(count) = high + low;
+    count += high > low ? 1 : 0;
+  });
+  if (count == 0) return 1;
+  const double size = median({sizes.data(), count});
+  double leaning = 0;
+  for (size_t i = 0; i < count; ++i) leaning += std::clamp(leanings[i], -4 * size, 4 * size);
+  const double unit = std::copysign(unit_for(size), leaning);
+  for_each_row(0, [&](size_t row) {
+    for_each_index(width_,
+                   [q = q_[row], scale = static_cast<T>(1 / unit)](size_t i) { q[i] *= scale; });
+  });
+  return unit;
 }
 
 template <class T>
@@ -227,8 +263,10 @@ void FrameNoiseMeter<T>::measure_levels(size_t lag, double kept, NoiseEstimate& 
   double samples = 0;
   for (size_t bin = 0; bin < VarianceCurve::most_knots && step > 0; ++bin) {
     const double from = low + step * static_cast<double>(bin);
-    const auto [variance, count] = trimmed_variance(
-        samples_.data(), levels_.data(), n, static_cast<T>(from), static_cast<T>(from + step));
+    // Rounding must not decide whether the highest level counts.
+    const T to = bin + 1 < VarianceCurve::most_knots ? static_cast<T>(from + step) : high;
+    const auto [variance, count] =
+        trimmed_variance(samples_.data(), levels_.data(), n, static_cast<T>(from), to);
     if (count < least_samples / 4) continue;  // A lone spike has a level to itself.
     sum += variance * count;
     samples += count;
@@ -257,12 +295,12 @@ void FrameNoiseMeter<T>::blank_below(double level) {
       samples_[i] = mean < level ? none<T> : q[i];
     }
     std::copy_n(samples_.begin(), width_, q);
-    fourth_differences(q, 1, width_, across_[row]);
   });
 }
 
 template <class T>
 NoiseEstimate FrameNoiseMeter<T>::measure() {
+  for_each_row(0, [this](size_t row) { fourth_differences(q_[row], 1, width_, across_[row]); });
   NoiseEstimate estimate;
   Correlations& between_rows = estimate.frame.between_rows;
   between_rows =
@@ -275,20 +313,22 @@ NoiseEstimate FrameNoiseMeter<T>::measure() {
 
 template <class T>
 NoiseEstimate FrameNoiseMeter<T>::estimate(size_t rows, const RowSource& source) {
-  NoiseEstimate estimate;
-  if (rows >= 2) {
-    read_bands(rows, source);
-    estimate = measure();
-  }
+  constexpr NoiseEstimate unknown{.frame = {.level = FrameNoise::Level::from_rows}};
+  if (rows < 2) return unknown;
+  read_bands(rows, source);
+  const double unit = logarithmic_ ? 1 : normalise();
+  NoiseEstimate estimate = measure();
   // In an image of counted photons the noise vanishes with the signal. The margins then mix rays of
   // every variance, which no trimmed variance can measure, so only the flame is measured.
   if (looks_counted(estimate.curve)) {
     blank_below(estimate.curve.q[0]);
     if (const NoiseEstimate of_flame = measure(); of_flame.variance) estimate = of_flame;
   }
-  limit_growth(estimate.curve);
+  if (!estimate.variance) return unknown;
+  limit_growth(estimate.curve, logarithmic_);
   estimate.frame.level = FrameNoise::Level::from_frame;
-  if (!estimate.variance) estimate = {.frame = {.level = FrameNoise::Level::from_rows}};
+  estimate.curve.unit = unit;
+  *estimate.variance *= unit * unit;
   return estimate;
 }
 

@@ -5,6 +5,7 @@
 #include "pipeline/abel/noise.hpp"
 #include "pipeline/base/buffers.hpp"
 #include "pipeline/rays/geometry.hpp"
+#include "pipeline/rays/models.hpp"
 
 namespace abeld {
 
@@ -14,6 +15,7 @@ struct VarianceCurve {
   static constexpr std::size_t most_knots = 6;
 
   std::size_t knots = 0;
+  double unit = 1;  ///< Of `q`. It is negative for a flame whose values are.
   std::array<double, most_knots> q{};
   std::array<double, most_knots> variance{};
 };
@@ -37,7 +39,7 @@ class FrameNoiseMeter {
   /// Gives q at the geometry's columns for a row. It lasts until the next call.
   using RowSource = std::function<const T*(std::size_t row)>;
 
-  FrameNoiseMeter(const RayGeometry& geometry, std::size_t frame_rows);
+  FrameNoiseMeter(const RayModel& model, const RayGeometry& geometry, std::size_t frame_rows);
 
   NoiseEstimate estimate(std::size_t rows, const RowSource& source);
 
@@ -48,6 +50,8 @@ class FrameNoiseMeter {
   };
 
   void read_bands(std::size_t rows, const RowSource& source);
+  /// Divides the bands by a number that makes the flame positive and of about 1, and returns it.
+  double normalise();
   /// Calls visit(row) for each row that has `reach` more after it in its band.
   void for_each_row(std::size_t reach, const auto& visit) const;
   /// One in how many of those rows gives about `enough` samples.
@@ -63,6 +67,7 @@ class FrameNoiseMeter {
   /// Takes out the rays about which q is below `level`.
   void blank_below(double level);
 
+  bool logarithmic_;
   std::vector<std::size_t> order_;  ///< Listed rays' columns from left to right; otherwise empty.
   std::size_t width_;
   std::size_t stride_;

@@ -90,9 +90,10 @@ RowNoise<T> RowNoiseFinder<T>::adjust(const NoiseEstimate& estimate, const T* q,
   // A variance that followed the ray's own noise would bias any fit that it weighs. The smoothed q
   // borrows a row that is about to be written anyway, since a frame's rows overflow the cache.
   T* const level_of = covariance;
-  for (const size_t i : {size_t{0}, size_t{1}, nodes_ - 2, nodes_ - 1}) level_of[i] = q[i];
-  for_each_index(std::max<size_t>(nodes_, 4) - 4, [q, level_of](size_t i) {
-    level_of[i + 2] = (q[i] + q[i + 1] + q[i + 2] + q[i + 3] + q[i + 4]) * T{0.2};
+  const auto scale = static_cast<T>(1 / curve.unit);
+  for (const size_t i : {size_t{0}, size_t{1}, nodes_ - 2, nodes_ - 1}) level_of[i] = q[i] * scale;
+  for_each_index(std::max<size_t>(nodes_, 4) - 4, [q, level_of, fifth = T{0.2} * scale](size_t i) {
+    level_of[i + 2] = (q[i] + q[i + 1] + q[i + 2] + q[i + 3] + q[i + 4]) * fifth;
   });
   const T sum = vectorized([=, n = nodes_, shape = folded.variance,
                             base = static_cast<T>(curve.knots > 0 ? curve.variance[0] : 1),
