@@ -1,6 +1,7 @@
 #include "pipeline/rays/faults/clipping.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 
@@ -11,7 +12,7 @@ namespace {
 
 using std::size_t;
 
-/// The greatest value under a ceiling, and how many pixels have it.
+/// The greatest magnitude under a ceiling, and how many pixels have it.
 template <class T>
 struct Top {
   static Top of(const T* row, size_t n, T ceiling = std::numeric_limits<T>::infinity()) {
@@ -19,12 +20,13 @@ struct Top {
       T found = std::numeric_limits<T>::lowest();
 #pragma omp simd reduction(max : found)
       for (size_t i = 0; i < n; ++i) {
-        const T candidate = row[i] < ceiling ? row[i] : std::numeric_limits<T>::lowest();
+        const T candidate =
+            std::abs(row[i]) < ceiling ? std::abs(row[i]) : std::numeric_limits<T>::lowest();
         found = candidate > found ? candidate : found;
       }
       T alike = 0;
 #pragma omp simd reduction(+ : alike)
-      for (size_t i = 0; i < n; ++i) alike += row[i] == found ? 1 : 0;
+      for (size_t i = 0; i < n; ++i) alike += std::abs(row[i]) == found ? 1 : 0;
       return Top{found, alike};
     });
   }
@@ -46,29 +48,44 @@ bool is_full_scale(double value) {
          (counts >= 65280 && counts < 65536 && std::has_single_bit(65536 - counts));
 }
 
-/// Tells noise from structure and rounding: its second differences are large, and change sign
-/// three times in four.
-struct Roughness {
-  static constexpr double enough = 1024;
+/// Tells noise from structure and rounding: its second differences are more than the least step
+/// between values, and change sign three times in four.
+class NoiseTest {
+ public:
+  explicit NoiseTest(double top) : top_(top) {}
+
+  [[nodiscard]] bool has_enough() const { return count_ == pairs_.size(); }
 
   template <class T>
-  void add(const T* row, size_t n, T top, double step) {
-    for (size_t i = 0; i + 3 < n && pairs < enough; ++i) {
-      if (!std::all_of(row + i, row + i + 4, [top](T value) { return value < top; })) continue;
-      const double first = row[i] - 2 * row[i + 1] + row[i + 2];
-      const double second = row[i + 1] - 2 * row[i + 2] + row[i + 3];
-      ++pairs;
-      large += std::abs(first) > step ? 1 : 0;
-      reversals += first * second < 0 ? 1 : 0;
+  void add(const T* row, size_t n) {
+    const auto second_difference = [&](size_t i) {
+      const double value = double{row[i]} - 2 * double{row[i + 1]} + row[i + 2];
+      return std::abs(value) > 1e-5 * top_ ? value / top_ : 0;
+    };
+    for (size_t i = 0; i + 3 < n && !has_enough(); ++i) {
+      if (std::all_of(row + i, row + i + 4, [this](T value) { return std::abs(value) < top_; }))
+        pairs_[count_++] = {second_difference(i), second_difference(i + 1)};
     }
   }
+
   [[nodiscard]] bool is_noise() const {
-    return pairs >= 16 && large > 0.4 * pairs && reversals > 0.4 * pairs;
+    const std::span pairs(pairs_.data(), count_);
+    double step = 1;
+    for (const auto& [first, second] : pairs)
+      step = first != 0 ? std::min(step, std::abs(first)) : step;
+    size_t large = 0;
+    size_t reversals = 0;
+    for (const auto& [first, second] : pairs) {
+      large += std::abs(first) > 1.5 * step ? 1 : 0;
+      reversals += first * second < 0 ? 1 : 0;
+    }
+    return count_ >= 16 && 5 * std::min(large, reversals) > 2 * count_;
   }
 
-  double pairs = 0;
-  double large = 0;
-  double reversals = 0;
+ private:
+  double top_;
+  std::array<std::array<double, 2>, 1024> pairs_;
+  size_t count_ = 0;
 };
 
 }  // namespace
@@ -102,18 +119,16 @@ bool ClippingDetector<T>::piles_up(const Load& load, const Witness& witness) {
   for_each_row([&] {
     next.add(Top<T>::of(row, n, top.value));
     above += static_cast<double>(
-        std::count_if(row, row + n, [&](T value) { return value > top.value; }));
+        std::count_if(row, row + n, [&](T value) { return std::abs(value) > top.value; }));
   });
   if (top.count < 4 * next.count || top.count < 20 * above) return false;
   if (is_full_scale(top.value)) return true;
-  const bool is_whole = top.value >= 64 && top.value == std::floor(top.value);
-  const double step = is_whole ? 1 : 1e-5 * top.value;
-  Roughness own;
-  for_each_row([&] { own.add(row, n, top.value, step); });
-  Roughness other;
-  for (size_t i = stride_ / 2; i < rows && other.pairs < Roughness::enough; i += stride_) {
+  NoiseTest own(top.value);
+  for_each_row([&] { own.add(row, n); });
+  NoiseTest other(top.value);
+  for (size_t i = stride_ / 2; i < rows && !other.has_enough(); i += stride_) {
     witness(i, row);
-    other.add(row, n, top.value, step);
+    other.add(row, n);
   }
   return own.is_noise() || other.is_noise();
 }
