@@ -151,30 +151,29 @@ T peak(const T* values, size_t n) {
 }
 
 template <class T>
-SideSums compare_sides(const T* mean, T* half_difference, size_t n) {
+SideSums compare_sides(const T* mean, const T* half_difference, size_t n, T unit) {
   const hn::ScalableTag<T> d;
+  const auto scale = hn::Set(d, 1 / unit);
   size_t nodes = 0;
   auto means = hn::Zero(d);
   auto differences = hn::Zero(d);
-  size_t end = 0;
-  for (; end < n; end += hn::Lanes(d)) {
-    const auto raw = hn::LoadU(d, half_difference + end);
-    const auto both = usable(d, raw, end, n);
-    const auto a = hn::IfThenElseZero(both, raw);
-    const auto s = hn::IfThenElseZero(both, hn::LoadU(d, mean + end));
-    hn::StoreU(a, d, half_difference + end);
+  auto lagged = hn::Zero(d);
+  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
+    const auto here = hn::Mul(hn::LoadU(d, half_difference + i), scale);
+    const auto later = hn::Mul(hn::LoadU(d, half_difference + i + 2), scale);
+    const auto both = usable(d, here, i, n);
+    const auto a = hn::IfThenElseZero(both, here);
+    const auto s = hn::IfThenElseZero(both, hn::Mul(hn::LoadU(d, mean + i), scale));
     nodes += hn::CountTrue(d, both);
     means = hn::MulAdd(s, s, means);
     differences = hn::MulAdd(a, a, differences);
+    lagged =
+        hn::MulAdd(a, hn::IfThenElseZero(usable(d, later, std::min(i + 2, n), n), later), lagged);
   }
-  half_difference[end] = half_difference[end + 1] = 0;
-  auto lagged = hn::Zero(d);
-  for (size_t i = 0; i < n; i += hn::Lanes(d)) {
-    lagged = hn::MulAdd(hn::LoadU(d, half_difference + i), hn::LoadU(d, half_difference + i + 2),
-                        lagged);
-  }
-  return {static_cast<double>(nodes), hn::GetLane(hn::SumOfLanes(d, means)),
-          hn::GetLane(hn::SumOfLanes(d, differences)), hn::GetLane(hn::SumOfLanes(d, lagged))};
+  const double square = double{unit} * unit;
+  return {static_cast<double>(nodes), square * hn::GetLane(hn::SumOfLanes(d, means)),
+          square * hn::GetLane(hn::SumOfLanes(d, differences)),
+          square * hn::GetLane(hn::SumOfLanes(d, lagged))};
 }
 
 template <class T>

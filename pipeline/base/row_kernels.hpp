@@ -41,8 +41,8 @@ struct RowKernels {
   std::size_t (*find_nan)(const T* values, std::size_t n);
   /// The largest magnitude, ignoring NaN.
   T (*peak)(const T* values, std::size_t n);
-  /// Replaces NaN in `half_difference` with 0.
-  SideSums (*compare_sides)(const T* mean, T* half_difference, std::size_t n);
+  /// Works in multiples of `unit`, so that squares stay in range. `half_difference` is padded.
+  SideSums (*compare_sides)(const T* mean, const T* half_difference, std::size_t n, T unit);
   /// Advances rays across a ring: s += inner k[0] + outer k[1]. Then
   /// out = (outer + next_inner) (cosh s - 1).
   void (*cross_ring)(const T* inner, const T* outer, const T* next_inner, const T* k, T* s, T* out,

@@ -19,14 +19,12 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
   const PipelineSettings& settings = plan.settings;
   TileSummary total;
   for (const TileSummary& tile : tiles) {
-    total.flags |= tile.flags;
-    total.sides += tile.sides;
-    total.outline += tile.outline;
-    total.edge += tile.edge;
+    total += tile;
     total.log_alpha += tile.log_alpha;
     total.noise_scale += tile.noise_scale;
   }
-  if (geometry.profiles >= Edge::many_rows && total.edge.is_raised(0.6)) total.flags |= flag::edge;
+  const Diagnosis diagnosis =
+      diagnose(total, geometry, plan.rays.model, settings.mesh.max_asymmetry);
   Result result{
       .type = settings.precision == Precision::float32 ? PixelType::float32 : PixelType::float64,
       .shape = {geometry.profiles, geometry.result_mesh.size(), geometry.shape.is_line},
@@ -36,8 +34,7 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
       .unit = settings.mesh.unit,
       .first_row = geometry.first_row,
       .row_step = geometry.bin_rows,
-      .flags = total.flags | survey.flags |
-               total.outline.flags(geometry.mesh, plan.rays.model.logarithmic)};
+      .flags = diagnosis.flags | survey.flags};
   result.z = geometry.heights;
   result.quantity = settings.input.quantity;
   const auto profiles = static_cast<double>(geometry.profiles);
@@ -52,11 +49,7 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
     result.axis = survey.axis.column + static_cast<double>(geometry.skipped);
     result.tilt_deg = std::atan(survey.axis.slope) * 180 / std::numbers::pi;
   }
-  if (const auto asymmetry = asymmetry_of(total.sides)) {
-    result.asymmetry = asymmetry->ratio;
-    if (asymmetry->significant && asymmetry->ratio > settings.mesh.max_asymmetry)
-      result.flags |= flag::asymmetric;
-  }
+  result.asymmetry = diagnosis.asymmetry;
   return result;
 }
 

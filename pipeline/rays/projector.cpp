@@ -43,7 +43,7 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
   const Folded folded = folding_.fold(reader.q(), cut, q);
   const std::span<const T> sides =
       options_.needs_noise() && !noise.variance ? folding_.half_difference() : std::span<const T>();
-  diagnose(reader.q(), q, folded, profile, summary);
+  summarise(reader.q(), q, folded, profile, summary);
   if (measured != nullptr && resampler_ == nullptr) std::copy_n(q, mesh.size(), measured);
   fill_core(mesh, folded.opaque, q);
   if (options_.needs_noise())
@@ -59,19 +59,14 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
 }
 
 template <class T>
-void Projector<T>::diagnose(const T* rays, const T* q, const Folded& folded, size_t profile,
-                            RaySummary& summary) {
+void Projector<T>::summarise(const T* rays, const T* q, const Folded& folded, size_t profile,
+                             RaySummary& summary) {
   const size_t n = geometry_.mesh.size();
   if (folded.bad_rays) summary.flags |= flag::bad_rays;
   // One row of each tile is sample enough of a tall frame's shape.
   const bool is_sampled = profile % tile_rows == 0 || geometry_.profiles < 16 * tile_rows;
-  // Most rows are cleared by their last node.
-  if (!is_sampled && ((summary.flags & flag::edge) != 0 || std::abs(q[folded.covered - 1]) < 0.002))
-    return;
-  const Edge edge = Edge::of(q, folded.covered, kernels_.peak(q, n));
-  if (edge.is_raised(geometry_.profiles < Edge::many_rows ? 1 : 2)) summary.flags |= flag::edge;
-  if (!is_sampled) return;
-  summary.edge += edge;
+  if (!is_sampled) return summary.edge.check(q, folded.covered, geometry_.profiles);
+  summary.edge.add(q, folded.covered, geometry_.profiles);
   summary.sides += folding_.compare_sides(rays, q);
   if (folded.opaque == 0) summary.outline.add(q, n);
 }

@@ -7,14 +7,6 @@
 
 namespace abeld {
 
-/// What a tile's rays add to the result's header.
-struct RaySummary {
-  std::uint32_t flags = 0;
-  SideSums sides;
-  Outline outline;
-  Edge edge;
-};
-
 /// Takes profiles from rays to projections on the mesh. Each thread needs its own.
 template <class T>
 class Projector {
@@ -29,8 +21,8 @@ class Projector {
                RaySummary& summary);
 
  private:
-  void diagnose(const T* rays, const T* q, const Folded& folded, std::size_t profile,
-                RaySummary& summary);
+  void summarise(const T* rays, const T* q, const Folded& folded, std::size_t profile,
+                 RaySummary& summary);
   /// From `unsmoothed_` to `out`. Returns how many nodes of the new mesh are opaque.
   std::size_t resample(std::size_t opaque, T* out, T* measured);
 

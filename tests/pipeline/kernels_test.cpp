@@ -1,4 +1,5 @@
-// The vector kernels against plain loops. `./dev test arm` runs this file on NEON too.
+// The vector kernels against plain loops, on each path. `./dev test arm` runs this file on NEON
+// too.
 
 #include "pipeline/abel/field/products.hpp"
 #include "pipeline/abel/linear_map.hpp"
@@ -6,6 +7,7 @@
 #include "pipeline/base/row_kernels.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/profiles.hpp"
+#include "tests/support/vector_path.hpp"
 
 using namespace abeld;
 using namespace abeld::test;
@@ -40,6 +42,7 @@ TEST_CASE("the kernels are those for NEON") {
 
 TEMPLATE_TEST_CASE("the row kernels match plain loops", "", float, double) {
   using T = TestType;
+  const VectorPath path(GENERATE(from_range(VectorPath::all())));
   const RowKernels<T> kernels = best_row_kernels<T>();
   const size_t n = GENERATE(3, 16, 101);
   std::mt19937 random(n);
@@ -68,8 +71,9 @@ TEMPLATE_TEST_CASE("the row kernels match plain loops", "", float, double) {
         rounding<T>);
   double squares = 0;
   for (size_t i = 0; i < n; ++i) squares += std::pow((at(n + i) - at(n - i)) / 2, 2);
-  CHECK(std::abs(kernels.compare_sides(out.data(), other.data(), n).difference_squared / squares -
-                 1) < 10 * rounding<T>);
+  CHECK(
+      std::abs(kernels.compare_sides(out.data(), other.data(), n, 4).difference_squared / squares -
+               1) < 10 * rounding<T>);
 
   const std::array<T, 2> k{0.25, 0.5};
   other = b;
@@ -87,6 +91,7 @@ TEMPLATE_TEST_CASE("the row kernels match plain loops", "", float, double) {
 }
 
 TEMPLATE_TEST_CASE("dense and compressed operators match their matrix", "", float, double) {
+  const VectorPath path(GENERATE(from_range(VectorPath::all())));
   const bool compresses = GENERATE(false, true);
   const size_t rows = GENERATE(1, 3, 8);
   constexpr Index n = 300;
@@ -108,6 +113,7 @@ TEMPLATE_TEST_CASE("dense and compressed operators match their matrix", "", floa
 }
 
 TEST_CASE("the whole-frame product matches a plain one") {
+  const VectorPath path(GENERATE(from_range(VectorPath::all())));
   const auto [rows, inner, columns] =
       GENERATE(table<size_t, size_t, size_t>({{1, 1, 1}, {9, 7, 5}, {20, 33, 77}}));
   std::mt19937 random(1);

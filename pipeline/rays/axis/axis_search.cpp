@@ -12,11 +12,8 @@ namespace abeld {
 using std::ptrdiff_t;
 using std::size_t;
 
-AxisSearch::AxisSearch(size_t most_rows, double least_signal)
-    : least_signal_(least_signal),
-      binned_(most_rows, most_bins),
-      scores_(most_rows, 2 * most_bins),
-      variances_(most_rows) {}
+AxisSearch::AxisSearch(size_t most_rows)
+    : binned_(most_rows, most_bins), scores_(most_rows, 2 * most_bins), variances_(most_rows) {}
 
 double AxisSearch::bin(const AxisSample::Row& row, double* out) const {
   const double* const q = row.q;
@@ -43,7 +40,7 @@ double AxisSearch::bin(const AxisSample::Row& row, double* out) const {
   return std::pow(roughness / 1.95 + 1e-6 * std::abs(base), 2) / static_cast<double>(bin_size_);
 }
 
-bool AxisSearch::look_at(const AxisSample& sample) {
+double AxisSearch::look_at(const AxisSample& sample) {
   bin_size_ = (sample.width() + most_bins - 1) / most_bins;
   bins_ = sample.width() / bin_size_;
   const auto stands_out = [](double energy, double noise, double values) {
@@ -67,9 +64,8 @@ bool AxisSearch::look_at(const AxisSample& sample) {
     all_energy += energy;
     all_noise += variances_[r];
   }
-  return peak > least_signal_ &&
-         (in_a_row ||
-          stands_out(all_energy, all_noise, bins * static_cast<double>(sample.rows().size())));
+  const double values = bins * static_cast<double>(sample.rows().size());
+  return in_a_row || stands_out(all_energy, all_noise, values) ? peak : 0;
 }
 
 // Each pair of mirror images scores its squared mean, less three times its squared half difference.

@@ -10,11 +10,11 @@ namespace abeld {
 /// symmetric. All rows vote together, so noise in one of them leads nowhere.
 class AxisSearch {
  public:
-  /// A flame is in view only if q departs from its level at the edge by more than `least_signal`.
-  AxisSearch(std::size_t most_rows, double least_signal);
+  explicit AxisSearch(std::size_t most_rows);
 
-  /// Returns whether there is more than noise in view. Call it before `search`.
-  bool look_at(const AxisSample& sample);
+  /// Returns how far q departs from its level at the edge, or 0 if there is only noise in view.
+  /// Call it before `search`.
+  double look_at(const AxisSample& sample);
   /// Good to about a hundredth of the width. It tries only `slope`, if there is one.
   AxisLine search(const AxisSample& sample, std::optional<double> slope);
 
@@ -26,7 +26,6 @@ class AxisSearch {
   double bin(const AxisSample::Row& row, double* out) const;
   void score(const double* binned, double variance, double* out) const;
 
-  double least_signal_;
   std::size_t bin_size_ = 1;
   std::size_t bins_ = 0;
   RowBuffer<double> binned_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "pipeline/base/range.hpp"
 #include "pipeline/base/vectorized.hpp"
 #include "pipeline/rays/axis/gaps.hpp"
 
@@ -184,9 +185,13 @@ SideSums RayFolding<T>::compare_sides(const T* rays, const T* nodes) {
     half_difference_[0][node] =
         geometry_.listed->left[node] == SortedRays::absent ? excess : -excess;
   }
-  return use_left_ && use_right_
-             ? kernels_.compare_sides(nodes, half_difference_[0], geometry_.mesh.size())
-             : SideSums{};
+  if (!use_left_ || !use_right_) return {};
+  const size_t n = geometry_.mesh.size();
+  const T* const difference = half_difference_[0];
+  const SideSums sums = kernels_.compare_sides(nodes, difference, n, 1);
+  if (is_in_range(std::sqrt(sums.mean_squared + sums.difference_squared))) return sums;
+  const T peak = std::max(kernels_.peak(nodes, n), kernels_.peak(difference, n));
+  return kernels_.compare_sides(nodes, difference, n, static_cast<T>(unit_for(peak)));
 }
 
 template <class T>

@@ -30,8 +30,7 @@ Surveyor<T>::Surveyor(const PipelineSettings& settings, const RayGeometry& geome
       rim_(geometry.rim.size()),
       rim_profile_(geometry.rim.size()),
       sample_(rows_for_axis(settings, geometry), geometry.width),
-      search_(rows_for_axis(settings, geometry),
-              kind_of(settings.input.quantity).logarithmic ? 0.005 : 0),
+      search_(rows_for_axis(settings, geometry)),
       fit_(rows_for_axis(settings, geometry), geometry.width) {}
 
 template <class T>
@@ -148,17 +147,21 @@ void Surveyor<T>::find_axis(View& view, FoundAxis& found, Survey& survey) {
   const AxisLine cut_along = survey.axis = is_known ? held() : geometry_.axis;
   const size_t rows = is_known ? sampled_rows : rows_at_first;
   take_sample(view, cut_along, rows);
-  if (!search_.look_at(sample_)) return void(survey.flags |= flag::axis_held);
+  const double peak = search_.look_at(sample_);
+  if (peak == 0) return void(survey.flags |= flag::axis_held);
 
   std::optional<AxisMeasurement> measured;
   if (is_known && found.smoothing > 0 && found.smoothing < geometry_.width)
     measured = fit_.refine(sample_, cut_along, found.smoothing, fit_slope, 0.2);
   // One wing of a flame that has moved is somewhat symmetric by itself.
-  if (!measured || measured->is_chance || measured->symmetry < 8) {
+  const auto is_plain = [&] { return measured && !measured->is_chance && measured->symmetry >= 8; };
+  if (!is_plain()) {
     const AxisLine rough =
         search_.search(sample_, fit_slope ? std::nullopt : std::optional(cut_along.slope));
     measured = fit_.acquire(sample_, rough, fit_slope);
   }
+  if (kind_of(settings_.input.quantity).logarithmic && peak < faint_optical_depth && !is_plain())
+    return void(survey.flags |= flag::axis_held);
   if (!measured) return void(survey.flags |= flag::axis_uncertain);
   if (fit_slope) square_up(view, cut_along, rows, *measured);
   follow_axis(*measured, geometry_, settings_.mesh.axis_frames, found);

@@ -1,0 +1,57 @@
+#pragma once
+
+// Signs that q does not fall to 0 at the outer edge. Each is judged against the flame's own peak
+// and the noise, so none depends on the unit of q.
+
+#include <cstddef>
+#include <span>
+
+namespace abeld {
+
+/// q at the outer end of some profiles of a frame.
+class Edge {
+ public:
+  /// Both take a profile of a frame that has `profiles`. `add` is for a sample of them, and
+  /// `check`, which is quicker, for the rest.
+  template <class T>
+  void add(const T* q, std::size_t n, std::size_t profiles);
+  template <class T>
+  void check(const T* q, std::size_t n, std::size_t profiles);
+  Edge& operator+=(const Edge& other);
+
+  /// Whether one profile, or their mean, ends higher than matters and than noise can explain.
+  [[nodiscard]] bool is_raised(std::size_t profiles) const;
+  /// The greatest magnitude of q, but for lone pixels.
+  [[nodiscard]] double peak() const { return peak_; }
+
+ private:
+  /// Of one profile, or summed over some.
+  struct End {
+    template <class T>
+    static End of(const T* q, std::size_t n);
+    /// 0 unless it is over `margin` times what is allowed.
+    [[nodiscard]] double height(double margin) const;
+
+    double mean = 0;  ///< Of the last few nodes.
+    double last = 0;
+    double allowed = 0;  ///< For noise.
+  };
+
+  void note(const End& end, std::size_t profiles);
+
+  double peak_ = 0;
+  double highest_end_ = 0;
+  // Sums over the sample.
+  End ends_;
+  double count_ = 0;
+  double peaks_ = 0;
+  double squared_peaks_ = 0;
+};
+
+/// Whether q still falls across the `flame_free` outermost of these values, which run from the
+/// outside in. Taking their mean off, as drift, would otherwise hide a flame that is wider than the
+/// field.
+bool rim_slopes(std::span<const double> rim, std::size_t flame_free, std::size_t nodes,
+                double peak);
+
+}  // namespace abeld

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <array>
+
+#include "pipeline/abel/mesh.hpp"
+
+namespace abeld {
+
+/// The sum of some profiles, in a few blocks of nodes.
+class Outline {
+ public:
+  /// What the mean profile looks like, beyond what its noise can explain.
+  struct Signs {
+    bool has_flame = false;    ///< It rises from its outer end, and hardly dips under it.
+    bool dips = false;         ///< As an optical depth, it is too far under 0 and its outer end.
+    bool avoids_axis = false;  ///< No k of one sign gives so little on the axis.
+  };
+
+  template <class T>
+  void add(const T* q, std::size_t n);
+  Outline& operator+=(const Outline& other);
+
+  [[nodiscard]] Signs signs(const Mesh& mesh) const;
+
+ private:
+  static constexpr std::size_t most_blocks = 16;
+
+  std::array<double, most_blocks> sums_{};
+  double profiles_ = 0;
+  double noise_ = 0;  ///< Of a node, summed over the profiles.
+};
+
+}  // namespace abeld
