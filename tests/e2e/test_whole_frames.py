@@ -1,5 +1,7 @@
 """The presets `live` and `best`, on flames whose k is known."""
 
+import re
+
 import numpy as np
 import pytest
 import tifffile
@@ -8,40 +10,48 @@ from support import fields, flames
 from support.checks import assert_close
 from support.fields import PYABEL_ERRORS, Score, four_flames, invert, noisy
 from support.flames import AUTO, error, geometric_mean
-from support.processes import SHARED, abeld
+from support.processes import ROOT, SHARED, abeld
 
 pytestmark = pytest.mark.release_only
 
-PRESETS = pytest.mark.parametrize("preset", ["live", "best"])
-TARGETS = {"live": (0.9, 1.15), "best": (0.5, 0.95)}
+NAMES = "live", "best"
+PRESETS = pytest.mark.parametrize("preset", NAMES)
 PYABEL = np.ravel(list(PYABEL_ERRORS.values()))
 BARS = {"output.planes": ["k", "uncertainty"]}
+MANUAL = (ROOT / "docs/methods.md").read_text()
+LAST_DIGIT = 0.01  # Of the manual's figures.
 
 
-def check(preset, scores, rival_errors):
+def check(flames_name, preset, scores, rival_errors):
+    """Holds the scores to their row of the manual's table."""
+    row = re.search(rf"^\| {flames_name} \| `{preset}` \|(.*)$", MANUAL, re.MULTILINE)[1]
+    typical, worst, *shares = map(float, re.findall(r"[\d.]+", row))
     ratios = np.array([score.error for score in scores]) / rival_errors
-    assert geometric_mean(ratios) <= TARGETS[preset][0]
-    assert ratios.max() <= TARGETS[preset][1]
+    assert geometric_mean(ratios) <= typical + LAST_DIGIT
+    assert ratios.max() <= worst + LAST_DIGIT
     coverage = np.array([score.coverage for score in scores])
-    assert coverage.mean() >= 0.9 and coverage.min() >= 0.7
+    found = coverage.mean(), coverage.min(), np.mean([score.peak_coverage for score in scores])
+    assert np.all(found >= np.array(shares) / 100 - LAST_DIGIT)
     assert np.max([score.width for score in scores]) <= 2.5
 
 
 @PRESETS
 def test_four_flames_against_pyabel(preset):
-    check(preset, fields.scores(four_flames(), preset), PYABEL)
+    check("four flames", preset, fields.scores(four_flames(), preset), PYABEL)
 
 
 def test_flames_that_no_constant_was_chosen_on():
     assert geometric_mean(fields.stand_in_errors(four_flames()) / PYABEL) < 1
     family = fields.random_family(fields.UNSEEN_SEED)
     rival_errors = fields.stand_in_errors(family)
-    for preset in TARGETS:
-        check(preset, fields.scores(family, preset), rival_errors)
+    for preset in NAMES:
+        check("twelve random", preset, fields.scores(family, preset), rival_errors)
 
 
 def test_a_line_array_is_smoothed_over_time():
-    assert geometric_mean(fields.lag_errors(four_flames()) / PYABEL.reshape(4, 4)[:, :3]) <= 1.1
+    claim = float(re.search(r"lag of 16, the four flames give (\d\.\d+)", MANUAL)[1])
+    ratios = fields.lag_errors(four_flames()) / PYABEL.reshape(4, 4)[:, :3]
+    assert geometric_mean(ratios) <= claim + LAST_DIGIT
 
 
 @PRESETS
@@ -103,7 +113,7 @@ def test_a_dead_row_does_not_spoil_its_neighbours(preset):
     assert error(invert(spoilt, preset)[near], k[near]) < 1.3 * error(whole[near], k[near])
 
 
-@pytest.mark.parametrize("settings", [AUTO, *({"inversion.preset": name} for name in TARGETS)])
+@pytest.mark.parametrize("settings", [AUTO, *({"inversion.preset": name} for name in NAMES)])
 def test_more_averaging_against_one_reference_never_does_harm(settings):
     k, q = (plane[::3] for plane in four_flames()[0])
     random = np.random.default_rng(1)
