@@ -5,6 +5,7 @@
 #include "daemon/base/console.hpp"
 #include "daemon/base/errand.hpp"
 #include "daemon/cli/verbs.hpp"
+#include "pipeline/formats/results/result_writer.hpp"
 
 namespace abeld::cli {
 namespace {
@@ -54,7 +55,7 @@ void add_invert(CLI::App& app) {
       "INPUT", options->inputs,
       "A table, - for one on standard input, or images: files, a folder or a pattern");
   verb->add_option("-o,--output", options->output,
-                   "Output: .npy, .tif, .csv or .h5; without it or --plot, CSV is printed")
+                   "Output: " + result_extensions() + "; without it or --plot, CSV is printed")
       ->type_name("OUT");
   verb->add_option("--active", options->active, "Images with the source on, if they are not INPUT")
       ->excludes(inputs);

@@ -104,6 +104,8 @@ std::unique_ptr<ImageStack> open_images(const std::filesystem::path& path,
 std::filesystem::path file_in(const std::string& name);
 /// Whether the file is in one of the formats that only images come in.
 bool is_image_file(const std::filesystem::path& path);
+/// Those formats, as a list for a message.
+std::string image_format_names();
 
 using OpenStack = std::unique_ptr<ImageStack>(const std::filesystem::path& path,
                                               const ImageOptions& options);

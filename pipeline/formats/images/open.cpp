@@ -18,6 +18,7 @@ constexpr std::size_t most_encoded_bytes = 4 * max_frame_bytes;
 constexpr std::size_t start_bytes = 4100;
 
 struct ImageFormat {
+  std::string_view name;
   bool (*matches)(std::string_view start);
   OpenStack* open;
 };
@@ -55,25 +56,27 @@ bool is_matlab(std::string_view s) {
   return s.size() >= 128 && (s.substr(124, 4) == "\0\1IM"sv || s.substr(124, 4) == "\1\0MI"sv);
 }
 
+using Start = std::string_view;
+constexpr auto image_formats = std::to_array<ImageFormat>({
+    {"TIFF",
+     [](Start s) { return starts_with_any(s, {"II*\0"sv, "MM\0*"sv, "II+\0"sv, "MM\0+"sv}); },
+     open_tiff},
+    {"NPY, NPZ", [](Start s) { return s.starts_with("\x93NUMPY"); }, open_npy},
+    {"FITS", [](Start s) { return s.starts_with("SIMPLE  ="); }, open_fits},
+    {"PNG", [](Start s) { return s.starts_with("\x89PNG"); }, open_single<read_png>},
+    {"JPEG", [](Start s) { return s.starts_with("\xff\xd8\xff"); }, open_single<read_jpeg>},
+    {"BMP", is_bmp, open_single<read_bmp>},
+    {"PGM", is_pnm, open_single<read_pnm>},
+    {"HDF5, NeXus", is_hdf5, open_hdf5},
+    {"MATLAB", is_matlab, open_matlab},
+    {"SPE", is_spe, open_spe},
+});
+
 /// Null for text, and for what is not known.
 const ImageFormat* format_of(std::string_view start) {
-  using Text = std::string_view;
-  static constexpr auto formats = std::to_array<ImageFormat>({
-      {[](Text s) { return starts_with_any(s, {"II*\0"sv, "MM\0*"sv, "II+\0"sv, "MM\0+"sv}); },
-       open_tiff},
-      {[](Text s) { return s.starts_with("\x93NUMPY"); }, open_npy},
-      {[](Text s) { return s.starts_with("SIMPLE  ="); }, open_fits},
-      {[](Text s) { return s.starts_with("\x89PNG"); }, open_single<read_png>},
-      {[](Text s) { return s.starts_with("\xff\xd8\xff"); }, open_single<read_jpeg>},
-      {is_bmp, open_single<read_bmp>},
-      {is_pnm, open_single<read_pnm>},
-      {is_hdf5, open_hdf5},
-      {is_matlab, open_matlab},
-      {is_spe, open_spe},
-  });
   const auto* const found = std::ranges::find_if(
-      formats, [&](const ImageFormat& format) { return format.matches(start); });
-  return found != formats.end() ? found : nullptr;
+      image_formats, [&](const ImageFormat& format) { return format.matches(start); });
+  return found != image_formats.end() ? found : nullptr;
 }
 
 /// Opens a file of any format, and puts its name before every error and warning.
@@ -133,6 +136,13 @@ fs::path file_in(const std::string& name) {
     if (fs::is_regular_file(name.substr(0, colon), absent)) return name.substr(0, colon);
   }
   return name;
+}
+
+std::string image_format_names() {
+  std::string text;
+  for (const ImageFormat& format : image_formats)
+    text.append(text.empty() ? "" : ", ").append(format.name);
+  return text;
 }
 
 bool is_image_file(const fs::path& path) {

@@ -12,9 +12,8 @@ namespace {
 using std::size_t;
 
 [[noreturn]] void refuse_format() {
-  throw InputError(
-      "this is not a format that abeld reads. Those are TIFF, PNG, JPEG, BMP, PGM, FITS, NPY, NPZ, "
-      "HDF5, NeXus, MATLAB, SPE and text of numbers, each also inside gzip, bzip2 or xz");
+  throw InputError("this is not a format that abeld reads. Those are " + image_format_names() +
+                   " and text of numbers, each also inside gzip, bzip2 or xz");
 }
 
 TextLines lines_of(std::string_view bytes) {

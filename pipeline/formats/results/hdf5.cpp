@@ -227,7 +227,7 @@ class Hdf5Writer final : public ResultWriter {
 
 }  // namespace
 
-std::unique_ptr<ResultWriter> create_hdf5(const std::filesystem::path& path) {
+std::unique_ptr<ResultWriter> create_hdf5(const std::filesystem::path& path, bool /*stack*/) {
   return std::make_unique<Hdf5Writer>(path);
 }
 

@@ -1,5 +1,6 @@
 #include "pipeline/formats/results/result_writer.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -99,6 +100,32 @@ class CsvWriter final : public ResultWriter {
   bool started_ = false;
 };
 
+std::unique_ptr<ResultWriter> create_csv(const std::filesystem::path& path, bool stack) {
+  return std::make_unique<CsvWriter>(path, stack);
+}
+
+struct ResultFormat {
+  std::array<std::string_view, 3> extensions;  ///< Messages give the first.
+  CreateWriter* create;
+};
+
+constexpr auto result_formats = std::to_array<ResultFormat>({
+    {{".npy"}, create_npy},
+    {{".tif", ".tiff"}, create_tiff},
+    {{".csv"}, create_csv},
+    {{".h5", ".hdf5", ".nxs"}, create_hdf5},
+});
+
+/// Null if no format has such a name.
+CreateWriter* creator_for(const std::filesystem::path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  for (const ResultFormat& format : result_formats) {
+    if (!extension.empty() && std::ranges::count(format.extensions, extension) > 0)
+      return format.create;
+  }
+  return nullptr;
+}
+
 }  // namespace
 
 std::string profile_csv(std::span<const Result> results) {
@@ -111,18 +138,21 @@ std::string profile_csv(std::span<const Result> results) {
   return text;
 }
 
-bool is_hdf5_name(const std::filesystem::path& path) {
-  const std::string extension = lower_case(path.extension().string());
-  return extension == ".h5" || extension == ".hdf5" || extension == ".nxs";
+bool is_hdf5_name(const std::filesystem::path& path) { return creator_for(path) == create_hdf5; }
+
+std::string result_extensions() {
+  std::string text;
+  for (const ResultFormat& format : result_formats) {
+    if (!text.empty()) text += &format == &result_formats.back() ? " or " : ", ";
+    text += format.extensions[0];
+  }
+  return text;
 }
 
 std::unique_ptr<ResultWriter> create_result_writer(const std::filesystem::path& path, bool stack) {
-  const std::string extension = lower_case(path.extension().string());
-  if (extension == ".npy") return create_npy(path, stack);
-  if (extension == ".tif" || extension == ".tiff") return create_tiff(path);
-  if (extension == ".csv" || path.empty()) return std::make_unique<CsvWriter>(path, stack);
-  if (is_hdf5_name(path)) return create_hdf5(path);
-  throw InputError(path.string() + ": the output's name must end in .npy, .tif, .csv or .h5");
+  if (CreateWriter* const create = path.empty() ? create_csv : creator_for(path))
+    return create(path, stack);
+  throw InputError(path.string() + ": the output's name must end in " + result_extensions());
 }
 
 }  // namespace abeld

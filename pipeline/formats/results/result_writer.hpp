@@ -25,15 +25,16 @@ class ResultWriter {
   virtual void finish() = 0;
 };
 
-/// Goes by the extension: .npy, .tif, .csv or .h5; no name is CSV on standard output. `stack` gives
-/// the file an axis for the results, where its format does not always have one. Throws InputError.
+/// Goes by the extension; no name is CSV on standard output. `stack` gives the file an axis for the
+/// results, where its format does not always have one. Throws InputError.
 std::unique_ptr<ResultWriter> create_result_writer(const std::filesystem::path& path, bool stack);
+/// One for each format, as a list for a message.
+std::string result_extensions();
 
 bool is_hdf5_name(const std::filesystem::path& path);
 
-std::unique_ptr<ResultWriter> create_npy(const std::filesystem::path& path, bool stack);
-std::unique_ptr<ResultWriter> create_tiff(const std::filesystem::path& path);
-std::unique_ptr<ResultWriter> create_hdf5(const std::filesystem::path& path);
+using CreateWriter = std::unique_ptr<ResultWriter>(const std::filesystem::path& path, bool stack);
+CreateWriter create_npy, create_tiff, create_hdf5;
 
 /// Lines' results as CSV: r, then a column for each plane, in digits that read back exactly.
 /// Several have their heights in a first column z.

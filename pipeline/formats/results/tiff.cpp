@@ -56,7 +56,7 @@ class TiffWriter final : public ResultWriter {
 
 }  // namespace
 
-std::unique_ptr<ResultWriter> create_tiff(const std::filesystem::path& path) {
+std::unique_ptr<ResultWriter> create_tiff(const std::filesystem::path& path, bool /*stack*/) {
   return std::make_unique<TiffWriter>(path);
 }
 
