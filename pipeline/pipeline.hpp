@@ -42,7 +42,8 @@ class Pipeline {
 
   /// Replaces a calibration image with the mean of `frames`, or removes it if there are none.
   void set_calibration(CalibrationImage image, std::span<const Frame> frames);
-  /// Takes the next `count` suitable frames as Regime::reference or Regime::dark.
+  /// Takes the next `count` suitable frames as Regime::reference or Regime::dark. This replaces a
+  /// capture that is under way, so a count of 0 cancels that. Its frames so far stay in use.
   void capture(Regime regime, std::size_t count);
   [[nodiscard]] std::size_t left_to_capture() const;
 

@@ -51,7 +51,7 @@ void ReplayState::resume(Engine& engine, Bytes saved, bool seamless) {
   }
   if (const CaptureState& capture = engine.state().capture;
       capture.left > 0 && replaces(capture.regime))
-    engine.capture(capture.regime, 0);
+    engine.cancel_capture();
 
   // Active frames that wait in the checkpoint came in an earlier file. Under another pairing mode
   // or lag the replay of that file inverts them, so inverting them here too would give their
@@ -69,8 +69,8 @@ bool ReplayState::replaces(Regime regime) const {
 bool ReplayState::passes_over(Engine& engine, Regime regime) const {
   if (!replaces(regime)) return false;
   // Live, this frame ended any run of calibration frames of the other kind, so the next of those
-  // must start a new mean here too. An empty capture has that effect.
-  if (engine.state().capture.left == 0) engine.capture(regime, 0);
+  // must start a new mean here too.
+  engine.end_calibration_run();
   return true;
 }
 

@@ -98,7 +98,7 @@ class Reprocessor final : public Playback {
     const bool is_needed =
         frame.regime > Regime::active || !frame.number || engine_->state().capture.left > 0;
     if (!is_needed && is_long_ago(input)) {
-      engine_->capture(Regime::dark, 0);  // Like the frame, this ends a run of calibration frames.
+      engine_->end_calibration_run();
     } else if (unpack(frame).empty()) {
       engine_->process(frame, sink_);
     }

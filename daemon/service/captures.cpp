@@ -70,7 +70,7 @@ void Captures::end_if_stuck() {
 std::string Captures::cancel() {
   if (state().capture.left == 0) return "no capture is under way";
   const std::size_t taken = size_ - state().capture.left;
-  path_.engine().capture(Regime::dark, 0);
+  path_.engine().cancel_capture();
   recorder_.note_change();
   keep();
   if (taken == 0) return "the capture is cancelled, and the calibration is as it was";
@@ -78,7 +78,7 @@ std::string Captures::cancel() {
 }
 
 std::string Captures::forget() {
-  path_.engine().capture(Regime::dark, 0);
+  path_.engine().cancel_capture();
   keep();
   files_.checksums[0] = files_.checksums[1] = 0;
   put_in_force({});

@@ -37,6 +37,8 @@ class Engine {
     state_.set_image(image, std::move(mean));
   }
   void capture(Regime regime, std::size_t count);
+  void cancel_capture() { state_.cancel_capture(); }
+  void end_calibration_run() { state_.end_calibration_run(); }
 
  private:
   void invert_waiting(ResultSink& sink, bool force);

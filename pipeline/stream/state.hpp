@@ -30,9 +30,16 @@ struct CaptureState {
 /// any settings can go on from it. A copy is a snapshot: it shares the images and frames, and may
 /// be read on another thread while the original moves on.
 struct StreamState {
-  /// Takes the next `count` suitable frames as `regime`. 0 ends a capture.
+  /// Takes the next `count` suitable frames as `regime`.
   void start_capture(Regime regime, std::size_t count) {
     capture = {Regime::unknown, regime, count};
+  }
+  /// The frames that it has taken stay in use, and later ones start a new mean.
+  void cancel_capture() { capture = {}; }
+  /// For a frame that is left out of the stream. Like one that is processed, it makes the next
+  /// labelled reference or dark frame start a new mean. It does not disturb a capture.
+  void end_calibration_run() {
+    if (capture.left == 0) capture.previous = Regime::unknown;
   }
 
   /// Replaces a calibration image. Frames of that regime that follow start a new mean.
