@@ -2,13 +2,33 @@
 
 #include <fmt/core.h>
 
+#include <filesystem>
+#include <thread>
+
 #include "daemon/base/log.hpp"
+#include "pipeline/base/abandon.hpp"
 #include "pipeline/base/pixels.hpp"
 
 namespace abeld {
 
 /// With abandoned ones that are still winding down, each of which may hold much memory.
 constexpr std::size_t most_errands = 3;
+
+namespace {
+
+/// Lets a test decide how long a set-up takes. It lasts for as long as the folder that
+/// $ABELD_HOLD_SET_UP names has a file called after the shape, such as "512 x 640".
+void wait_while_held(Shape shape) {
+  const char* const folder = std::getenv("ABELD_HOLD_SET_UP");
+  std::error_code absent;
+  while (folder != nullptr &&
+         std::filesystem::exists(std::filesystem::path(folder) / describe(shape), absent)) {
+    AbandonOn::check();
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+}
+
+}  // namespace
 
 void BackgroundSetUp::want(Shape shape, Engine& engine, const Backlog& backlog) {
   if (errand_) {
@@ -35,8 +55,11 @@ void BackgroundSetUp::want(Shape shape, Engine& engine, const Backlog& backlog) 
     errand_.reset();
     on_done_();
   };
-  errand_.emplace([made, job = engine.set_ups().job(shape)] { *made = job(); }, done,
-                  [&loop = loop_](Errand::Task task) { loop.post(std::move(task)); });
+  const auto work = [made, shape, job = engine.set_ups().job(shape)] {
+    wait_while_held(shape);
+    *made = job();
+  };
+  errand_.emplace(work, done, [&loop = loop_](Errand::Task task) { loop.post(std::move(task)); });
 }
 
 }  // namespace abeld
