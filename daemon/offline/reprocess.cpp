@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <set>
+#include <utility>
 
 #include "daemon/base/threads.hpp"
 #include "daemon/batch/batch.hpp"
@@ -67,6 +68,20 @@ class Reprocessor final : public Playback {
     if (!seamless && engine_ && state_.pairs_differently()) engine_->flush(sink_);
     if (!engine_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
     state_.resume(*engine_, checkpoint.state, seamless);
+    has_new_calibration_ = true;
+  }
+
+  void warn_once(const std::string& warning) {
+    if (warned_.size() < 100 && warned_.insert(warning).second) warn(warning);
+  }
+
+  /// Repeats what the daemon said of the images that came with a checkpoint.
+  void warn_of_calibration() {
+    const Calibration& images = engine_->state().calibration;
+    for (const MeanImage* image : {&images.reference, &images.dark}) {
+      if (image->has_warning())
+        warn_once("the recorded calibration is in doubt: " + without_controls(*image->warning));
+    }
   }
 
   void flush() override {
@@ -114,9 +129,7 @@ class Reprocessor final : public Playback {
       check_pipeline(settings, document);
       state_.compare(parse_settings(original), settings, changes);
     });
-    for (const std::string& warning : warnings_about(settings, state_.files())) {
-      if (warned_.size() < 100 && warned_.insert(warning).second) warn(warning);
-    }
+    for (const std::string& warning : warnings_about(settings, state_.files())) warn_once(warning);
 
     auto next = std::make_unique<Engine>(plotter_.extend(settings.pipeline), &threads_);
     planes_ = settings.pipeline.planes.size();
@@ -130,6 +143,7 @@ class Reprocessor final : public Playback {
   void take(const RecordedInput& input) override {
     if (!engine_) restart_from({}, false);
     if (warming) return warm_up_on(input);
+    if (std::exchange(has_new_calibration_, false)) warn_of_calibration();
     if (writer_) writer_->set_time(input.arrival_ns);
     if (messages_++ == 0) continued_ &= state_.remembers_differently();  // Else no warm-up follows.
     if (messages_ == 1 && input.sequence != 0 && state_.remembers_differently() && !warm_) {
@@ -154,6 +168,7 @@ class Reprocessor final : public Playback {
 
   bool continued_;
   bool warm_ = false;
+  bool has_new_calibration_ = false;
   std::size_t waited_at_start_ = 0;
   std::uint64_t most_results_ = UINT64_MAX;
   Settings own_;

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "pipeline/rays/faults/lit_reference.hpp"
+#include "daemon/service/calibration_warnings.hpp"
 #include "pipeline/stream/regime.hpp"
 
 namespace abeld {
@@ -22,7 +22,10 @@ Captures::Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
     : path_(path), recorder_(recorder), files_(files), store_(std::move(store)) {
   const std::optional<KeptCalibration> earlier = store_ ? store_->load() : std::nullopt;
   if (store_) previous_ = store_->previous().load();
+  // Earlier releases stored no warnings.
+  if (previous_) inspect_calibration(path_.engine().settings(), previous_->state.calibration, {});
   if (earlier) {
+    kept_ = *earlier;
     path_.engine().restore(earlier->state);
     log(LogLevel::info,
         fmt::format(
@@ -36,9 +39,14 @@ Captures::Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
   files_.apply(path_.engine(), earlier ? earlier->files : CalibrationFiles::Checksums{});
   files_.means = {};
   note_files();
+  if (earlier && !warning().empty()) log(LogLevel::warning, warning());
 }
 
-void Captures::note_files() { kept_ = in_force(); }
+void Captures::note_files() { take_over(nullptr); }
+
+std::string Captures::warning() const {
+  return without_controls(warning_about(kept_.state.calibration));
+}
 
 void Captures::refuse_while_capturing() const {
   if (state().capture.left == 0) return;
@@ -92,7 +100,8 @@ std::string Captures::undo() {
   if (!previous_) throw InputError("there is no earlier calibration to go back to");
   put_in_force(KeptCalibration(*previous_));
   store(previous_, false);
-  return "went back to the reference and dark frames that were in use before; undo again returns";
+  return "went back to the reference and dark frames that were in use before; undo again returns" +
+         (warning().empty() ? "" : ". Warning: " + warning());
 }
 
 void Captures::put_in_force(const KeptCalibration& kept) {
@@ -100,8 +109,6 @@ void Captures::put_in_force(const KeptCalibration& kept) {
   path_.engine().set_calibration(CalibrationImage::dark, kept.state.calibration.dark);
   previous_ = std::exchange(kept_, in_force());
   open_run_ = Regime::unknown;
-  warning_.clear();
-  dark_warning_.clear();
   recorder_.note_change();
 }
 
@@ -125,37 +132,32 @@ void Captures::keep() {
                        open_run == (has_new_reference ? Regime::reference : Regime::dark) &&
                        (has_new_reference ? now.reference.count > then.reference.count
                                           : now.dark.count > then.dark.count);
-  if (!goes_on) previous_ = kept_;
-  kept_ = in_force();
-  if (!was_captured) order_at_start_ = UINT64_MAX;
-  inspect(has_new_reference);
+  // However many bad captures follow the last good one, `undo` goes back to that.
+  const bool keeps_previous =
+      !warning().empty() && previous_ && is_sound(previous_->state.calibration);
+  if (!goes_on && !keeps_previous) previous_ = kept_;
+
+  const PairingState::Queue& passives = state().pairing.passives;
+  const bool has_passive = was_captured && has_new_reference && !passives.empty() &&
+                           passives.back().order >= order_at_start_;
+  const std::string before = warning();
+  take_over(has_passive ? &passives.back().frame : nullptr);
+  if (const std::string after = warning(); !after.empty()) {
+    if (after != before) log(LogLevel::warning, after);
+    recorder_.note_change();  // The checkpoint carries the warning to a replay.
+  }
   quiet_until_ = Clock::now() + std::chrono::seconds(5);
   store(previous_, was_captured);
 }
 
-void Captures::inspect(bool has_new_reference) {
-  const PipelineSettings& settings = path_.engine().settings();
-  const Calibration& images = state().calibration;
-  const PairingState::Queue& passives = state().pairing.passives;
-  const bool has_passive =
-      has_new_reference && !passives.empty() && passives.back().order >= order_at_start_;
-  const Frame* const passive = has_passive ? &passives.back().frame : nullptr;
-
-  const char* const fault = fault_of_dark(settings, images.dark, images.reference, passive);
-  if (fault != nullptr && dark_warning_ != fault) log(LogLevel::warning, fault);
-  dark_warning_ = fault != nullptr ? fault : "";
-  if (!has_new_reference) return;
-
-  const char* const sign =
-      sign_of_flame(settings, images.reference,
-                    previous_ ? previous_->state.calibration.reference : MeanImage{}, passive);
-  const std::string before = std::exchange(warning_, "");
-  if (sign == nullptr) return;
-  warning_ = fmt::format(
-      "the flame seems to have been lit during the reference: {}; take it again with the flame "
-      "out, or go back with `abeld ctl undo`",
-      sign);
-  if (warning_ != before) log(LogLevel::warning, warning_);
+void Captures::take_over(const Frame* passive) {
+  KeptCalibration next = in_force();
+  inspect_calibration(path_.engine().settings(), next.state.calibration,
+                      {.replaced = kept_.state.calibration,
+                       .earlier = previous_ ? previous_->state.calibration : Calibration{},
+                       .passive = passive});
+  path_.engine().set_warnings(next.state.calibration);
+  kept_ = std::move(next);
 }
 
 void Captures::store(const std::optional<KeptCalibration>& previous, bool is_news) {

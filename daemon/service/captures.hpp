@@ -28,13 +28,11 @@ class Captures {
   void keep_if_due();
   /// Cancels a capture whose patience has run out.
   void end_if_stuck();
-  /// The engine has been given other files. They need no keeping.
+  /// The engine has been given other files. They are inspected, but need no keeping.
   void note_files();
 
   /// What is doubtful about the reference, or else the dark frame; empty if nothing.
-  [[nodiscard]] const std::string& warning() const {
-    return warning_.empty() ? dark_warning_ : warning_;
-  }
+  [[nodiscard]] std::string warning() const;
   /// Why the last capture was given up; empty if it was not.
   [[nodiscard]] const std::string& problem() const { return problem_; }
 
@@ -44,7 +42,8 @@ class Captures {
     return {state().calibration_only(), files_.checksums};
   }
   void refuse_while_capturing() const;
-  void inspect(bool has_new_reference);
+  /// Makes `kept_` the engine's images, and gives the new ones among them their warnings.
+  void take_over(const Frame* passive);
   void put_in_force(const KeptCalibration& kept);
   void store(const std::optional<KeptCalibration>& previous, bool is_news);
 
@@ -53,9 +52,7 @@ class Captures {
   CalibrationFiles& files_;
   std::optional<CalibrationStore> store_;
   KeptCalibration kept_;
-  std::optional<KeptCalibration> previous_;
-  std::string warning_;
-  std::string dark_warning_;
+  std::optional<KeptCalibration> previous_;  ///< For `undo`.
   std::string problem_;
   std::size_t size_ = 0;               ///< Of the capture under way, in frames.
   std::uint64_t order_at_start_ = 0;   ///< Passive frames from this one on came during it.

@@ -36,6 +36,11 @@ class Engine {
   void set_calibration(CalibrationImage image, MeanImage mean) {
     state_.set_image(image, std::move(mean));
   }
+  /// Takes the warnings from an inspected copy of the calibration that is in force.
+  void set_warnings(const Calibration& inspected) {
+    state_.calibration.reference.warning = inspected.reference.warning;
+    state_.calibration.dark.warning = inspected.dark.warning;
+  }
   void capture(Regime regime, std::size_t count);
   void cancel_capture() { state_.cancel_capture(); }
   void end_calibration_run() { state_.end_calibration_run(); }

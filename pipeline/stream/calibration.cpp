@@ -22,6 +22,7 @@ void MeanImage::add(const Frame& frame, double saturation, bool restart) {
     }
   });
   ++count;
+  warning.reset();
 }
 
 bool MeanImage::suits(const Shape& frame_shape, PixelType frame_type) const {

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <array>
+#include <optional>
+#include <string>
 
 #include "pipeline/base/shared_array.hpp"
 #include "pipeline/pipeline.hpp"
@@ -14,6 +16,7 @@ struct MeanImage {
   void add(const Frame& frame, double saturation, bool restart);
 
   [[nodiscard]] bool empty() const { return count == 0; }
+  [[nodiscard]] bool has_warning() const { return warning && !warning->empty(); }
   /// Whether it was taken in the same mode as such frames. Floating-point images go with any pixel
   /// type, since that is what averaging elsewhere produces.
   [[nodiscard]] bool suits(const Shape& frame_shape, PixelType frame_type) const;
@@ -25,6 +28,9 @@ struct MeanImage {
   PixelType type = PixelType::float64;
   std::uint64_t count = 0;
   SharedArray<double> sum;
+  /// What an inspection found doubtful about these frames, or "". It is unset until there has been
+  /// one, and again when a frame is added.
+  std::optional<std::string> warning;
 };
 
 /// Averages the frames of a calibration image that is given whole, one at a time.

@@ -15,7 +15,7 @@ using u64 = std::uint64_t;
 using i64 = std::int64_t;
 using f64 = double;
 
-constexpr u32 current_version = 2;
+constexpr u32 current_version = 3;
 
 // The layout. Each function serves the Writer and the Reader, and names the stored type of every
 // field, so the structs may change as they like. Stored files depend on the order here: add fields
@@ -167,6 +167,9 @@ void code_state(auto& coder, auto& state) {
     field<u8>(coder, watch.has_counts);
     field<u8>(coder, watch.refused);
   }
+  if (version < 3) return;
+  coder.optional_text(calibration.reference.warning);
+  coder.optional_text(calibration.dark.warning);
 }
 
 /// Without an output it only counts.
@@ -183,6 +186,10 @@ class Writer {
   void optional(const std::optional<Stored>& value) {
     number<u8>(value.has_value());
     number<Stored>(value.value_or(0));
+  }
+  void optional_text(const std::optional<std::string>& text) {
+    number<u8>(text.has_value());
+    sized(text ? std::span<const char>(*text) : std::span<const char>());
   }
   void array(const auto& values) { sized(values.read()); }
   void pixels(const HeldFrame& held) { sized(held.frame.pixels); }
@@ -221,6 +228,13 @@ class Reader {
     const bool present = next<u8>() != 0;
     value = next<Stored>();
     if (!present) value.reset();
+  }
+  void optional_text(std::optional<std::string>& text) {
+    const bool present = next<u8>() != 0;
+    const auto size = next<u64>();
+    expect(size <= unread_.size());
+    take(text.emplace(size, ' ').data(), size);
+    if (!present) text.reset();
   }
   template <class Value>
   void array(SharedArray<Value>& values) {
