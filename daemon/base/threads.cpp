@@ -82,33 +82,4 @@ void ThreadPool::help(std::size_t index) {
   }
 }
 
-Background::~Background() {
-  {
-    const std::scoped_lock lock(mutex_);
-    ending_ = true;
-  }
-  wake_.notify_one();
-  thread_.join();
-}
-
-bool Background::post(std::function<void()> job) {
-  const std::scoped_lock lock(mutex_);
-  if (jobs_.size() >= 8) return false;
-  jobs_.push_back(std::move(job));
-  wake_.notify_one();
-  return true;
-}
-
-void Background::run() {
-  for (;;) {
-    std::unique_lock lock(mutex_);
-    wake_.wait(lock, [this] { return ending_ || !jobs_.empty(); });
-    if (jobs_.empty()) return;
-    const std::function<void()> job = std::move(jobs_.front());
-    jobs_.pop_front();
-    lock.unlock();
-    job();
-  }
-}
-
 }  // namespace abeld

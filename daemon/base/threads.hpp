@@ -1,9 +1,6 @@
 #pragma once
 
 #include <atomic>
-#include <condition_variable>
-#include <deque>
-#include <mutex>
 #include <thread>
 #include <vector>
 
@@ -41,25 +38,6 @@ class ThreadPool final : public Executor {
   std::atomic<std::uint32_t> round_ = 0;
   alignas(64) std::atomic<std::uint32_t> busy_ = 0;
   std::vector<std::thread> helpers_;
-};
-
-/// A thread for slow jobs that must stay off the frame path. It finishes them before it ends.
-class Background {
- public:
-  Background() : thread_(&Background::run, this) {}
-  ~Background();
-
-  /// False if too many jobs are waiting.
-  bool post(std::function<void()> job);
-
- private:
-  void run();
-
-  std::mutex mutex_;
-  std::condition_variable wake_;
-  std::deque<std::function<void()>> jobs_;
-  bool ending_ = false;
-  std::thread thread_;
 };
 
 }  // namespace abeld

@@ -18,10 +18,12 @@ bool is_same(const MeanImage& a, const MeanImage& b) {
 }  // namespace
 
 Captures::Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
-                   std::optional<CalibrationStore> store)
-    : path_(path), recorder_(recorder), files_(files), store_(std::move(store)) {
-  const std::optional<KeptCalibration> earlier = store_ ? store_->load() : std::nullopt;
-  if (store_) previous_ = store_->previous().load();
+                   const std::optional<std::filesystem::path>& store)
+    : path_(path), recorder_(recorder), files_(files) {
+  const CalibrationStore::Contents stored =
+      store ? store_.emplace(*store).load() : CalibrationStore::Contents{};
+  const std::optional<KeptCalibration>& earlier = stored.current;
+  previous_ = stored.previous;
   // Earlier releases stored no warnings.
   if (previous_) inspect_calibration(path_.engine().settings(), previous_->state.calibration, {});
   if (earlier) {
@@ -90,7 +92,7 @@ std::string Captures::forget() {
   keep();
   files_.checksums[0] = files_.checksums[1] = 0;
   put_in_force({});
-  store(KeptCalibration{}, false);
+  if (store_) store_->save({}, false);
   return "forgot the reference and dark frames";
 }
 
@@ -99,7 +101,7 @@ std::string Captures::undo() {
   keep();
   if (!previous_) throw InputError("there is no earlier calibration to go back to");
   put_in_force(KeptCalibration(*previous_));
-  store(previous_, false);
+  if (store_) store_->save({kept_, previous_}, false);
   return "went back to the reference and dark frames that were in use before; undo again returns" +
          (warning().empty() ? "" : ". Warning: " + warning());
 }
@@ -147,7 +149,7 @@ void Captures::keep() {
     recorder_.note_change();  // The checkpoint carries the warning to a replay.
   }
   quiet_until_ = Clock::now() + std::chrono::seconds(5);
-  store(previous_, was_captured);
+  if (store_) store_->save({kept_, previous_}, was_captured);
 }
 
 void Captures::take_over(const Frame* passive) {
@@ -160,16 +162,14 @@ void Captures::take_over(const Frame* passive) {
   kept_ = std::move(next);
 }
 
-void Captures::store(const std::optional<KeptCalibration>& previous, bool is_news) {
-  if (!store_) return;
-  const auto write = [store = *store_, kept = kept_, previous, is_news] {
-    if (previous) std::ignore = store.previous().save(*previous);
-    if (store.save(kept))
-      log(is_news ? LogLevel::info : LogLevel::debug,
-          "saved the captured calibration in " + store.path().string());
-  };
-  if (!background_.post(write))
-    log(LogLevel::error, "the daemon is too busy to save the calibration; capture it again");
+void Captures::describe(Condition& condition) const {
+  const auto [is_saving, alarm] = store_ ? store_->progress() : CalibrationStore::Progress{};
+  condition.capture_problem = problem_;
+  condition.saving_calibration = is_saving;
+  condition.calibration_unsaved = !alarm.empty();
+  const std::string doubt = warning();
+  condition.calibration_warning =
+      doubt + (doubt.empty() || alarm.empty() ? "" : ". Also, ") + alarm;
 }
 
 }  // namespace abeld

@@ -1,8 +1,7 @@
 #pragma once
 
-#include "daemon/base/threads.hpp"
+#include "daemon/service/calibration_store.hpp"
 #include "daemon/service/frame_path.hpp"
-#include "daemon/service/instance.hpp"
 
 namespace abeld {
 
@@ -10,10 +9,10 @@ namespace abeld {
 /// restart and for `undo`. The commands return what to tell the user, or throw InputError.
 class Captures {
  public:
-  /// Gives the engine what was kept earlier, and the files that have changed since. Without a store
-  /// nothing outlasts the daemon.
+  /// Gives the engine what was kept earlier, and the files that have changed since. Without a
+  /// `store` to keep them in, nothing outlasts the daemon.
   Captures(FramePath& path, Recorder& recorder, CalibrationFiles& files,
-           std::optional<CalibrationStore> store);
+           const std::optional<std::filesystem::path>& store);
 
   /// With `patience_s`, it is cancelled once no suitable frame has come for that long. Left armed,
   /// it would later take frames with a flame in them.
@@ -31,10 +30,7 @@ class Captures {
   /// The engine has been given other files. They are inspected, but need no keeping.
   void note_files();
 
-  /// What is doubtful about the reference, or else the dark frame; empty if nothing.
-  [[nodiscard]] std::string warning() const;
-  /// Why the last capture was given up; empty if it was not.
-  [[nodiscard]] const std::string& problem() const { return problem_; }
+  void describe(Condition& condition) const;
 
  private:
   [[nodiscard]] const StreamState& state() const { return path_.engine().state(); }
@@ -45,7 +41,8 @@ class Captures {
   /// Makes `kept_` the engine's images, and gives the new ones among them their warnings.
   void take_over(const Frame* passive);
   void put_in_force(const KeptCalibration& kept);
-  void store(const std::optional<KeptCalibration>& previous, bool is_news);
+  /// What is doubtful about the reference, or else the dark frame; empty if nothing.
+  [[nodiscard]] std::string warning() const;
 
   FramePath& path_;
   Recorder& recorder_;
@@ -53,7 +50,7 @@ class Captures {
   std::optional<CalibrationStore> store_;
   KeptCalibration kept_;
   std::optional<KeptCalibration> previous_;  ///< For `undo`.
-  std::string problem_;
+  std::string problem_;                ///< Why the last capture was given up; empty if it was not.
   std::size_t size_ = 0;               ///< Of the capture under way, in frames.
   std::uint64_t order_at_start_ = 0;   ///< Passive frames from this one on came during it.
   Regime open_run_ = Regime::unknown;  ///< Of labelled frames, which was kept before its end.
@@ -61,7 +58,6 @@ class Captures {
   std::pair<std::uint64_t, Clock::time_point> headway_;  ///< The frames left, and since when.
   std::uint64_t revision_seen_ = 0;
   Clock::time_point quiet_until_;
-  Background background_;
 };
 
 }  // namespace abeld

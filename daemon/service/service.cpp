@@ -5,6 +5,7 @@
 #include <future>
 #include <utility>
 
+#include "daemon/service/instance.hpp"
 #include "daemon/service/systemd.hpp"
 #include "pipeline/abel/kernels.hpp"
 #include "pipeline/plan/doubts.hpp"
@@ -19,10 +20,10 @@ net::Endpoint control_endpoint(net::Endpoint endpoint, const std::string& output
   return endpoint;
 }
 
-std::optional<CalibrationStore> store_for(const ServiceSettings& settings,
-                                          const std::string& output_address) {
+std::optional<std::filesystem::path> store_for(const ServiceSettings& settings,
+                                               const std::string& output_address) {
   if (!settings.keeps_calibration) return std::nullopt;
-  return CalibrationStore(settings.state_directory, output_address);
+  return calibration_path(settings.state_directory, output_address);
 }
 
 void log_warnings(const Configuration& configuration) {
@@ -253,8 +254,7 @@ Status Service::report() {
   telemetry_.tallies(Tally::recorded).add(totals.recorded);
   telemetry_.tallies(Tally::unrecorded).add(totals.lost);
   Condition condition{.recording = recorder_.state(), .control_endpoint = control_.address()};
-  condition.calibration_warning = captures_.warning();
-  condition.capture_problem = captures_.problem();
+  captures_.describe(condition);
   intake_.describe(condition);
   path_.describe(condition);
   publisher_.describe(condition);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "daemon/base/threads.hpp"
 #include "daemon/service/captures.hpp"
 #include "daemon/service/monitor.hpp"
 #include "daemon/service/reloads.hpp"

@@ -94,6 +94,8 @@ std::string status_json(const Status& status) {
                    {"reference_frames", status.reference_frames},
                    {"dark_frames", status.dark_frames},
                    {"calibration_warning", status.calibration_warning},
+                   {"saving_calibration", status.saving_calibration},
+                   {"calibration_unsaved", status.calibration_unsaved},
                    {"latency", latency},
                    {"recording", json::object{{"on", status.recording.on},
                                               {"queued_bytes", status.recording.queued_bytes},

@@ -85,6 +85,8 @@ struct Condition {
   std::string last_problem;
   std::vector<Problem> problems;
   std::string calibration_warning;
+  bool saving_calibration = false;   ///< It is not known yet whether that will work.
+  bool calibration_unsaved = false;  ///< It did not; `calibration_warning` says why.
   std::string capture_problem;
   Regime capturing = Regime::unknown;
   std::uint64_t reference_frames = 0;  ///< In the images that are in force.
