@@ -17,6 +17,7 @@ from typing import Iterator, Sequence
 from distributed import Client, LocalCluster, as_completed
 
 from ._join import join
+from ._named_files import named_files
 
 
 class Refusal(Exception):
@@ -56,20 +57,38 @@ def _warn_of_gaps(files: Sequence[Path]) -> None:
             _say(f"warning: {after.name} is not the file that was recorded after {before.name}")
 
 
-def _settings(arguments: argparse.Namespace) -> tuple[list[str], bytes]:
+def _named_files(arguments: argparse.Namespace) -> dict[str, str]:
+    try:
+        return named_files(arguments.config and arguments.config.resolve(), arguments.set)
+    except ValueError as error:
+        raise Refusal(error) from None
+
+
+def _settings(arguments: argparse.Namespace, named: dict[str, str]) -> tuple[list[str], bytes]:
     """The options for `abeld replay`, and all that the results depend on through them."""
     options = [f"--set={assignment}" for assignment in arguments.set]
-    texts = [assignment.encode() for assignment in arguments.set]
-    named = [(Path(), text.partition(b"=")[2].strip(b" \"'")) for text in texts]
+    texts = [os.fsencode(assignment) for assignment in arguments.set]
     if arguments.config:
         options += ["-c", str(arguments.config.resolve())]
         texts.append(arguments.config.read_bytes())
-        quoted = re.findall(rb"[\"']([^\"'\n]+)[\"']", texts[-1])
-        named += [(arguments.config.parent, name) for name in quoted]
-    # A calibration file may change while its name stays the same.
-    files = [folder / os.fsdecode(name) for folder, name in named]
-    texts += [file.read_bytes() for file in files if os.path.isfile(file)]
+    # Without their folders, so that a campaign can be moved.
+    texts += [os.fsencode(os.path.basename(file) + named[file]) for file in sorted(named)]
     return options, b"\0".join(texts)
+
+
+@contextlib.contextmanager
+def _unchanged(
+    arguments: argparse.Namespace, named: dict[str, str], parts: Sequence[Path]
+) -> Iterator[None]:
+    """Deletes parts that are made meanwhile if a file changes, since their names are then wrong."""
+    new = [part for part in parts if not part.exists()]
+    try:
+        yield
+    finally:
+        if changed := named.items() ^ _named_files(arguments).items():
+            for part in new:
+                part.unlink(missing_ok=True)
+            raise RuntimeError(f"{min(changed)[0]} changed while it was in use; run again")
 
 
 def _fingerprint(recording: Path) -> bytes:
@@ -160,7 +179,8 @@ def _reprocess(arguments: argparse.Namespace) -> None:
         raise Refusal("--workers must be at least 1")
     if not arguments.scheduler and not shutil.which(arguments.abeld):
         raise Refusal(f"{arguments.abeld} is not installed; name the program with --abeld")
-    options, settings = _settings(arguments)
+    named = _named_files(arguments)
+    options, settings = _settings(arguments, named)
     folder = output.with_suffix(".parts")
     tasks = list(_tasks(_recordings(arguments.recordings), settings, folder))
     parts = [part for _, part, _ in tasks]
@@ -172,8 +192,9 @@ def _reprocess(arguments: argparse.Namespace) -> None:
     }
     _say(f"{len(parts)} files, of which {len(parts) - len(commands)} are already done")
     if commands:
-        with _connect(arguments.scheduler, arguments.workers) as client:
-            _run(client, commands, len(parts) - len(commands))
+        with _unchanged(arguments, named, parts):
+            with _connect(arguments.scheduler, arguments.workers) as client:
+                _run(client, commands, len(parts) - len(commands))
     for leftover in folder.glob(".*.partial"):  # From workers that were killed.
         leftover.unlink(missing_ok=True)
     written = [part for part in parts if part.exists()]
