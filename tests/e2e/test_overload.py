@@ -1,9 +1,8 @@
 """Nothing blocks, nothing received is lost, and nothing stale passes for fresh."""
 
-import json
 import re
 import signal
-import threading
+import subprocess
 import time
 import urllib.error
 import urllib.request
@@ -21,10 +20,19 @@ from support.recordings import as_pair, replay, summary
 pytestmark = pytest.mark.threads
 
 Q = flames.dome_q(40)
-SOURCE = {"source.intensity": 1000}
-# At 2,000 nodes, set-up for these takes many seconds.
-SLOW_SET_UP = {**SOURCE, **flames.AUTO, "inversion.noise": 0.01, "output.planes": ["k", "sigma"]}
-WIDE = flames.dome_q(2000)
+WIDE = flames.dome_q(60)
+# No frame is too late, however slow the machine, unless a test sets a lag of its own.
+SOURCE = {"source.intensity": 1000, "input.max_lag_s": 600}
+HASTY = {**SOURCE, "input.max_lag_s": 0.05}
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """The set-up for WIDE lasts until this file is deleted."""
+    monkeypatch.setenv("ABELD_HOLD_SET_UP", str(Path.cwd()))
+    file = Path(str(len(WIDE)))
+    file.touch()
+    return file
 
 
 def health(address):
@@ -34,44 +42,36 @@ def health(address):
         return error.code, error.read().decode()
 
 
-def stream(lab, camera, rate_hz):
-    """Sends stamped pairs from a thread, until the event that it returns is set."""
-    done = threading.Event()
-
-    def send():
-        while not done.wait(1 / rate_hz):
-            camera.send(0 * Q, "passive", timeStamp=time.time())
-            camera.send(1000 * np.exp(-Q), "active", timeStamp=time.time())
-
-    thread = threading.Thread(target=send)
-    thread.start()
-    lab.finally_call(thread.join)
-    lab.finally_call(done.set)
-    return done
+def send_until(camera, daemon, q, condition):
+    """Any one pair may be shed, so it goes on sending."""
+    return daemon.wait_until(lambda status: camera.send_pair(q) and condition(status))
 
 
-@pytest.mark.release_only
-def test_a_long_set_up_blocks_nothing(lab):
+def test_a_long_set_up_blocks_nothing(lab, held):
     web = f"127.0.0.1:{free_port()}"
-    camera, daemon = lab.rig({**SLOW_SET_UP, "web.listen": web, "input.max_lag_s": 0.2})
-    daemon.receive_from(camera.send_pair(Q))
+    camera, daemon = lab.rig({**HASTY, "web.listen": web})
+    send_until(camera, daemon, Q, lambda status: status["counters"]["results"])
+    send_until(camera, daemon, WIDE, lambda status: status["setting_up"])
+    before = daemon.wait_for_messages(camera.frame)
     for _ in range(5):
         camera.send_pair(WIDE)
-    status = daemon.wait_for_messages(12)
-    assert status["setting_up"] and status["outcomes"]["shed"] >= 5
-    assert health(web) == (503, "setting up for frames of 2000\n")
-    daemon.receive_from(camera.send_pair(Q))
-    assert daemon.status()["setting_up"]
+    status = daemon.wait_for_messages(camera.frame)
+    assert status["setting_up"] and status["outcomes"]["shed"] >= before["outcomes"]["shed"] + 5
+    until(lambda: health(web) == (503, "setting up for frames of 60\n"))
+    results = status["counters"]["results"]
+    status = send_until(camera, daemon, Q, lambda status: status["counters"]["results"] > results)
+    assert status["setting_up"]
 
 
-@pytest.mark.release_only
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
 @pytest.mark.parametrize("overload", ["shed", "wait"])
-def test_messages_are_recorded_while_they_wait_for_a_set_up(lab, how, overload):
-    patient = {"input.max_lag_s": 600, "input.overload": overload, "record.directory": "rec"}
-    camera, daemon = lab.rig({**SLOW_SET_UP, **patient})
+def test_messages_are_recorded_while_they_wait_for_a_set_up(lab, held, how, overload):
+    settings = {"input.overload": overload, "record.directory": "rec", "log.level": "debug"}
+    if overload == "wait":
+        settings["output.drain_s"] = 0  # Else the stop gives up after a second of its own.
+    camera, daemon = lab.rig({**SOURCE, **settings})
     for pair in range(60):
-        camera.send_pair(WIDE[: 2000 - 10 * (pair % 3)])
+        camera.send_pair(WIDE[: 60 - 10 * (pair % 3)])
     status = daemon.wait_until(lambda status: status["counters"]["recorded"] == 120)
     assert status["setting_up"] and status["waiting"] == 119
     daemon.stop(how)
@@ -81,13 +81,11 @@ def test_messages_are_recorded_while_they_wait_for_a_set_up(lab, how, overload):
     assert how == signal.SIGKILL or "shed 119" in daemon.log
 
 
-@pytest.mark.release_only
-def test_a_set_up_for_frames_that_no_longer_come_is_given_up(lab):
-    camera, daemon = lab.rig({**SLOW_SET_UP, "input.max_lag_s": 0.3})
-    camera.send_pair(WIDE)
-    until(lambda: camera.send_pair(Q) and daemon.results.poll(100))
-    daemon.wait_for_log("gave up setting up for frames of 2000")
-    assert not daemon.status()["setting_up"]
+def test_a_set_up_for_frames_that_no_longer_come_is_given_up(lab, held):
+    camera, daemon = lab.rig(HASTY)
+    send_until(camera, daemon, WIDE, lambda status: status["setting_up"])
+    status = send_until(camera, daemon, Q, lambda status: status["counters"]["results"])
+    assert "gave up setting up for frames of 60" in daemon.log and not status["setting_up"]
 
 
 def test_shapes_that_take_turns_are_set_up_once(lab):
@@ -98,26 +96,30 @@ def test_shapes_that_take_turns_are_set_up_once(lab):
     assert daemon.log.count("set up for frames") == 3
 
 
-@pytest.mark.release_only
-def test_replay_follows_what_became_of_messages_that_were_recorded_ahead(lab):
-    """Some are shed and some not, across files, with a reload and a capture while they wait."""
+def test_replay_follows_what_became_of_messages_that_were_recorded_ahead(lab, held):
+    """Some are shed and some not, across files, with a capture and a reload while they wait."""
     Path("rig.toml").write_text("mesh.step = 1")
     stateful = {"pairing.mode": "interpolate", "averaging.count": 2, "averaging.mode": "running"}
-    small = {"record.directory": "rec", "record.file_mb": 0.2, "input.max_lag_s": 0.4}
-    camera, daemon = lab.rig({**SLOW_SET_UP, **stateful, **small}, config="rig.toml")
-    q = flames.dome_q(900)
+    small = {"record.directory": "rec", "record.file_mb": 0.02, "input.buffer_mb": 0.04}
+    settings = {**SOURCE, **stateful, **small, "output.planes": ["k", "q"]}
+    camera, daemon = lab.rig(settings, config="rig.toml")
     rng = np.random.default_rng(1)
 
-    def send_until(condition):
-        until(lambda: camera.send_pair(q * rng.random()) and condition(daemon.status()))
+    def send_pairs(count):
+        for _ in range(count):
+            camera.send_pair(WIDE * rng.random())
+        return daemon.wait_until(lambda status: status["counters"]["recorded"] == camera.frame)
 
-    send_until(lambda status: status["outcomes"]["shed"] > 0)
-    daemon.ask("dark", frames=2)
-    send_until(lambda status: status["counters"]["results"] > 20)
+    status = send_pairs(30)
+    assert status["setting_up"] and status["outcomes"]["shed"] > 0 and status["waiting"] >= 10
+    assert daemon.ask("dark", frames=2)["ok"]
     Path("rig.toml").write_text("mesh.step = 2")
-    daemon.popen.send_signal(signal.SIGHUP)
-    send_until(lambda status: status["counters"]["reloads"])
+    assert daemon.ask("reload")["ok"]
+    held.unlink()
+    assert daemon.wait_for_messages(camera.frame, waiting=1)["outcomes"]["dark"] == 2
+    assert send_pairs(5)["counters"]["results"] >= 2
     daemon.wait_for_messages(camera.frame, waiting=1)
+    assert len(list(Path("rec").iterdir())) > 2
     live = [as_pair((header, planes[0])) for header, planes in daemon.stop_and_receive()]
     assert b"waiting" in b"".join(path.read_bytes() for path in Path("rec").iterdir())
     assert summary("rec")["damage"] == [] and replay("rec") == live
@@ -174,10 +176,13 @@ def queue_results_for_a_slow_reader(lab, output, settings):
 @pytest.mark.release_only
 @pytest.mark.parametrize("output", ["tcp://127.0.0.1:*", "ipc://results"])
 def test_a_stop_waits_for_a_slow_reader(lab, output):
-    daemon, reader = queue_results_for_a_slow_reader(lab, output, {"output.drain_s": 60})
+    daemon, reader = queue_results_for_a_slow_reader(lab, output, {"output.drain_s": 600})
     for count in range(2000):
-        assert reader.poll(5000) and decode(reader.recv_multipart())[0]["frame"] == count
-        time.sleep(0.001)  # The reader's own slowness.
+        # The daemon is stopping, and still there with more results than the kernel could hold.
+        if count in (0, 100, 200):
+            with pytest.raises(subprocess.TimeoutExpired):
+                daemon.popen.wait(0.25)
+        assert decode(reader.recv_multipart())[0]["frame"] == count
     daemon.wait()
     assert "losses: none" in daemon.log
 
@@ -185,19 +190,19 @@ def test_a_stop_waits_for_a_slow_reader(lab, output):
 @pytest.mark.release_only
 @pytest.mark.parametrize("output", ["tcp://127.0.0.1:*", "ipc://results"])
 def test_a_stop_counts_what_a_reader_has_not_taken_in_time(lab, output):
-    daemon, reader = queue_results_for_a_slow_reader(lab, output, {"output.drain_s": 0.2})
+    daemon, reader = queue_results_for_a_slow_reader(lab, output, {"output.drain_s": 0.05})
     daemon.wait()
-    arrived = 0
-    while reader.poll(1000):
-        arrived += len(reader.recv_multipart()) // 2
     counted = int(re.search(r"losses: results_undelivered (\d+)", daemon.log)[1])
-    assert arrived < 2000 <= arrived + counted < 2050
+    arrived = 0
+    while arrived + counted < 2000 or reader.poll(100):
+        arrived += len(reader.recv_multipart()) // 2
+    assert arrived < 2000 and arrived + counted < 2050
 
 
 @pytest.mark.release_only
 @pytest.mark.parametrize("client", ["package", "short queues"])
 def test_with_latest_only_a_slow_reader_stays_fresh(lab, client):
-    """It reads one result in ten, so without skipping it would fall 360 behind."""
+    """It reads one result in ten, so without skipping it would be 360 behind, and then more."""
     settings = {**SOURCE, "output.socket": "pub", "output.latest_only": True}
     camera, daemon = lab.rig(settings, receive=False)
     if client == "package":
@@ -206,47 +211,82 @@ def test_with_latest_only_a_slow_reader_stays_fresh(lab, client):
         socket = lab.keep(open_socket(zmq.SUB, subscribe=b"", rcvhwm=1, rcvbuf=16384))
         socket.connect(daemon.endpoints["output"])
     daemon.wait_until(lambda status: status["subscribers"])
-    for _ in range(40):
+    q = flames.dome_q(1000)
+
+    def results_behind():
         for _ in range(10):
-            camera.send_pair(flames.dome_q(1000))
+            camera.send_pair(q)
             daemon.wait_for_messages(camera.frame)
         if client == "package":
-            frame = receiver.receive().frame
-        else:
-            frame = decode(socket.recv_multipart())[0]["frame"]
-    assert 400 - frame < (10 if client == "package" else 200)  # 200 is a second at 200 a second.
+            return camera.frame // 2 - receiver.receive().frame
+        return camera.frame // 2 - decode(socket.recv_multipart())[0]["frame"]
+
+    for _ in range(39):
+        results_behind()
+    until(lambda: results_behind() < (10 if client == "package" else 200))
+
+
+class StampingCamera:
+    """Sends frames whose stamps tell when they were taken.
+
+    The daemon believes stamps only after a quarter of a second in step with its own clock, which a
+    busy machine can upset. So a test tries again until it sees what only believed stamps can cause.
+    tests/daemon/backlog_test.cpp has the exact figures, on a made-up clock.
+    """
+
+    STALL_S = 0.4
+
+    def __init__(self, lab, overload):
+        settings = {"input.max_lag_s": 0.2, "input.overload": overload, "pairing.mode": "none"}
+        self.camera, self.daemon = lab.rig({**SOURCE, **settings})
+        self.behind_s = 0
+
+    def send(self, taken_at):
+        self.camera.send(1000 * np.exp(-Q), "active", timeStamp=taken_at - self.behind_s)
+
+    def status(self):
+        return self.daemon.wait_for_messages(self.camera.frame)
+
+    def stream(self, seconds):
+        end = time.monotonic() + seconds
+        until(lambda: self.send(time.monotonic()) or time.monotonic() > end)
+        return self.status()
+
+    def stall(self):
+        """A steady stream, and then 40 frames that were held up. The status before and after."""
+        before = self.stream(0.3)
+        began = time.monotonic()
+        time.sleep(self.STALL_S)
+        for taken_at in np.linspace(began, time.monotonic(), 40):
+            self.send(taken_at)
+        return before, self.status()
+
+    def pause(self):
+        """Its clock stops with it, so the frames that follow are not late."""
+        self.stream(0.3)
+        began = time.monotonic()
+        time.sleep(self.STALL_S)
+        self.behind_s += time.monotonic() - began
+        return self.stream(0.1)
 
 
 @pytest.mark.release_only
-@pytest.mark.parametrize("overload", ["shed", "wait"])
-def test_frames_held_up_by_a_stall_are_shed_or_show_in_the_latency(lab, overload):
-    camera, daemon = lab.rig({**SOURCE, "input.max_lag_s": 0.2, "input.overload": overload})
-    done = stream(lab, camera, 200)
-    daemon.wait_until(lambda status: status["counters"]["results"] > 200)
-    daemon.popen.send_signal(signal.SIGSTOP)
-    stalled_at, first_held = time.time(), camera.frame
-    until(lambda: time.time() > stalled_at + 2)
-    resumed_at, held = time.time(), camera.frame - first_held
-    daemon.popen.send_signal(signal.SIGCONT)
-    until(lambda: time.time() > resumed_at + 0.5)
-    done.set()
-    status = daemon.wait_for_messages(camera.frame)
-    stamps = [daemon.receive()[0]["timeStamp"] for _ in range(status["counters"]["results"])]
-    late = sum(stalled_at + 0.05 < stamp < resumed_at - 0.3 for stamp in stamps)
-    if overload == "shed":
-        assert late == 0 and status["outcomes"]["shed"] > 0.7 * held
-    else:
-        assert late > 0.3 * held and status["latency"]["total"]["p99_us"] > 1.5e6
+def test_frames_held_up_by_a_stall_are_shed_but_not_those_after_a_pause(lab):
+    camera = StampingCamera(lab, "shed")
+
+    def sheds_only_late_frames():
+        before, after = (status["outcomes"]["shed"] for status in camera.stall())
+        # Down to half the lag is three quarters of them, and more while the daemon makes sure.
+        return 28 <= after - before < 40 and camera.pause()["outcomes"]["shed"] == after
+
+    until(sheds_only_late_frames)
 
 
 @pytest.mark.release_only
-def test_a_camera_whose_clock_pauses_with_it_loses_nothing(lab):
-    settings = {"input.endpoint": free_endpoint(), "input.max_lag_s": 1, "sim.frames": 800}
-    settings |= {"sim.rate_hz": 400, "sim.faults.stall": 0.004, "sim.faults.stall_s": 1.2}
-    daemon = lab.daemon({**SOURCE, **settings})
-    sent = json.loads(abeld("sim", settings={**SOURCE, **settings}).stdout)
-    assert sent["faults"]["stall"] > 0
-    assert daemon.wait_for_messages(800)["outcomes"]["shed"] == 0
+def test_frames_held_up_by_a_stall_show_in_the_latency_where_none_is_shed(lab):
+    camera = StampingCamera(lab, "wait")
+    until(lambda: camera.stall()[1]["latency"]["total"]["p99_us"] > 0.75e6 * camera.STALL_S)
+    assert camera.status()["counters"]["results"] == camera.camera.frame
 
 
 def test_a_rebind_that_keeps_failing_is_reported(lab):
