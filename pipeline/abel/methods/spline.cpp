@@ -170,8 +170,11 @@ Matrix smoothest_ends(const Matrix& roughness, const Matrix& unseen) {
   Index first = 0;
   while (roughness.col(first).isZero(0)) ++first;
   const Index count = roughness.cols() - first;
-  const Matrix amounts = solve_least_squares(roughness * unseen, roughness.rightCols(count));
-  return right_singular(amounts.rowwise().normalized()).vectors.rightCols(count - unseen.cols());
+  // At the minimum, a spline's roughness is orthogonal to that of every unseen one.
+  const Matrix across = right_singular((roughness * unseen).colwise().normalized().transpose())
+                            .vectors.leftCols(unseen.cols());
+  return right_singular(across.transpose() * roughness.rightCols(count))
+      .vectors.rightCols(count - unseen.cols());
 }
 
 Basis spline_basis(const Mesh& mesh, OuterNode outer) {
