@@ -2,6 +2,7 @@
 
 // The basis of the whole-frame solvers: cosines along the height, times radial modes.
 
+#include "pipeline/abel/field/band.hpp"
 #include "pipeline/abel/field/products.hpp"
 #include "pipeline/abel/forward_model.hpp"
 
@@ -24,12 +25,6 @@ struct RadialModes {
   AlignedVector<float> gain;         ///< The integral of q^2 over that of k^2.
   AlignedVector<float> frequency;    ///< In radians a step.
   AlignedVector<float> correlation;  ///< Of neighbouring elements of the mode's q.
-};
-
-/// The smooth corner of the coefficients, beyond which there is only noise.
-struct Band {
-  std::size_t frequencies = 0;
-  std::size_t modes = 0;
 };
 
 /// The first vectors of the orthonormal DCT-II, one in each row.

@@ -10,9 +10,13 @@ namespace {
 
 using std::size_t;
 
+/// In standard deviations. Beyond it lies about 1 % of a Gaussian.
+constexpr double bell_reach = 2.5;
+
 struct Bell {
-  Bell(double width, size_t samples, size_t most)
-      : reach(std::min({static_cast<size_t>(std::lround(2.5 * width)), samples - 1, most})) {
+  Bell(double width, size_t samples)
+      : reach(std::min({static_cast<size_t>(std::lround(bell_reach * width)), samples - 1,
+                        Blur::most_reach})) {
     float sum = weights[0] = 1;
     for (size_t i = 1; i <= reach; ++i)
       sum += 2 * (weights[i] = static_cast<float>(
@@ -21,7 +25,7 @@ struct Bell {
   }
 
   size_t reach;
-  std::array<float, 128> weights{};
+  std::array<float, Blur::most_reach + 1> weights{};
 };
 
 /// out = weights[0] lines(0) + the sum of weights[i] (lines(-i) + lines(i)), a vector at a time.
@@ -49,8 +53,8 @@ Blur::Blur(size_t most_rows, size_t most_columns)
 
 void Blur::apply(Rows<float> image, size_t rows, size_t columns, double row_width,
                  double column_width) {
-  const Bell down(row_width, rows, most_reach);
-  const Bell across(column_width, columns, most_reach);
+  const Bell down(row_width, rows);
+  const Bell across(column_width, columns);
   vectorized([=, half_done = half_done_.rows(), line = line_.data() + most_reach] {
     for (size_t row = 0; row < rows; ++row) {
       std::copy_n(image[row], columns, line);

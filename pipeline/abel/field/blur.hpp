@@ -7,6 +7,9 @@ namespace abeld {
 /// Gaussian blur of an image that is mirrored at its borders.
 class Blur {
  public:
+  /// In samples. A wider Gaussian is cut off there, which bounds the time.
+  static constexpr std::size_t most_reach = 127;
+
   Blur(std::size_t most_rows, std::size_t most_columns);
 
   /// In place. The widths are standard deviations, in rows and in columns.
@@ -14,8 +17,6 @@ class Blur {
              double column_width);
 
  private:
-  static constexpr std::size_t most_reach = 127;
-
   FloatRows half_done_;
   AlignedVector<float> line_;
 };

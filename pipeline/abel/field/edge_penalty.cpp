@@ -9,6 +9,32 @@ namespace {
 
 using std::size_t;
 
+/// The penalty's strength over the share of coefficients that stand out of the noise. A bend is
+/// alike over the area of one detail, so that is what a unit of the penalty is spread over. More
+/// lowers the noise in k, and its peaks.
+constexpr double frame_strength = 2;
+constexpr double profile_strength = 1;
+
+/// What is added to the diagonal of C, with each bend measured against its mean square over the
+/// frame. The first bounds the smoothing where k is flat. The second, a share of the mean diagonal
+/// at the point, bounds how much more is smoothed along an edge than across it.
+constexpr float flat_bend = 3e-3F;
+constexpr float least_bend_share = 0.01F;
+
+/// A kind of bend counts as having at least this share of the largest kind's mean square, and this
+/// much in units of the noise. Less would give weights that only rounding feels.
+constexpr double least_mean_share = 1e-7;
+constexpr double least_mean = 1e-24;
+
+/// Rays say more about a ring the larger it is, and the best penalty rises with that:
+/// g = ((r + R / axis_offset_divisor) / the flame's mean radius) ^ radial_power. The offset keeps a
+/// penalty on the axis.
+constexpr double radial_power = 0.4;
+constexpr double axis_offset_divisor = 40;
+
+/// A first node nearer to the axis than this share of the second's radius is its own mirror image.
+constexpr double on_axis_share = 0.25;
+
 /// Rows are read one element before their start and two past their end.
 void clear_margins(float* row, size_t columns) {
   row[-2] = row[-1] = row[columns] = row[columns + 1] = 0;
@@ -28,14 +54,14 @@ EdgePenalty::EdgePenalty(const Grid& grid, size_t most_rows, size_t most_columns
 void EdgePenalty::lay_out_stencils() {
   const auto n = static_cast<std::ptrdiff_t>(grid_.columns());
   const std::ptrdiff_t order = is_profile_ ? 3 : 2;
-  const std::ptrdiff_t mirror = grid_.position(0) < 0.25 * grid_.position(1) ? 1 : 0;
+  const std::ptrdiff_t mirror = grid_.position(0) < on_axis_share * grid_.position(1) ? 1 : 0;
   const auto x = [&](std::ptrdiff_t i) {
     return i < 0 ? -grid_.position(mirror) : grid_.position(i);
   };
   for (size_t line = 0; line < line_count; ++line) std::fill_n(lines_[line], padded(n), 0.0F);
   for (std::ptrdiff_t i = 0; i + order - 1 < n; ++i) {
     for (std::ptrdiff_t a = -1; a < order; ++a) {
-      double weight = is_profile_ ? 6 : 2;
+      double weight = is_profile_ ? 6 : 2;  // The factorial of the order.
       for (std::ptrdiff_t b = -1; b < order; ++b) weight /= b == a ? 1 : x(i + a) - x(i + b);
       const std::ptrdiff_t at = i + a < 0 ? mirror : i + a;
       lines_[taps + at - i + 1][i] += static_cast<float>(weight);
@@ -76,7 +102,7 @@ void EdgePenalty::invert_covariances(size_t row, const std::array<float, 3>& sca
       float a = w[rr_rr][i] * s[0] * s[0];
       float b = w[rz_rz][i] * s[1] * s[1];
       float c = w[zz_zz][i] * s[2] * s[2];
-      const float raise = 3e-3F + 0.01F * per_bend * (a + b + c);
+      const float raise = flat_bend + least_bend_share * per_bend * (a + b + c);
       a += raise, b += raise, c += raise;
       const float d = link * w[rr_rz][i] * s[0] * s[1];
       const float e = link * w[rr_zz][i] * s[0] * s[2];
@@ -93,11 +119,9 @@ void EdgePenalty::invert_covariances(size_t row, const std::array<float, 3>& sca
   });
 }
 
-void EdgePenalty::learn(Rows<float> k, double detail, Team team) {
+void EdgePenalty::find_covariances(Rows<float> k, Team team) {
   const size_t rows = grid_.rows();
   const size_t n = grid_.columns();
-  is_profile_ = rows == 1;
-  lay_out_stencils();
   for (size_t row = 0; row < rows; ++row) {
     for (float* const values : {k[row], bend(0)[row], bend(1)[row]}) clear_margins(values, n);
   }
@@ -119,34 +143,41 @@ void EdgePenalty::learn(Rows<float> k, double detail, Team team) {
     for (size_t i = share; i < weight_count; i += shares)
       grid_.blur(weights_[i].rows(), blurs_[share]);
   });
+}
 
-  // Sums down the columns, of an image or of its squares.
-  const auto column_sums = [&](Rows<float> image, bool squared) {
-    float* const out = lines_[sums];
-    vectorized([=] {
-      std::fill_n(out, n, 0.0F);
-      for (size_t row = 0; row < rows; ++row) {
+/// Sums down the columns, of an image or of its squares. They last until the next call.
+std::span<const float> EdgePenalty::column_sums(Rows<float> image, bool squared) {
+  float* const out = lines_[sums];
+  vectorized([=, rows = grid_.rows(), n = grid_.columns()] {
+    std::fill_n(out, n, 0.0F);
+    for (size_t row = 0; row < rows; ++row) {
 #pragma omp simd
-        for (size_t i = 0; i < n; ++i) out[i] += image[row][i] * (squared ? image[row][i] : 1);
-      }
-    });
-    return std::span(out, n);
-  };
+      for (size_t i = 0; i < n; ++i) out[i] += image[row][i] * (squared ? image[row][i] : 1);
+    }
+  });
+  return {out, grid_.columns()};
+}
+
+/// One over the root mean square of each kind of bend.
+std::array<float, 3> EdgePenalty::find_scales() {
   std::array<double, 3> means{};
   for (size_t which = 0; which < 3; ++which) {
     for (const float sum : column_sums(weights_[which].rows(), false))
-      means[which] += sum / static_cast<double>(rows * n);
+      means[which] += sum / static_cast<double>(grid_.rows() * grid_.columns());
   }
-  // Bends that are next to nothing would get weights that only rounding feels.
-  const double least = 1e-7 * std::ranges::max(means) + 1e-24;
+  const double least = least_mean_share * std::ranges::max(means) + least_mean;
   std::array<float, 3> scales;
   for (size_t which = 0; which < 3; ++which)
     scales[which] = static_cast<float>(1 / std::sqrt(means[which] + least));
+  return scales;
+}
 
-  // Rays say more about a ring the larger it is, and the best penalty rises with that.
-  const double offset = grid_.position(n - 1) / 40;
+/// The area times g, for each column. The flame's mean radius is weighed by k^2 over its volume.
+void EdgePenalty::lay_out_radial_factor(Rows<float> k) {
+  const size_t n = grid_.columns();
+  const double offset = grid_.position(n - 1) / axis_offset_divisor;
   double moment = 0;
-  double mass = 1e-30;
+  double mass = nearly_zero;
   const std::span<const float> energy = column_sums(k, true);
   for (size_t i = 0; i < n; ++i) {
     const double radius = grid_.position(i) + offset;
@@ -155,30 +186,48 @@ void EdgePenalty::learn(Rows<float> k, double detail, Team team) {
   }
   for (size_t i = 0; i < n; ++i) {
     const double relative = (grid_.position(i) + offset) / std::max(moment / mass, offset);
-    lines_[radial_factor][i] = static_cast<float>(grid_.areas()[i] * std::pow(relative, 0.4));
-  }
-  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) { invert_covariances(row, scales); });
-
-  // A bend is alike over the area of one detail, so that is what a unit of the penalty is spread
-  // over.
-  strength_ = static_cast<float>((is_profile_ ? 1 : 2) * detail);
-  for (size_t which = 0; which < 3; ++which) {
-    double sum = 0;
-    double count = 0;
-    for (size_t row = rows / 32; row < rows; row += rows / 16 + 1) {
-      for (size_t i = 0; i < n; i += 4, ++count)
-        sum += std::log(weights_[which][row][i] / grid_.areas()[i]);
-    }
-    typical_[which] = which > 0 && rows < 3 ? 0 : static_cast<float>(std::exp(sum / count) / 2);
+    lines_[radial_factor][i] =
+        static_cast<float>(grid_.areas()[i] * std::pow(relative, radial_power));
   }
 }
 
-void EdgePenalty::weigh_bends(size_t row) {
+/// A share of the weights' geometric mean, over a sample of the points. It sets only the
+/// preconditioner, so it changes how soon the iterations converge, and not the minimum.
+void EdgePenalty::find_typical_weights() {
+  constexpr size_t sampled_rows = 16;
+  constexpr size_t column_step = 4;
+  constexpr double share = 0.5;
+  const size_t rows = grid_.rows();
+  for (size_t which = 0; which < 3; ++which) {
+    double sum = 0;
+    double count = 0;
+    for (size_t row = rows / (2 * sampled_rows); row < rows; row += rows / sampled_rows + 1) {
+      for (size_t i = 0; i < grid_.columns(); i += column_step, ++count)
+        sum += std::log(weights_[which][row][i] / grid_.areas()[i]);
+    }
+    const bool exists = which == rr_rr || rows >= 3;
+    typical_[which] = exists ? static_cast<float>(share * std::exp(sum / count)) : 0;
+  }
+}
+
+void EdgePenalty::learn(GridImage& k, double detail, Team team) {
+  is_profile_ = grid_.rows() == 1;
+  lay_out_stencils();
+  find_covariances(k.rows(), team);
+  const std::array<float, 3> scales = find_scales();
+  lay_out_radial_factor(k.rows());
+  team.for_each_row(grid_.rows(),
+                    [&](size_t /*worker*/, size_t row) { invert_covariances(row, scales); });
+  strength_ = static_cast<float>((is_profile_ ? profile_strength : frame_strength) * detail);
+  find_typical_weights();
+}
+
+void EdgePenalty::weigh_bends(size_t row, float strength) {
   std::array<const float*, weight_count> w;
   for (size_t i = 0; i < weight_count; ++i) w[i] = weights_[i][row];
-  const float inner = row > 0 && row + 1 < grid_.rows() ? strength_ : 0;
-  vectorized([w, inner, strength = strength_, rr = bend(0)[row], rz = bend(1)[row],
-              zz = bend(2)[row], n = grid_.columns(), mixed_factor = lines_[mixed],
+  const float inner = row > 0 && row + 1 < grid_.rows() ? strength : 0;
+  vectorized([w, inner, strength, rr = bend(0)[row], rz = bend(1)[row], zz = bend(2)[row],
+              n = grid_.columns(), mixed_factor = lines_[mixed],
               per_step = static_cast<float>(1 / (grid_.row_step() * grid_.row_step()))] {
 #pragma omp simd
     for (size_t i = 0; i < n; ++i) {
@@ -209,13 +258,14 @@ void EdgePenalty::gather_forces(size_t row, float* out) {
   });
 }
 
-void EdgePenalty::push(Rows<float> k, Rows<float> forces, Team team) {
+void EdgePenalty::push(GridImage& k, float factor, Rows<float> forces, Team team) {
+  const Rows<float> values = k.rows();
   const size_t rows = grid_.rows();
   const size_t n = grid_.columns();
-  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) { clear_margins(k[row], n); });
+  team.for_each_row(rows, [&](size_t /*worker*/, size_t row) { clear_margins(values[row], n); });
   team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
-    find_bends(k, row);
-    weigh_bends(row);
+    find_bends(values, row);
+    weigh_bends(row, factor * strength_);
   });
   team.for_each_row(rows, [&](size_t /*worker*/, size_t row) { gather_forces(row, forces[row]); });
 }

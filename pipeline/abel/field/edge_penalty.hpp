@@ -4,24 +4,26 @@
 
 namespace abeld {
 
-/// A penalty on the bends of k, (k_rr, k_rz, k_zz), that follows the flame's own edges.
+/// A penalty on the bends of k, (k_rr, k_rz, k_zz), that follows the flame's own edges:
 ///
-/// Each point weighs its bends by the inverse of their covariance nearby in an earlier estimate.
-/// That smooths along an edge and not across it, and hardest where there is nothing to keep. A
-/// single profile has no direction to follow, and does better with its third derivative.
+///     strength times the sum, over the points of the grid, of area g(r) b' C^-1 b.
+///
+/// b holds the three bends at a point, and C their covariance nearby in an earlier estimate. That
+/// smooths along an edge and not across it, and hardest where there is nothing to keep. g rises
+/// slowly with the radius. A single profile has no direction to follow, and does better with its
+/// third derivative for b.
 class EdgePenalty {
  public:
   /// The grid must outlive this.
   EdgePenalty(const Grid& grid, std::size_t most_rows, std::size_t most_columns,
               std::size_t workers);
 
-  /// `k` is the estimate on the grid, with a row to spare above it. `detail` is the share of
-  /// the frame's coefficients that stand out of the noise.
-  void learn(Rows<float> k, double detail, Team team);
-  void scale(float factor) { strength_ *= factor; }
+  /// Finds C from the estimate `k`. `detail` is the share of the frame's coefficients that stand
+  /// out of the noise.
+  void learn(GridImage& k, double detail, Team team);
 
-  /// Half the penalty's gradient by k. The rows of `k` are as for `learn`.
-  void push(Rows<float> k, Rows<float> forces, Team team);
+  /// Half the gradient by k of `factor` times the penalty. Both calls write only to k's margins.
+  void push(GridImage& k, float factor, Rows<float> forces, Team team);
 
   /// The penalty on a wave of unit amplitude, for an area of 1, under typical weights.
   [[nodiscard]] float typical(float radial_frequency, float vertical_frequency) const {
@@ -46,8 +48,13 @@ class EdgePenalty {
 
   void lay_out_stencils();
   void find_bends(Rows<float> k, std::size_t row);
+  void find_covariances(Rows<float> k, Team team);
+  std::span<const float> column_sums(Rows<float> image, bool squared);
+  std::array<float, 3> find_scales();
+  void lay_out_radial_factor(Rows<float> k);
+  void find_typical_weights();
   void invert_covariances(std::size_t row, const std::array<float, 3>& scales);
-  void weigh_bends(std::size_t row);
+  void weigh_bends(std::size_t row, float strength);
   void gather_forces(std::size_t row, float* out);
   Rows<float> bend(std::size_t which) { return bends_[which].rows().from(2); }
 
@@ -56,8 +63,9 @@ class EdgePenalty {
   float strength_ = 1;
   std::array<float, 3> typical_{};
   FloatRows lines_;
-  std::array<FloatRows, 3> bends_;
-  std::array<FloatRows, weight_count> weights_;
+  std::array<FloatRows, 3> bends_;  ///< Scratch, with rows of zeros above and below.
+  std::array<FloatRows, weight_count>
+      weights_;  ///< area g C^-1, which `learn` makes from C in place.
   std::vector<Blur> blurs_;
 };
 

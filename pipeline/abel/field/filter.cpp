@@ -11,9 +11,61 @@ namespace {
 
 using std::size_t;
 
-/// Bins widen by this much, so that the prior changes little within one.
+/// Each bin of the fit ends this many tenths as far out as it begins. Wider bins are quicker to
+/// fit, but the prior changes more within one.
+constexpr size_t bin_growth_tenths = 13;
+/// The noise is known only to a few per cent, so no bin says more than 1 / this coefficients would.
+constexpr float bin_doubt = 0.003F;
+
+/// Measured correlations are too rough to be believed where they say that next to no noise is left.
+/// So no frequency has less noise than frequency 0 over the first of these, and no mode less than
+/// the second times that of independent rays.
+constexpr double most_vertical_fall = 3;
+constexpr double least_radial_share = 0.1;
+
+/// How far the fit may change the noise's variance, as logarithms, by where that is from. A level
+/// that is given is only raised a little. A frame's correlations are known only roughly at high
+/// frequencies, so a much lower level seen there is not believed. Single rows give only a guess.
+struct NoiseRange {
+  double least;
+  double most;
+};
+constexpr NoiseRange given_noise{0, 0.1};
+constexpr NoiseRange noise_from_frame{-0.1, 0.7};
+constexpr NoiseRange noise_from_rows{-2, 1};
+
+/// Stripes are looked for in the roughest 1 / `rough_divisor` of the modes, if there are
+/// `modes_for_stripes`: with fewer, the flame reaches that far and the mean power is unsteady.
+constexpr size_t rough_divisor = 3;
+constexpr size_t modes_for_stripes = 48;
+/// They are there if frequency 0 has this many times the power of the noise and of the next three.
+constexpr float stripes_stand_out = 3;
+/// Their variance is then overstated by this, since too little would pass them for flame.
+constexpr float stripes_margin = 1.3F;
+
+/// The band reaches well past where the gains fall off, since the edges of a flame hold finer
+/// detail than a prior for the whole frame gives them credit for. In each direction it is
+/// `band_growth` times the sum of the gains, and `band_margin` more. A wider band costs time.
+constexpr double band_growth = 1.3;
+constexpr size_t band_margin = 8;
+
+/// The frequencies that are transformed at first, and the most that they grow by at a time. Most
+/// frames need few, and each costs as much as a pass over the frame.
+constexpr size_t first_frequencies = 48;
+constexpr size_t frequency_growth = 3;
+/// The prior is fitted again if the gains sum to over this share of the frequencies that it saw,
+/// since it has then not seen its own fall into the noise.
+constexpr double refit_share = 0.8;
+
+/// A node is within the flame if the mean of q there is over this share of its peak. The prior is
+/// raised by `usual_fill` over the share of such nodes, but by no more than `most_margin_factor`.
+/// Raising it keeps more of a narrow flame's detail, and lets more noise into the margins.
+constexpr float flame_threshold = 0.05F;
+constexpr double usual_fill = 0.7;
+constexpr double most_margin_factor = 4;
+
 size_t next_edge(size_t edge, size_t limit) {
-  return std::min(limit, std::max(edge + 1, edge * 13 / 10));
+  return std::min(limit, std::max(edge + 1, edge * bin_growth_tenths / 10));
 }
 
 std::vector<size_t> bin_edges(size_t end) {
@@ -40,18 +92,16 @@ FieldFilter::FieldFilter(const RadialModes& modes, size_t most_rows)
       cosines_(most_rows),
       coefficients_(most_rows, modes.count),
       signal_(most_rows, modes.count),
-      scratch_(most_rows, modes.nodes),
       vertical_precision_(most_rows),
       radial_precision_(padded(modes.count), 1),
       log_gain_(padded(modes.count)),
+      scratch_(most_rows, modes.nodes),
       line_(padded(modes.nodes)) {}
 
 void FieldFilter::set_noise(const EvenNoise& noise) {
   level_ = noise.frame.level;
-  // Measured correlations are too rough to be believed where they say that next to no noise is
-  // left.
   const FrameNoise& frame = noise.frame;
-  const double least = frame.between_rows.density(0) / 3;
+  const double least = frame.between_rows.density(0) / most_vertical_fall;
   for (size_t f = 0; f < rows_; ++f) {
     const double frequency = std::numbers::pi * static_cast<double>(f) / static_cast<double>(rows_);
     const double density = frame.moving * std::max(frame.between_rows.density(frequency), least) +
@@ -68,7 +118,8 @@ void FieldFilter::set_noise(const EvenNoise& noise) {
     }
   });
   for (size_t j = 0; j < modes_.count; ++j) {
-    const double share = std::max(1 + 2 * noise.correlation * modes_.correlation[j], 0.1);
+    const double share =
+        std::max(1 + 2 * noise.correlation * modes_.correlation[j], least_radial_share);
     radial_precision_[j] = static_cast<float>(1 / (share * radial_precision_[j]));
     log_gain_[j] = modes_.gain[j] * radial_precision_[j];
   }
@@ -85,16 +136,16 @@ void FieldFilter::transform(Rows<const float> q, size_t first, size_t end, Team 
 // Stripes that run down the whole frame are noise at frequency 0 alone, which no difference of rows
 // can see. They show in the roughest modes, where a flame has as much at the next few frequencies.
 void FieldFilter::allow_for_stripes() {
-  if (rows_ < 4 || modes_.count < 48) return;
-  const auto rough_power = [this, count = modes_.count / 3](size_t f) {
+  if (rows_ < 4 || modes_.count < modes_for_stripes) return;
+  const auto rough_power = [this, count = modes_.count / rough_divisor](size_t f) {
     float* const powers = line_.data();
     for (size_t i = 0, j = modes_.count - count; i < count; ++i, ++j)
       powers[i] = coefficients_[f][j] * coefficients_[f][j] * radial_precision_[j];
     return vertical_precision_[f] * mean_of(powers, 0, count);
   };
   const float excess = rough_power(0);
-  if (excess > 3 * std::max({1.0F, rough_power(1), rough_power(2), rough_power(3)}))
-    vertical_precision_[0] /= 1.3F * excess;  // Too much is the lesser evil.
+  if (excess > stripes_stand_out * std::max({1.0F, rough_power(1), rough_power(2), rough_power(3)}))
+    vertical_precision_[0] /= stripes_margin * excess;
 }
 
 void FieldFilter::fit_prior(size_t frequencies) {
@@ -116,18 +167,15 @@ void FieldFilter::fit_prior(size_t frequencies) {
       const size_t left = mode_edges_[bin];
       const size_t right = mode_edges_[bin + 1];
       const float radial = mean_of(modes_.frequency.data(), left, right);
-      // The noise is known only to a few per cent, so no bin can say more than some hundreds would.
-      const float count = 1 / (1 / (height * static_cast<float>(right - left)) + 0.003F);
+      const float count = 1 / (1 / (height * static_cast<float>(right - left)) + bin_doubt);
       fit_.add({count, mean_of(line_.data(), left, right) / height,
                 mean_of(log_gain_.data(), left, right) + log_precision, radial * radial,
                 vertical * vertical});
     }
   }
-  // A frame's correlations are known only roughly at high frequencies, so a lower level seen there
-  // is not believed.
-  const auto [least, most] = level_ == FrameNoise::Level::given        ? std::pair(0.0, 0.1)
-                             : level_ == FrameNoise::Level::from_frame ? std::pair(-0.1, 0.7)
-                                                                       : std::pair(-2.0, 1.0);
+  const auto [least, most] = level_ == FrameNoise::Level::given        ? given_noise
+                             : level_ == FrameNoise::Level::from_frame ? noise_from_frame
+                                                                       : noise_from_rows;
   const double so_far = std::log(noise_factor_);
   prior_ = fit_.fit(modes_.nodes, std::min(least - so_far, 0.0), std::max(most - so_far, 0.0));
   const auto change = static_cast<float>(std::exp(prior_.noise));
@@ -147,11 +195,11 @@ double FieldFilter::margin_factor() {
     const float weight = gain_of(signal_[0][j]) * coefficients_[0][j];
     for (size_t i = 0; i < modes_.nodes; ++i) mean_q[i] += weight * modes_.projections[j][i];
   }
-  const float least = 0.05F * *std::max_element(mean_q, mean_q + modes_.nodes);
+  const float least = flame_threshold * *std::max_element(mean_q, mean_q + modes_.nodes);
   const auto filled =
       std::count_if(mean_q, mean_q + modes_.nodes, [=](float q) { return q > least; });
   const double share = static_cast<double>(filled) / static_cast<double>(modes_.nodes);
-  return std::clamp(0.7 / std::max(share, 0.05), 1.0, 4.0);
+  return std::clamp(usual_fill / (share + nearly_zero), 1.0, most_margin_factor);
 }
 
 void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) const {
@@ -172,11 +220,10 @@ void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) const {
       });
 }
 
-// The band reaches well past where the gains fall off, since the edges of a flame hold finer detail
-// than a prior for the whole frame gives them credit for.
 void FieldFilter::choose_band() {
   const auto reach = [](double passed, size_t last_kept, size_t most) {
-    return std::min(most, std::max(static_cast<size_t>(1.3 * passed) + 8, last_kept + 1));
+    return std::min(
+        most, std::max(static_cast<size_t>(band_growth * passed) + band_margin, last_kept + 1));
   };
   float* const signal = line_.data();
   signal_row(0, modes_.count, signal);
@@ -219,15 +266,14 @@ void FieldFilter::fit(Rows<const float> q, size_t rows, const EvenNoise& noise, 
   rows_ = rows;
   noise_factor_ = 1;
   set_noise(noise);
-  size_t known = std::min<size_t>(rows, 48);
+  size_t known = std::min<size_t>(rows, first_frequencies);
   transform(q, 0, known, team);
   allow_for_stripes();
   fit_prior(known);
-  // The prior is fitted again only if it has not seen its own fall into the noise.
   for (choose_band(); band_.frequencies > known; choose_band()) {
-    const size_t wanted = std::min(band_.frequencies, 3 * known);
+    const size_t wanted = std::min(band_.frequencies, frequency_growth * known);
     transform(q, known, wanted, team);
-    if (passed_.frequencies > 0.8 * static_cast<double>(known)) fit_prior(wanted);
+    if (passed_.frequencies > refit_share * static_cast<double>(known)) fit_prior(wanted);
     known = wanted;
   }
   if (const double factor = margin_factor(); factor > 1) {

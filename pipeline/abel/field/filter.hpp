@@ -14,6 +14,9 @@ struct EvenNoise {
 };
 
 /// One prior for a whole frame, fitted to it, and the Wiener gain that it gives each coefficient.
+///
+/// For a coefficient y of q, with the noise's precision p and the signal s, the x that minimises
+/// p (y - x)^2 + p x^2 / s is y s / (1 + s).
 class FieldFilter {
  public:
   /// The modes must outlive this.
@@ -75,11 +78,11 @@ class FieldFilter {
   double noise_factor_ = 1;
   FloatRows coefficients_;
   FloatRows signal_;
-  FloatRows scratch_;
   AlignedVector<float> vertical_precision_;
   AlignedVector<float> radial_precision_;
   AlignedVector<float> log_gain_;  ///< Of each mode: its gain times its radial precision.
-  AlignedVector<float> line_;
+  FloatRows scratch_;
+  AlignedVector<float> line_;  ///< Scratch too.
 };
 
 }  // namespace abeld

@@ -1,11 +1,29 @@
 #pragma once
 
-#include "pipeline/abel/field/refiner.hpp"
+// The whole-frame inversion. It writes k as cosines along the height times radial modes
+// (basis.hpp), and finds their coefficients in four steps:
+//
+//  1. uneven_noise.hpp decides whether the rays need weights of their own.
+//  2. filter.hpp fits a prior to the frame by its likelihood (matern.hpp). That fixes the band of
+//     coefficients worth keeping, and gives a first estimate.
+//  3. objective.hpp says what is minimised. With no weights, edges or constraint, the first
+//  estimate
+//     is its minimum. Otherwise refiner.hpp goes on from there.
+//  4. error_bars.hpp gives the variance, on request.
+//
+// Everything here is in units of the noise, so no constant depends on the unit of q. Nothing but
+// the constraint k >= 0 may depend on its sign.
+//
+// Each tuned constant is named beside its use, with what it trades. Those that set the error and
+// the error bars were chosen on random_family(TUNING_SEED) of tests/support/fields.py. After a
+// change, `./dev figures` shows what it does to flames that it was not chosen on.
+
+#include "pipeline/abel/field/error_bars.hpp"
 
 namespace abeld {
 
-/// The whole-frame inversion, in float32 and in units of the caller's choosing: k comes out per
-/// mean step of the mesh. After `solve`, the other calls speak of that frame.
+/// k comes out in the unit of q, per mean step of the mesh. All rows are padded, and no output may
+/// be an input too. After `solve`, the other calls speak of that frame.
 class FieldInversion {
  public:
   /// The modes must outlive this.
@@ -14,41 +32,20 @@ class FieldInversion {
   FieldInversion(const FieldInversion&) = delete;
   FieldInversion& operator=(const FieldInversion&) = delete;
 
-  /// For the caller to fill in.
-  Rows<float> q() { return q_.rows(); }
-  Rows<float> other() { return image_.rows(); }
+  Convergence solve(const FieldFrame& frame, Rows<float> k, Team team);
+  /// Smooths another frame just as that one was smoothed.
+  Convergence solve_alike(Rows<const float> other, Rows<float> k, Team team);
+  /// The variance of k: that of the noise, and if asked that of the smoothing's bias too. `frame`
+  /// is the one that was solved.
+  void variance(const FieldFrame& frame, bool with_bias, Rows<float> out, Team team);
 
-  /// The variance of each ray of a row, over the mean of the frame; 0 for a bad ray.
-  using Variances = std::function<void(std::size_t row, float* out)>;
-
-  /// The results of these last until the next call. `correlation` is that of neighbouring nodes.
-  Rows<const float> solve(std::size_t rows, double correlation, const FrameNoise& frame,
-                          const Variances& variances, Team team);
-  /// Smooths `other` just as the frame was smoothed.
-  Rows<const float> solve_other(Team team);
-  /// The variance of k: that of the noise, and if asked that of the smoothing's bias too.
-  Rows<const float> variance(const Variances& variances, bool with_bias, Team team);
-
-  /// The noise's variance at each node, in the middle of the frame, as if the filter alone were
-  /// used.
-  const float* typical_variance();
+  /// See ErrorBars::typical.
+  const float* typical_variance() { return error_bars_.typical(); }
   [[nodiscard]] double noise_factor() const { return filter_.noise_factor(); }
 
  private:
-  struct Cap {
-    float variance;
-    float mean;  ///< Of the good rays' variances under it.
-  };
-
-  bool needs_weights(std::size_t rows, const Variances& variances);
-  void steady_variances(std::size_t rows, const Variances& variances, Team team);
-  Cap find_cap(std::size_t rows);
-  void fit_with_weights(std::size_t rows, const EvenNoise& noise, const Variances& variances,
-                        Team team);
+  /// The filter alone needs none, so it is laid out on first use.
   void lay_out_grid();
-  void relative_noise(const Variances& variances);
-  void sampled_noise(Team team);
-  void add_bias(Team team);
 
   const RadialModes& modes_;
   Refiner::Options options_;
@@ -56,20 +53,14 @@ class FieldInversion {
   Grid grid_;
   RayWeights weights_;
   Refiner refiner_;
-  Blur blur_;
+  ErrorBars error_bars_;
+  FieldScratch scratch_;
+
+  // Of the frame that was solved last.
+  AlignedVector<float> node_variance_;
   bool weighted_ = false;
   bool has_grid_ = false;
-  FloatRows q_;
-  FloatRows image_;
-  FloatRows x_;
-  FloatRows other_x_;
-  FloatRows other_y_;
-  FloatRows probe_;   ///< On the grid, like the next.
-  FloatRows spread_;  ///< The variance of k over `profile_`.
-  AlignedVector<float> node_variance_;
-  AlignedVector<float> profile_;
-  AlignedVector<float> ends_;
-  AlignedVector<float> line_;
+  FloatRows x_;  ///< The coefficients of k.
 };
 
 }  // namespace abeld

@@ -11,6 +11,11 @@ using std::size_t;
 /// Differences between the points must be close to derivatives over most of the band.
 constexpr double points_per_mode = 1.5;
 
+/// The width of `blur`, in half waves of the finest detail that the filter passes. A wider one
+/// gives steadier weights for the edges and steadier error bars, but places them less exactly.
+constexpr double detail_height = 1.05;
+constexpr double detail_width = 0.8;
+
 Grid::Grid(const RadialModes& modes, size_t most_rows)
     : modes_(modes),
       cosines_(most_rows),
@@ -30,8 +35,8 @@ void Grid::lay_out(const FieldFilter& filter) {
   const size_t width = points(band.modes + 1, modes_.nodes);
   transform_ = {cosines_.get(height, band.frequencies), height, width, band, scratch_.rows()};
   row_step_ = static_cast<double>(frame_rows_) / static_cast<double>(height);
-  detail_rows_ = 1.05 * static_cast<double>(height) / filter.passed().frequencies;
-  detail_columns_ = 0.8 * static_cast<double>(width) / filter.passed().modes;
+  detail_rows_ = detail_height * static_cast<double>(height) / filter.passed().frequencies;
+  detail_columns_ = detail_width * static_cast<double>(width) / filter.passed().modes;
 
   for (size_t i = 0; i < width; ++i) nodes_[i] = (i * modes_.count + (width - 1) / 2) / (width - 1);
   for (size_t i = 0; i < width; ++i) {

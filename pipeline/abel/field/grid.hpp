@@ -5,6 +5,19 @@
 
 namespace abeld {
 
+/// Values at the points of a Grid, with room for the zeros that a stencil reads before and after
+/// each row.
+class GridImage {
+ public:
+  GridImage() = default;
+  GridImage(std::size_t most_rows, std::size_t most_columns)
+      : values_(most_rows + 1, most_columns) {}
+  Rows<float> rows() { return values_.rows().from(1); }
+
+ private:
+  FloatRows values_;
+};
+
 /// Just enough points to resolve a filter's band: evenly spaced heights, and some of the nodes.
 /// Work on it costs as much as the flame has detail, whatever the number of pixels.
 class Grid {
@@ -25,6 +38,10 @@ class Grid {
   /// Averages over a neighbourhood as large as the finest detail that the filter passes.
   void blur(Rows<float> image, Blur& scratch) const {
     scratch.apply(image, rows(), columns(), detail_rows_, detail_columns_);
+  }
+  /// The frame's row at the middle of one of the grid's.
+  [[nodiscard]] std::size_t frame_row(std::size_t row) const {
+    return static_cast<std::size_t>((static_cast<double>(row) + 0.5) * row_step_);
   }
   /// Interpolates linearly to every row and node of the frame.
   void expand(Rows<const float> image, Rows<float> out);

@@ -86,9 +86,12 @@ HWY_EXPORT(multiply_rows);
 // Every element is summed in the order of `inner`, however the rows are shared out.
 void multiply(LeftFactor a, Rows<const float> b, Rows<float> c, std::size_t rows, std::size_t inner,
               std::size_t columns, Team team) {
-  constexpr std::size_t worth_sharing = 200'000;
+  constexpr std::size_t worth_sharing =
+      200'000;  // Products; fewer take less time than a hand-over.
+  constexpr std::size_t whole_block =
+      6;  // As block_rows, so that only the last share has odd rows.
   const std::size_t shares = rows * inner * columns < worth_sharing ? 1 : team.size();
-  const std::size_t each = round_up((rows + shares - 1) / shares, 6);
+  const std::size_t each = round_up((rows + shares - 1) / shares, whole_block);
   team.for_each(shares, [&](std::size_t /*worker*/, std::size_t share) {
     const std::size_t first = std::min(rows, share * each);
     LeftFactor part = a;

@@ -9,6 +9,10 @@ namespace abeld {
 
 using FloatRows = RowBuffer<float>;
 
+/// Keeps a divisor from 0. This folder works in units of the noise, where it is far below anything
+/// that counts.
+inline constexpr float nearly_zero = 1e-30F;
+
 /// A matrix that is read element by element, so that it may be a transposed one.
 struct LeftFactor {
   LeftFactor(Rows<const float> rows) : data(rows.data), row_step(rows.stride), column_step(1) {}

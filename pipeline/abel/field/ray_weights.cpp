@@ -9,6 +9,11 @@ namespace abeld {
 
 using std::size_t;
 
+/// Rays with next to no noise, as in empty margins, would otherwise stall the iterations.
+constexpr float greatest_weight = 20;
+/// The rows that weights are averaged down to, for each frequency of the band.
+constexpr double rows_per_frequency = 1.5;
+
 RayWeights::RayWeights(const RadialModes& modes, size_t most_rows)
     : modes_(modes),
       cosines_(most_rows),
@@ -17,9 +22,17 @@ RayWeights::RayWeights(const RadialModes& modes, size_t most_rows)
       image_(most_rows, modes.nodes),
       scratch_(most_rows, modes.nodes) {}
 
-void RayWeights::lay_out(const FieldFilter& filter) {
+void RayWeights::lay_out(const FieldFilter& filter, Rows<const float> variances, float assumed,
+                         Team team) {
+  team.for_each_row(filter.rows(), [&](size_t /*worker*/, size_t row) {
+    for_each_index(modes_.nodes, [assumed, v = variances[row], weight = weights_[row]](size_t i) {
+      weight[i] = assumed < greatest_weight * v[i] ? assumed / v[i] : greatest_weight;
+    });
+  });
   const Band band = filter.band();
-  const size_t rows = std::min(filter.rows(), 3 * band.frequencies / 2);
+  const size_t rows =
+      std::min(filter.rows(),
+               static_cast<size_t>(rows_per_frequency * static_cast<double>(band.frequencies)));
   coarse_ = {cosines_.get(rows, band.frequencies), rows, modes_.nodes, band, scratch_.rows()};
   mean_ = vectorized(
       [rows, all = filter.rows(), n = modes_.nodes, in = weights_.rows(), out = averaged_.rows()] {
@@ -53,7 +66,7 @@ void RayWeights::misfit(FieldFilter& filter, Rows<const float> q, Rows<const flo
   filter.analyse(image_.rows(), out, team);
 }
 
-void RayWeights::weigh(Rows<float> x, Team team) {
+void RayWeights::weigh(Rows<const float> x, Rows<float> out, Team team) {
   coarse_.synthesise(x, modes_.projections.rows(), image_.rows(), team);
   team.for_each_row(coarse_.rows, [&](size_t /*worker*/, size_t row) {
     vectorized([n = modes_.nodes, weight = averaged_[row], values = image_[row]] {
@@ -61,7 +74,7 @@ void RayWeights::weigh(Rows<float> x, Team team) {
       for (size_t i = 0; i < n; ++i) values[i] *= weight[i];
     });
   });
-  coarse_.analyse(image_.rows(), modes_.analysis.rows(), x, team);
+  coarse_.analyse(image_.rows(), modes_.analysis.rows(), out, team);
 }
 
 void RayWeights::weigh_noise(const std::function<float()>& draw, Rows<float> out, Team team) {

@@ -2,14 +2,17 @@
 
 #include <optional>
 
-#include "pipeline/abel/field/edge_penalty.hpp"
-#include "pipeline/abel/field/ray_weights.hpp"
+#include "pipeline/abel/field/conjugate_gradients.hpp"
+#include "pipeline/abel/field/objective.hpp"
 
 namespace abeld {
 
-/// Solves what a gain for each coefficient cannot: a penalty that follows edges, a weight for each
-/// ray, and k >= 0. It uses conjugate gradients on the coefficients in the filter's band, starting
-/// from the filter's estimate, with gains like the filter's as the preconditioner.
+/// Minimises the Objective where a gain for each coefficient cannot: with a weight for each ray, a
+/// penalty that follows edges, or k >= 0. It decides which terms take part and in what order, and
+/// learns the edges and the springs' forces between rounds of conjugate gradients.
+///
+/// The rounds are of a fixed length, which bounds a frame's time, so the last may end short of the
+/// minimum. Each call returns how its last round ended.
 class Refiner {
  public:
   struct Options {
@@ -18,59 +21,46 @@ class Refiner {
   };
 
   /// Everything passed by reference must outlive this.
-  Refiner(const RadialModes& modes, FieldFilter& filter, Grid& grid, Options options,
+  Refiner(const RadialModes& modes, FieldFilter& filter, const Grid& grid, Options options,
           std::size_t most_rows, std::size_t workers);
 
-  /// Improves `x`, the filter's estimate for the frame `q`. The grid is laid out for the filter,
-  /// and so are the weights, if there are any.
-  void refine(Rows<const float> q, RayWeights* weights, Rows<float> x, Team team);
+  /// Improves `x`, the filter's estimate for the frame. The grid is laid out for the filter if an
+  /// option is on, and so are the weights, if there are any.
+  Convergence refine(const FrameData& frame, RayWeights* weights, Rows<float> x, Team team);
 
-  // These keep the penalty that `refine` ended with, and leave out the constraint.
+  // These keep the weights and edges that `refine` ended with, of which there must be one or both.
+  // They leave out the constraint.
 
-  /// For another frame, whose coefficients are `y`.
-  void refine_alike(Rows<const float> q, Rows<const float> y, Rows<float> x, Team team);
+  /// For another frame, from the filter's estimate for it.
+  Convergence refine_alike(const FrameData& other, Rows<float> x, Team team);
   /// What a frame of noise alone would give. The same seed gives the same noise.
-  void respond_to_noise(std::uint32_t seed, Rows<float> x, Team team);
+  Convergence respond_to_noise(std::uint32_t seed, Rows<float> x, Team team);
   /// Moves `x` to where it would be with a far weaker penalty on edges.
-  void relax(Rows<const float> q, Rows<float> x, Team team);
+  Convergence relax(const FrameData& frame, Rows<float> x, Team team);
 
  private:
-  void prepare();
-  /// Conjugate gradients, from `x` and its residual.
-  void iterate(Rows<float> x, int steps, Team team);
-  void find_residual(Rows<const float> q, Rows<const float> y, Rows<const float> x, Rows<float> r,
-                     Team team);
-  void solve(Rows<const float> q, Rows<const float> y, Rows<float> x, int steps, Team team);
-  /// out = the penalties' matrix times x.
-  void penalise(Rows<const float> x, Rows<float> out, Team team);
-  void constrain(Rows<const float> q, Rows<float> x, Team team);
-  Rows<float> on_grid() { return on_grid_.rows().from(1); }
+  /// One round, from `x`.
+  Convergence minimise(const FrameData& data, Rows<float> x, int steps, Team team);
+  /// The same where `residual_` is that of `x` already.
+  Convergence iterate(Rows<float> x, int steps, Team team);
+  /// Returns nothing if k >= 0 already.
+  std::optional<Convergence> constrain(const FrameData& frame, Objective::Terms terms,
+                                       Rows<float> x, Team team);
 
   const RadialModes& modes_;
-  FieldFilter& filter_;
-  Grid& grid_;
-  Options options_;
-  RayWeights* weights_ = nullptr;
+  const FieldFilter& filter_;
+  const Grid& grid_;
+  Objective objective_;
   std::optional<EdgePenalty> edges_;
-  bool knows_edges_ = false;
-  float stiffness_ = 0;  ///< Of the springs that hold k up; 0 while the constraint is off.
-  float held_share_ = 0;
+  std::optional<Springs> springs_;
 
-  // For each coefficient.
-  FloatRows data_precision_;
-  FloatRows prior_precision_;
-  FloatRows preconditioner_;
+  // Scratch: five arrays of coefficients, and one on the grid.
   FloatRows residual_;
   FloatRows direction_;
-  FloatRows pushed_;
-  FloatRows weighed_;
+  FloatRows product_;
   FloatRows start_;
   FloatRows first_residual_;
-  // For each point of the grid.
-  FloatRows on_grid_;
-  FloatRows forces_;
-  FloatRows multipliers_;
-  FloatRows held_;  ///< 1 where a spring acts.
+  GridImage k_;
 };
 
 }  // namespace abeld

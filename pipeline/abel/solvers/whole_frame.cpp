@@ -38,6 +38,9 @@ class WholeFrameSolver final : public Solver<T> {
       : modes_(context.precomputed.template get<RadialModes>(context.model)),
         non_negative_(context.settings.non_negative),
         inversion_(modes_, {FollowsEdges, non_negative_}, context.rows, context.workers),
+        q_(context.rows, modes_.nodes),
+        other_(context.rows, modes_.nodes),
+        result_(context.rows, modes_.nodes),
         floor_(modes_.nodes),
         peaks_(padded(context.rows)) {}
 
@@ -45,20 +48,19 @@ class WholeFrameSolver final : public Solver<T> {
 
   void solve(const Projections<T>& q, const Solution<T>& solution, Team team) override {
     mean_variance_ = 0;
-    double covariance = 0;
+    mean_covariance_ = 0;
     for (size_t row = 0; row < q.count; ++row) {
       const RowNoise<T>& noise = q.noise[row];
       mean_variance_ += *noise.scale * noise.mean_variance / static_cast<double>(q.count);
-      covariance += *noise.scale * noise.mean_covariance / static_cast<double>(q.count);
+      mean_covariance_ += *noise.scale * noise.mean_covariance / static_cast<double>(q.count);
     }
     // The unit is the noise, which cannot be less than float32's rounding.
     peak_ = peak_of(q, team);
     unit_ = std::max({std::sqrt(mean_variance_), 3e-7 * peak_, 1e-30});
-    load(q, unit_, inversion_.q(), team);
-    const Rows<const float> k =
-        inversion_.solve(q.count, covariance / (unit_ * unit_), q.frame, variances_of(q), team);
+    load(q, unit_, q_.rows(), team);
+    inversion_.solve(frame_of(q), result_.rows(), team);
     const T least = non_negative_ ? 0 : std::numeric_limits<T>::lowest();
-    store(k, q.count, solution.k, team, [least, factor = k_unit()](float value) {
+    store(q.count, solution.k, team, [least, factor = k_unit()](float value) {
       return factor * value > least ? factor * value : least;
     });
     for (size_t row = 0; row < q.count; ++row)
@@ -78,8 +80,9 @@ class WholeFrameSolver final : public Solver<T> {
   const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
     // Scaled to the size of q, so that the iterations stop at the same accuracy.
     const double unit = std::max(peak_of(other, team), 1e-30) * unit_ / std::max(peak_, unit_);
-    load(other, unit, inversion_.other(), team);
-    store(inversion_.solve_other(team), other.count, out, team,
+    load(other, unit, other_.rows(), team);
+    inversion_.solve_alike(other_.rows(), result_.rows(), team);
+    store(other.count, out, team,
           [factor = static_cast<T>(unit / modes_.step)](float value) { return factor * value; });
     const float* const variance = inversion_.typical_variance();
     for (size_t i = 0; i < modes_.nodes; ++i) floor_[i] = k_unit() * std::sqrt(variance[i]);
@@ -107,10 +110,10 @@ class WholeFrameSolver final : public Solver<T> {
     bridge_rows(q.opaque, q.count, out);
   }
 
-  void store(Rows<const float> values, size_t rows, Rows<T> out, Team team,
-             const auto& convert) const {
+  /// From `result_`.
+  void store(size_t rows, Rows<T> out, Team team, const auto& convert) const {
     team.for_each_row(rows, [&](size_t /*worker*/, size_t row) {
-      vectorized([from = values[row], to = out[row], n = modes_.nodes, convert] {
+      vectorized([from = result_[row], to = out[row], n = modes_.nodes, convert] {
 #pragma omp simd
         for (size_t i = 0; i < n; ++i) to[i] = convert(from[i]);
       });
@@ -118,13 +121,14 @@ class WholeFrameSolver final : public Solver<T> {
   }
 
   void store_deviations(const Projections<T>& q, bool with_bias, Rows<T> out, Team team) {
-    store(inversion_.variance(variances_of(q), with_bias, team), q.count, out, team,
+    inversion_.variance(frame_of(q), with_bias, result_.rows(), team);
+    store(q.count, out, team,
           [factor = k_unit()](float variance) { return factor * std::sqrt(variance); });
   }
 
-  /// Where the noise is below the rounding, it counts as even.
-  [[nodiscard]] FieldInversion::Variances variances_of(const Projections<T>& q) const {
-    return [this, &q](size_t row, float* out) {
+  /// Of the `q` that was solved last. Where the noise is below the rounding, it counts as even.
+  [[nodiscard]] FieldFrame frame_of(const Projections<T>& q) const {
+    const auto variances = [this, &q](size_t row, float* out) {
       const RowNoise<T>& noise = q.noise[row];
       const double rounding = std::max(0.0, 1 - mean_variance_ / (unit_ * unit_));
       vectorized([out, noise, n = modes_.nodes, base = static_cast<T>(rounding + 1e-12),
@@ -135,13 +139,18 @@ class WholeFrameSolver final : public Solver<T> {
       });
       std::fill_n(out, q.opaque[row], 0.0F);
     };
+    return {q_.rows(), q.count, variances, mean_covariance_ / (unit_ * unit_), q.frame};
   }
 
   const RadialModes& modes_;
   bool non_negative_;
   RowKernels<T> kernels_ = best_row_kernels<T>();
   FieldInversion inversion_;
+  FloatRows q_;  ///< In `unit_`. The error bars read it again.
+  FloatRows other_;
+  FloatRows result_;
   double mean_variance_ = 0;
+  double mean_covariance_ = 0;
   double peak_ = 0;
   double unit_ = 1;
   std::vector<T> floor_;

@@ -1,0 +1,131 @@
+#include "pipeline/abel/field/objective.hpp"
+
+#include <cmath>
+#include <numbers>
+
+#include "pipeline/abel/field/band_loop.hpp"
+
+namespace abeld {
+namespace {
+
+using std::size_t;
+
+/// The share of the filter's prior that stays beside the penalty on edges, to damp what falls
+/// between the points of the grid. More of it blurs the edges again. A single profile keeps more,
+/// since it has no other rows to learn its edges from.
+constexpr float prior_beside_edges = 0.005F;
+constexpr float prior_beside_profile_edges = 0.1F;
+
+/// Keeps the prior's precision finite where the filter expects no signal.
+constexpr float least_signal = 1e-8F;
+
+}  // namespace
+
+Objective::Objective(const RadialModes& modes, FieldFilter& filter, const Grid& grid,
+                     size_t most_rows, bool on_grid)
+    : modes_(modes), filter_(filter), grid_(grid) {
+  data_precision_ = prior_precision_ = preconditioner_ = part_ = FloatRows(most_rows, modes.count);
+  if (!on_grid) return;
+  k_ = GridImage(most_rows, modes.nodes);
+  forces_ = FloatRows(most_rows, modes.nodes);
+}
+
+void Objective::set(const Terms& terms) {
+  terms_ = terms;
+  const Band band = filter_.band();
+  const bool is_profile = filter_.rows() == 1;
+  const bool weighted = terms.weights != nullptr;
+  const float* const vertical = filter_.vertical_precision();
+  const float* const radial = filter_.radial_precision();
+  const float prior_share = terms.edges == nullptr ? 1.0F
+                            : is_profile           ? prior_beside_profile_edges
+                                                   : prior_beside_edges;
+  // A white misfit would fit stripes, which are noise at frequency 0 alone. So that frequency gets
+  // its prior back as its noise rises beyond twice that of the next.
+  const float stripes_share = weighted && !is_profile ? 1 - 2 * vertical[0] / vertical[1] : 0;
+  over(band,
+       [=, data = data_precision_.rows(), prior = prior_precision_.rows(),
+        diagonal = preconditioner_.rows(), signal = filter_.signal(),
+        white = vertical[is_profile ? 0 : 1] * radial[0],
+        weight = weighted ? terms.weights->mean() : 1.0F, gain = modes_.gain.data(),
+        springs = terms.springs != nullptr ? terms.springs->typical() : 0](size_t f, size_t j) {
+         const float own = vertical[f] * radial[j];
+         data[f][j] = weighted ? white : own;
+         const float share = std::max(prior_share, f == 0 ? stripes_share : 0);
+         prior[f][j] = data[f][j] * (share / (signal[f][j] + least_signal));
+         diagonal[f][j] = weight * data[f][j] + prior[f][j] + springs / gain[j];
+       });
+  const float per_frequency = std::numbers::pi_v<float> / static_cast<float>(filter_.rows());
+  for (size_t f = 0; f < band.frequencies; ++f) {
+    const float frequency = per_frequency * static_cast<float>(f);
+    for (size_t j = 0; j < band.modes; ++j) {
+      const float bends =
+          terms.edges != nullptr
+              ? terms.edge_factor * terms.edges->typical(modes_.frequency[j], frequency)
+              : 0;
+      preconditioner_[f][j] = 1 / (preconditioner_[f][j] + bends / modes_.gain[j]);
+    }
+  }
+}
+
+void Objective::penalise(Rows<const float> x, Rows<float> out, Team team) {
+  const bool uses_grid = terms_.edges != nullptr || terms_.springs != nullptr;
+  if (uses_grid) {
+    grid_.synthesise(x, k_.rows(), team);
+    if (terms_.edges != nullptr) {
+      terms_.edges->push(k_, terms_.edge_factor, forces_.rows(), team);
+    } else {
+      for (size_t row = 0; row < grid_.rows(); ++row)
+        std::fill_n(forces_[row], grid_.columns(), 0.0F);
+    }
+    if (terms_.springs != nullptr) terms_.springs->add_push(k_.rows(), forces_.rows());
+    grid_.analyse(forces_.rows(), out, team);
+  }
+  over(filter_.band(), [x, out, uses_grid, prior = prior_precision_.rows()](size_t f, size_t j) {
+    out[f][j] = (uses_grid ? out[f][j] : 0) + prior[f][j] * x[f][j];
+  });
+}
+
+void Objective::multiply(Rows<const float> x, Rows<float> out, Team team) {
+  penalise(x, out, team);
+  Rows<const float> weighed = x;
+  if (terms_.weights != nullptr) {
+    terms_.weights->weigh(x, part_.rows(), team);
+    weighed = part_.rows();
+  }
+  over(filter_.band(), [out, weighed, precision = data_precision_.rows()](size_t f, size_t j) {
+    out[f][j] += precision[f][j] * weighed[f][j];
+  });
+}
+
+void Objective::residual(const FrameData& data, Rows<const float> x, Rows<float> out, Team team) {
+  const Band band = filter_.band();
+  const Rows<float> part = part_.rows();
+  if (terms_.weights != nullptr) {
+    terms_.weights->misfit(filter_, data.q, x, out, team);
+  } else {
+    over(band, [out, x, y = data.y](size_t f, size_t j) { out[f][j] = y[f][j] - x[f][j]; });
+  }
+  penalise(x, part, team);
+  over(band, [out, part, precision = data_precision_.rows()](size_t f, size_t j) {
+    out[f][j] = precision[f][j] * out[f][j] - part[f][j];
+  });
+  if (terms_.springs == nullptr) return;
+  terms_.springs->standing_forces(forces_.rows());
+  grid_.analyse(forces_.rows(), part, team);
+  over(band, [out, part](size_t f, size_t j) { out[f][j] += part[f][j]; });
+}
+
+void Objective::noise_residual(const std::function<float()>& draw, Rows<float> out, Team team) {
+  const bool weighted = terms_.weights != nullptr;
+  if (weighted) terms_.weights->weigh_noise(draw, out, team);
+  for (size_t f = 0; f < filter_.band().frequencies; ++f) {
+    for (size_t j = 0; j < filter_.band().modes; ++j) {
+      const float deviation =
+          1 / std::sqrt(filter_.vertical_precision()[f] * filter_.radial_precision()[j]);
+      out[f][j] = data_precision_[f][j] * deviation * (weighted ? out[f][j] : draw());
+    }
+  }
+}
+
+}  // namespace abeld
