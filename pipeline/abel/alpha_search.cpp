@@ -120,7 +120,7 @@ Fit AlphaSearch<T>::by_likelihood(const T* modes, const RowNoise<T>& noise, Work
 template <class T>
 Fit AlphaSearch<T>::most_likely(const RowNoise<T>& noise, Workspace& work) const {
   auto& cost = work.grid_values;
-  constexpr double tiny = 1e-200;
+  constexpr double tiny = 1e-200;  // For a profile of zeros.
   const auto count = static_cast<double>(std::max<size_t>(penalised_, 1));
   for (size_t g = 0; g < cost.size(); ++g) {
     cost[g] = log_determinants_[g] +
@@ -269,8 +269,10 @@ void AlphaSearch<T>::variance(const T* q, const RowNoise<T>& noise, const Fit& f
     const double mode = drift[i];
     const double gain = 1 / (1 + fit.alpha * lambda_[i]);
     const double w = i < penalised_ ? 1 - gain : 0;
-    double pull = w * w * mode;
+    double pull = 0;
     if (rule_ == AlphaRule::discrepancy) {
+      // Only pull / stiffness counts. In this unit, pull times variance stays within T's range.
+      pull = w * w * mode / (noise.mean_variance > 0 ? noise.mean_variance : 1);
       stiffness += pull * gain * mode;
     } else {
       const double share = std::max(

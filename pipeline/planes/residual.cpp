@@ -39,11 +39,13 @@ class Residual final : public PlaneMaker<T> {
   /// thousandth of the peak is no cause for alarm, however clean the data.
   bool is_far_off(const T* residual, const T* q, const RowNoise<T>& noise, double scale,
                   size_t opaque) const {
-    const double slack = std::pow(1e-3 * kernels_.peak(q, nodes_), 2) + 1e-60;
+    const double slack =
+        std::pow(1e-3 * kernels_.peak(q, nodes_), 2) + std::numeric_limits<double>::min();
     double sum = 0;
     double count = 0;
     for (size_t i = opaque; i + 1 < nodes_; ++i) {
-      sum += noise.seen[i] * residual[i] * residual[i] / (scale * noise.variance[i] + slack);
+      const double off = residual[i];
+      sum += noise.seen[i] * off * off / (scale * noise.variance[i] + slack);
       count += noise.seen[i];
     }
     return sum > 4 * count + 30;

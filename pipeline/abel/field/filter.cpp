@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numbers>
 #include <numeric>
+#include <span>
 
 #include "pipeline/base/vectorized.hpp"
 
@@ -195,9 +196,15 @@ double FieldFilter::margin_factor() {
     const float weight = gain_of(signal_[0][j]) * coefficients_[0][j];
     for (size_t i = 0; i < modes_.nodes; ++i) mean_q[i] += weight * modes_.projections[j][i];
   }
-  const float least = flame_threshold * *std::max_element(mean_q, mean_q + modes_.nodes);
+  // The flame is what has the sign of the peak, which is the value furthest from 0.
+  const auto [low, high] = std::ranges::minmax(std::span(mean_q, modes_.nodes));
+  const auto filled_to = [&](float peak) {
+    return std::count_if(mean_q, mean_q + modes_.nodes, [peak](float q) {
+      return peak > 0 ? q > flame_threshold * peak : q < flame_threshold * peak;
+    });
+  };
   const auto filled =
-      std::count_if(mean_q, mean_q + modes_.nodes, [=](float q) { return q > least; });
+      std::max(high >= -low ? filled_to(high) : 0, high <= -low ? filled_to(low) : 0);
   const double share = static_cast<double>(filled) / static_cast<double>(modes_.nodes);
   return std::clamp(usual_fill / (share + nearly_zero), 1.0, most_margin_factor);
 }
@@ -220,10 +227,12 @@ void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) const {
       });
 }
 
+// Each std::max here has its bound first, so that a frame of NaN still gets sizes that are numbers.
 void FieldFilter::choose_band() {
   const auto reach = [](double passed, size_t last_kept, size_t most) {
-    return std::min(
-        most, std::max(static_cast<size_t>(band_growth * passed) + band_margin, last_kept + 1));
+    return std::min(most,
+                    std::max(static_cast<size_t>(band_growth * std::max(0.0, passed)) + band_margin,
+                             last_kept + 1));
   };
   float* const signal = line_.data();
   signal_row(0, modes_.count, signal);
@@ -258,8 +267,8 @@ void FieldFilter::choose_band() {
     if (most > negligible_signal) last = f + 1;
     band_.frequencies = reach(passed_.frequencies, last, rows_);
   }
-  passed_ = {std::max(passed_.coefficients, 1.0), std::max(passed_.frequencies, 1.0),
-             std::max(passed_.modes, 1.0)};
+  passed_ = {std::max(1.0, passed_.coefficients), std::max(1.0, passed_.frequencies),
+             std::max(1.0, passed_.modes)};
 }
 
 void FieldFilter::fit(Rows<const float> q, size_t rows, const EvenNoise& noise, Team team) {

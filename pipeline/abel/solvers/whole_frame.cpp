@@ -14,6 +14,15 @@ namespace {
 
 using std::size_t;
 
+/// The noise that rounding to float32 amounts to, as a share of the largest q.
+constexpr double rounding_noise = 3e-7;
+/// The unit for a frame of zeros. It is at the low end of what T can divide by, so that any other
+/// frame has a unit that scales with it.
+template <class T>
+constexpr double least_unit = sizeof(T) == sizeof(float) ? 1e-30 : 1e-140;
+/// In units of the noise. It tells a good ray that has no noise from a bad one, which has 0.
+constexpr double least_good_variance = 1e-12;
+
 /// A row's own stand-ins for its opaque core would be a sharp feature to its neighbours. This
 /// replaces them from the nearest rows above and below that have those nodes.
 void bridge_rows(const size_t* opaque, size_t rows, Rows<float> q) {
@@ -56,12 +65,12 @@ class WholeFrameSolver final : public Solver<T> {
     }
     // The unit is the noise, which cannot be less than float32's rounding.
     peak_ = peak_of(q, team);
-    unit_ = std::max({std::sqrt(mean_variance_), 3e-7 * peak_, 1e-30});
+    unit_ = std::max({std::sqrt(mean_variance_), rounding_noise * peak_, least_unit<T>});
     load(q, unit_, q_.rows(), team);
     inversion_.solve(frame_of(q), result_.rows(), team);
-    const T least = non_negative_ ? 0 : std::numeric_limits<T>::lowest();
+    const T least = non_negative_ ? 0 : -std::numeric_limits<T>::infinity();
     store(q.count, solution.k, team, [least, factor = k_unit()](float value) {
-      return factor * value > least ? factor * value : least;
+      return factor * value <= least ? least : factor * value;  // A NaN stays one.
     });
     for (size_t row = 0; row < q.count; ++row)
       solution.fits[row] = {.noise_scale = *q.noise[row].scale * inversion_.noise_factor()};
@@ -79,7 +88,8 @@ class WholeFrameSolver final : public Solver<T> {
 
   const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
     // Scaled to the size of q, so that the iterations stop at the same accuracy.
-    const double unit = std::max(peak_of(other, team), 1e-30) * unit_ / std::max(peak_, unit_);
+    const double unit =
+        std::max(peak_of(other, team), least_unit<T>) * unit_ / std::max(peak_, unit_);
     load(other, unit, other_.rows(), team);
     inversion_.solve_alike(other_.rows(), result_.rows(), team);
     store(other.count, out, team,
@@ -131,8 +141,10 @@ class WholeFrameSolver final : public Solver<T> {
     const auto variances = [this, &q](size_t row, float* out) {
       const RowNoise<T>& noise = q.noise[row];
       const double rounding = std::max(0.0, 1 - mean_variance_ / (unit_ * unit_));
-      vectorized([out, noise, n = modes_.nodes, base = static_cast<T>(rounding + 1e-12),
-                  factor = static_cast<T>(*noise.scale / (unit_ * unit_))] {
+      vectorized([out, noise, n = modes_.nodes,
+                  base = static_cast<T>(rounding + least_good_variance),
+                  factor = static_cast<T>(std::min<double>(*noise.scale / (unit_ * unit_),
+                                                           std::numeric_limits<T>::max()))] {
 #pragma omp simd
         for (size_t i = 0; i < n; ++i)
           out[i] = static_cast<float>(noise.seen[i] * (base + factor * noise.variance[i]));
