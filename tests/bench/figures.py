@@ -92,6 +92,29 @@ def presets():
     )
 
 
+def bias_factors():
+    """What the error bars would be with other multiples of the bias's square."""
+    multiples = 0, 0.25, 0.5, 1, 2
+    rows = []
+    for preset in "live", "best":
+        scores = []
+        for truth, q in fields.random_family(fields.TUNING_SEED):
+            for noisy in fields.trials(q):
+                planes = {"output.planes": ["k", "sigma", "uncertainty"]}
+                k, sigma, whole = fields.invert(noisy, preset, planes)
+                bias = np.maximum(whole**2 - sigma**2, 0)
+                bars = [np.sqrt(sigma**2 + multiple * bias) for multiple in multiples]
+                scores.append([fields.Score((k, bar), truth) for bar in bars])
+        columns = list(zip(*scores))
+        for name, show in (
+            ("covered", lambda each: f"{100 * np.mean([s.coverage for s in each]):.0f} %"),
+            ("worst", lambda each: f"{100 * min(s.coverage for s in each):.0f} %"),
+            ("bar over error", lambda each: f"{np.mean([s.width for s in each]):.2f}"),
+        ):
+            rows.append([f"`{preset}`", name, *map(show, columns)])
+    return table(["preset", "", *(f"{multiple:g} c" for multiple in multiples)], rows)
+
+
 def method_errors():
     def row(method):
         chosen = {"inversion.method": method}
@@ -237,6 +260,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for make in (
             presets,
+            bias_factors,
             method_errors,
             against_pyabel,
             other_flames,
