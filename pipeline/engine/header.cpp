@@ -18,6 +18,7 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
                        std::span<const TileSummary> tiles) {
   const PipelineSettings& settings = plan.settings;
   TileSummary total;
+  total.flags = survey.flags;
   for (const TileSummary& tile : tiles) {
     total += tile;
     total.log_alpha += tile.log_alpha;
@@ -34,7 +35,7 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
       .unit = settings.mesh.unit,
       .first_row = geometry.first_row,
       .row_step = geometry.bin_rows,
-      .flags = diagnosis.flags | survey.flags};
+      .flags = diagnosis.flags};
   result.z = geometry.heights;
   result.quantity = settings.input.quantity;
   const auto profiles = static_cast<double>(geometry.profiles);

@@ -13,7 +13,7 @@ RayStage<T>::RayStage(const Plan& plan, const RayGeometry& geometry, Sizes sizes
       geometry_(geometry),
       maps_(plan.settings, plan.rays, geometry),
       cutter_(plan.settings, plan.rays, geometry),
-      surveyor_(plan.settings, geometry, cutter_),
+      surveyor_(plan.settings, plan.rays, geometry, cutter_),
       clipping_(geometry, maps_) {
   for (size_t worker = 0; worker < sizes.workers; ++worker) {
     readers_.emplace_back(plan.settings, plan.rays, geometry, maps_);

@@ -22,9 +22,10 @@ size_t rows_for_axis(const PipelineSettings& settings, const RayGeometry& geomet
 }  // namespace
 
 template <class T>
-Surveyor<T>::Surveyor(const PipelineSettings& settings, const RayGeometry& geometry,
-                      Cutter<T>& cutter)
+Surveyor<T>::Surveyor(const PipelineSettings& settings, const RayOptions& options,
+                      const RayGeometry& geometry, Cutter<T>& cutter)
     : settings_(settings),
+      options_(options),
       geometry_(geometry),
       cutter_(cutter),
       rim_(geometry.rim.size()),
@@ -69,9 +70,7 @@ void Surveyor<T>::find_drift(View& view, Survey& survey) {
   survey.offsets = {q.value(), radiance.value()};
 
   // A change of exposure passes for drift, and k comes out right. The flame's own light does not.
-  const bool wants_radiance = std::ranges::count(settings_.planes, Plane::temperature) > 0;
-  if (kind_of(settings_.input.quantity).logarithmic &&
-      std::abs(q.value()) > (wants_radiance ? 0.06 : 0.1))
+  if (options_.model.logarithmic && std::abs(q.value()) > (options_.radiance ? 0.06 : 0.1))
     survey.flags |= flag::drift;
   // In the mean of the sides, a gradient of the source cancels.
   const auto sides_of = [](const std::array<Mean, 2>& sides) {
@@ -119,7 +118,8 @@ void Surveyor<T>::square_up(View& view, AxisLine cut_along, size_t rows,
   AxisLine last_found = measured.line;
   for (int round = 0; round < 5; ++round) {
     const double cut = cut_slope(measured.line);
-    if (std::abs(cut - last_cut) * static_cast<double>(geometry_.mesh.size()) < 0.1) return;
+    const double rise = (cut - last_cut) / geometry_.row_aspect / geometry_.row_aspect;
+    if (std::abs(rise) * static_cast<double>(geometry_.mesh.size()) < 0.1) return;
     take_sample(view, measured.line, rows);
     const auto again = fit_.refine(sample_, measured.line, measured.smoothing, true, 0.01);
     if (!again) return;
@@ -154,13 +154,16 @@ void Surveyor<T>::find_axis(View& view, FoundAxis& found, Survey& survey) {
   if (is_known && found.smoothing > 0 && found.smoothing < geometry_.width)
     measured = fit_.refine(sample_, cut_along, found.smoothing, fit_slope, 0.2);
   // One wing of a flame that has moved is somewhat symmetric by itself.
-  const auto is_plain = [&] { return measured && !measured->is_chance && measured->symmetry >= 8; };
-  if (!is_plain()) {
+  const auto is_symmetric = [&](double least) {
+    return measured && !measured->is_chance && measured->symmetry >= least;
+  };
+  if (!is_symmetric(8)) {
     const AxisLine rough =
         search_.search(sample_, fit_slope ? std::nullopt : std::optional(cut_along.slope));
     measured = fit_.acquire(sample_, rough, fit_slope);
   }
-  if (kind_of(settings_.input.quantity).logarithmic && peak < faint_optical_depth && !is_plain())
+  // What is faint may be the rig's own pattern, unless its sides agree to a tenth.
+  if (options_.model.logarithmic && peak < faint_optical_depth && !is_symmetric(100))
     return void(survey.flags |= flag::axis_held);
   if (!measured) return void(survey.flags |= flag::axis_uncertain);
   if (fit_slope) square_up(view, cut_along, rows, *measured);

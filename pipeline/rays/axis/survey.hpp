@@ -13,7 +13,8 @@ template <class T>
 class Surveyor {
  public:
   /// The arguments must outlive this.
-  Surveyor(const PipelineSettings& settings, const RayGeometry& geometry, Cutter<T>& cutter);
+  Surveyor(const PipelineSettings& settings, const RayOptions& options, const RayGeometry& geometry,
+           Cutter<T>& cutter);
 
   /// There is a reader for each thread of the team.
   Survey survey(const Exposure& exposure, std::span<RayReader<T>> readers, Team team,
@@ -35,6 +36,7 @@ class Surveyor {
   void take_sample(View& view, AxisLine axis, std::size_t rows);
 
   const PipelineSettings& settings_;
+  RayOptions options_;
   const RayGeometry& geometry_;
   Cutter<T>& cutter_;
   RowKernels<T> kernels_ = best_row_kernels<T>();

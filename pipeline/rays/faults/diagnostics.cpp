@@ -43,8 +43,8 @@ Diagnosis diagnose(const RaySummary& frame, const RayGeometry& geometry, const R
   const Outline::Signs signs = frame.outline.signs(geometry.mesh);
   const std::optional<Asymmetry> asymmetry = asymmetry_of(frame.sides);
   Diagnosis found{frame.flags, asymmetry ? std::optional(asymmetry->ratio) : std::nullopt};
-  if (model.logarithmic && frame.edge.peak() < faint_optical_depth && !signs.has_flame)
-    return found;
+  const bool has_flame = signs.has_flame && (frame.flags & flag::axis_held) == 0;
+  if (model.logarithmic && frame.edge.peak() < faint_optical_depth && !has_flame) return found;
   if (frame.edge.is_raised(geometry.profiles)) found.flags |= flag::edge;
   if (model.logarithmic && signs.dips) {
     found.flags |= flag::negative;
