@@ -46,8 +46,9 @@ else()
   target_link_libraries(abeld_fuzz_sources PRIVATE abeld_cli)
 endif()
 
-# A test compiles this against the installed headers. Here it only gives the linter its command.
+# A test compiles these against the installed headers. Here they only give the linter its commands.
 file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/include)
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/pipeline ${CMAKE_CURRENT_BINARY_DIR}/include/abeld SYMBOLIC)
-add_library(abeld_released_program OBJECT EXCLUDE_FROM_ALL released/0.1.0/program.cpp)
+abeld_sources(sources released)
+add_library(abeld_released_program OBJECT EXCLUDE_FROM_ALL ${sources})
 target_include_directories(abeld_released_program SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/include)
