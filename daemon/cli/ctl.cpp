@@ -91,6 +91,23 @@ class Client {
   zmq::socket_t socket_;
 };
 
+/// Says what is wrong with a capture that has all its frames. Returns false, unless `out_of_time`,
+/// while the daemon does not know yet whether it can save them.
+bool report_capture(const json::object& status, bool out_of_time) {
+  // An older daemon lacks these members.
+  const auto is_true = [&](const char* key) {
+    return status.contains(key) && status.at(key) == true;
+  };
+  const json::value* const warning = status.if_contains("calibration_warning");
+  const bool is_saving = is_true("saving_calibration");
+  if (is_saving && !out_of_time && !interrupted()) return false;
+  if (!is_saving && is_true("calibration_unsaved"))
+    throw std::runtime_error(without_controls(warning->as_string()));
+  if (warning != nullptr && *warning != "") warn(warning->as_string());
+  if (is_saving) warn("the frames are in use, but the daemon is still saving them");
+  return true;
+}
+
 /// Waits for what takes the daemon a while, for as long as it makes headway.
 void wait_until_done(Client& client, const Command& command, double timeout_s) {
   const bool closing = command.name == "record-stop";
@@ -105,10 +122,9 @@ void wait_until_done(Client& client, const Command& command, double timeout_s) {
         (recording.at("file").as_string().empty() && recording.at("queued_bytes") == 0);
     const std::int64_t left =
         closing ? (is_closed ? 0 : 1) : status.at("left_to_capture").as_int64();
-    // An older daemon has no such member.
-    const json::value* const warning = status.if_contains("calibration_warning");
-    if (left == 0 && !closing && warning != nullptr && *warning != "") warn(warning->as_string());
-    if (left == 0) return;
+    if (left == 0 && (closing || report_capture(status, seconds(Clock::now() - moved) > timeout_s)))
+      return;
+    if (left == 0) continue;
     if (left != left_before) moved = Clock::now();
     left_before = left;
     if (seconds(Clock::now() - moved) < timeout_s && !interrupted()) continue;

@@ -81,6 +81,8 @@ std::string metrics_text(const Status& status) {
   add_gauge(text, "recording", "Whether recording is on.", status.recording.on ? 1 : 0);
   add_gauge(text, "recording_alarm", "Whether the recording's disk is full, failing or slow.",
             status.recording.alarm.empty() ? 0 : 1);
+  add_gauge(text, "calibration_alarm", "Whether the calibration is in doubt, or is not saved.",
+            status.calibration_warning.empty() ? 0 : 1);
   add_gauge(text, "subscribers", "Peers connected to the output.", status.subscribers);
   add_gauge(text, "uptime_seconds", "Time since the daemon started.", status.uptime_s);
   return text;

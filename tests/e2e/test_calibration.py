@@ -178,3 +178,13 @@ def test_a_full_disk_leaves_the_stored_files_whole_and_a_stop_tries_once_more(ri
     rig.limit_files(resource.RLIM_INFINITY)
     rig.daemon.stop()
     assert max(map(len, stored().values())) > 200 * 101 * 8
+
+
+def test_ctl_fails_if_its_capture_cannot_be_saved(lab):
+    Path("kept").write_text("not a folder")
+    rig = Rig(lab)
+    ctl = lab.start("ctl", "reference", 1, f"--set=control.endpoint={rig.daemon.control}")
+    rig.daemon.wait_until(lambda status: status["left_to_capture"])
+    rig.camera.send(1050 + CLEAR, "active")
+    ctl.wait(status=1)
+    assert "in use is not saved" in ctl.log and ctl.output == ""
