@@ -6,6 +6,7 @@
 #include "pipeline/engine/engine.hpp"
 
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/stream/recoding.hpp"
 #include "pipeline/stream/regime.hpp"
 
 namespace abeld {
@@ -63,10 +64,18 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
 
   Frame numbered = gamma_.decode(frame);
   numbered.number = number;
-  if (!pairer_.continues(numbered)) {
+  // Decoded frames are all float32, so the later stages cannot see a change of pixel type.
+  std::optional<Decoding>& decoding = state_.pairing.decoding;
+  const bool hides_change = decoding && decoding->camera_type(frame.type) != frame.type;
+  if (hides_change || !pairer_.continues(numbered)) {
     flush(sink);
     pairer_.forget_passive_frames();
   }
+  if (hides_change) {
+    state_.averaging.count = 0;
+    lagger_.restart();
+  }
+  decoding = Decoding::of(frame.type, settings().detector);
   if (regime == Regime::passive || pairer_.defers()) pairer_.add(numbered, regime);
   if (regime == Regime::passive && used_dropouts(state_)) {
     state_.averaging.count = 0;
@@ -99,6 +108,7 @@ FrameInverter* Engine::inverter_for(Shape shape, PixelType type, ResultSink& sin
     return nullptr;
   }
   FrameInverter& inverter = set_ups_.get(shape);
+  if (state_.pairing.decoding) type = state_.pairing.decoding->camera_type(type);
   const char* const problem = inverter.calibrate(state_.calibration, type);
   if (problem != nullptr) sink.settle(Fate::no_source, problem);
   return problem == nullptr ? &inverter : nullptr;
@@ -159,6 +169,7 @@ std::optional<Shape> Engine::set_up_needed(const Frame* frame) {
 void Engine::restore(StreamState state) {
   state.calibration.revision = state_.calibration.revision + 1;
   state_ = std::move(state);
+  recode(state_, settings().detector);
 }
 
 void Engine::capture(Regime regime, std::size_t count) {

@@ -126,6 +126,21 @@ void code_clocks(auto& coder, auto& clocks) {
   coder.template optional<f64>(clocks.offset_s);
 }
 
+void code_decoding(auto& coder, auto& decoding) {
+  bool is_known = decoding.has_value();
+  Decoding value = decoding.value_or(Decoding{});
+  field<u8>(coder, is_known);
+  field<u8>(coder, value.type);
+  coder.template optional<f64>(value.gamma);
+  field<u8>(coder, value.srgb);
+  coder.template optional<f64>(value.saturation);
+  coder.expect(value.type <= PixelType::float64 && value.gamma.value_or(1) > 0 &&
+               value.saturation.value_or(1) > 0);
+  if constexpr (!std::is_const_v<std::remove_reference_t<decltype(decoding)>>) {
+    if (is_known) decoding = value;
+  }
+}
+
 void code_state(auto& coder, auto& state) {
   u32 version = current_version;
   field<u32>(coder, version);
@@ -170,6 +185,7 @@ void code_state(auto& coder, auto& state) {
   if (version < 3) return;
   coder.optional_text(calibration.reference.warning);
   coder.optional_text(calibration.dark.warning);
+  code_decoding(coder, state.pairing.decoding);
 }
 
 /// Without an output it only counts.
