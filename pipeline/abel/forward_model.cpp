@@ -4,7 +4,6 @@
 
 #include "pipeline/abel/methods/basis.hpp"
 #include "pipeline/abel/methods/table.hpp"
-#include "pipeline/abel/nearly_triangular.hpp"
 #include "pipeline/abel/weights.hpp"
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
@@ -15,16 +14,6 @@ namespace {
 /// With one ring there is no slope to use, and the methods coincide.
 const MethodKind& kind_on(const Mesh& mesh, Method method) {
   return mesh.size() == 2 ? quadrature_method : kind_of(method);
-}
-
-/// q from each column of k: the rays of the functions that take its values at the inner nodes.
-Matrix project_columns(Basis basis, const Eigen::Ref<const Matrix>& k) {
-  const Index m = basis.rays.rows();
-  basis.values.conservativeResize(m, m);
-  Matrix q = Matrix::Zero(k.rows(), k.cols());
-  multiply_skipping_zeros(
-      basis.rays, solve_nearly_triangular(std::move(basis.values), k.topRows(m)), q.topRows(m));
-  return q;
 }
 
 }  // namespace
@@ -58,14 +47,7 @@ void ForwardModel::project(std::span<const double> k, std::span<double> q) const
 MapPointer ForwardModel::inverse() const {
   if (const auto closed_form = kind_on(mesh_, method_).inverse)
     return closed_form(mesh_, outer_node_);
-  Basis functions = basis();
-  const Index m = functions.rays.rows();
-  const RowMajorMatrix amounts =
-      solve_nearly_triangular(std::move(functions.rays), RowMajorMatrix::Identity(m, m));
-  Matrix k = Matrix::Zero(m + 1, m + 1);
-  multiply_skipping_zeros(functions.values, amounts, k.leftCols(m));
-  functions = {};  // The map is about to need as much memory again.
-  return dense_map(std::move(k));
+  return inverse_of(basis());
 }
 
 ForwardModel::Crossing ForwardModel::crossing(std::size_t ray, std::size_t ring) const {

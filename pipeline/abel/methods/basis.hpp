@@ -16,4 +16,10 @@ struct Basis {
   RowMajorMatrix values;  ///< Each at every node.
 };
 
+/// q from each column of k: the rays of the sum that takes its values at all nodes but the last.
+Matrix project_columns(Basis basis, const Eigen::Ref<const Matrix>& k);
+
+/// The n x n map from q to k.
+MapPointer inverse_of(Basis basis);
+
 }  // namespace abeld

@@ -151,17 +151,30 @@ auto into_row(RowMajorMatrix& matrix, Index row) {
   return [&matrix, row](Index function, double value) { matrix(row, function) += value; };
 }
 
-/// The splines that no ray sees, one in each column. `rays` is square, with its last rows to spare.
-Matrix unseen_splines(const EvenBasis& splines, RowMajorMatrix rays) {
+/// Each B-spline's integral along every ray, and below them enough conditions on the outer end to
+/// make the matrix square and regular. Any will do. The inverse's columns for them are then the
+/// splines that no ray sees.
+RowMajorMatrix conditions_on(const EvenBasis& splines, const Vector& r) {
   const Index m = splines.rings();
   const Index spare = splines.size() - m;
-  // Any conditions will do to make the system regular.
-  for (Index i = 0; i < spare; ++i) {
-    splines.evaluate(m - 1, derivative_at(spare + i, 1), into_row(rays, m + i));
-    rays.row(m + i) *= rays.row(m - 1).norm() / rays.row(m + i).norm();
+  RowMajorMatrix conditions = RowMajorMatrix::Zero(m + spare, m + spare);
+  for (Index ray = 0; ray < m; ++ray) {
+    AbandonOn::check();
+    for (Index ring = ray; ring < m; ++ring)
+      splines.evaluate(ring, ray_moments(r[ray], r[ring], r[ring + 1]), into_row(conditions, ray));
   }
-  return solve_nearly_triangular(std::move(rays),
-                                 RowMajorMatrix::Identity(m + spare, m + spare).rightCols(spare));
+  for (Index i = 0; i < spare; ++i) {
+    splines.evaluate(m - 1, derivative_at(spare + i, 1), into_row(conditions, m + i));
+    conditions.row(m + i) *= conditions.row(m - 1).norm() / conditions.row(m + i).norm();
+  }
+  return conditions;
+}
+
+/// Calls add(function, value) for each B-spline that reaches a node.
+void evaluate_at_node(const EvenBasis& splines, Index node, const auto& add) {
+  const Index m = splines.rings();
+  splines.evaluate(std::min(node, m - 1),
+                   node < m ? Powers(Powers::Unit(0)) : Powers(Powers::Ones()), add);
 }
 
 /// The mixtures of the outermost B-splines that no unseen spline can make smoother, one in each
@@ -182,22 +195,19 @@ Basis spline_basis(const Mesh& mesh, OuterNode outer) {
   const EvenBasis splines(mesh);
   const Index m = splines.rings();
   const Index size = splines.size();
-  RowMajorMatrix rays = RowMajorMatrix::Zero(size, size);
-  for (Index ray = 0; ray < m; ++ray) {
-    AbandonOn::check();
-    for (Index ring = ray; ring < m; ++ring)
-      splines.evaluate(ring, ray_moments(r[ray], r[ring], r[ring + 1]), into_row(rays, ray));
+  const RowMajorMatrix rays = conditions_on(splines, r);
+  Matrix ends;
+  if (size > m) {
+    ends = smoothest_ends(
+        end_roughness(splines, r),
+        solve_nearly_triangular(rays, RowMajorMatrix::Identity(size, size).rightCols(size - m)));
   }
-  const Matrix ends = size > m
-                          ? smoothest_ends(end_roughness(splines, r), unseen_splines(splines, rays))
-                          : Matrix();
   // The outermost B-splines give way to their mixtures, which leaves one function for each ray.
   const Index inner = size - ends.rows();
   Basis basis{rays.topLeftCorner(m, m), RowMajorMatrix::Zero(m + 1, m)};
   basis.rays.rightCols(ends.cols()) = rays.topRightCorner(m, ends.rows()) * ends;
   for (Index node = 0; node <= m; ++node) {
-    const Powers at_node = node < m ? Powers(Powers::Unit(0)) : Powers(Powers::Ones());
-    splines.evaluate(std::min(node, m - 1), at_node, [&](Index function, double value) {
+    evaluate_at_node(splines, node, [&](Index function, double value) {
       if (function < inner) {
         basis.values(node, function) += value;
       } else {
@@ -209,8 +219,39 @@ Basis spline_basis(const Mesh& mesh, OuterNode outer) {
   return basis;
 }
 
+/// The B-splines' amounts from q: any that fit, plus the unseen splines that leave the least
+/// roughness.
+RowMajorMatrix coefficient_map(const EvenBasis& splines, const Vector& r) {
+  const Index m = splines.rings();
+  const Index spare = splines.size() - m;
+  RowMajorMatrix inverse = solve_nearly_triangular(conditions_on(splines, r),
+                                                   RowMajorMatrix::Identity(m + spare, m + spare));
+  if (spare == 0) return inverse;
+  const Matrix rough = end_roughness(splines, r) * inverse;
+  const Matrix amounts = solve_least_squares(rough.rightCols(spare), rough.leftCols(m));
+  return inverse.leftCols(m) - inverse.rightCols(spare) * amounts;
+}
+
+/// inverse_of(spline_basis) gives the same to rounding. But the signs of the radial modes follow
+/// the last digits, and with them the draws of noise behind the error bars of `adaptive`. This
+/// order of the arithmetic keeps those draws as they are in stored results.
+MapPointer spline_inverse(const Mesh& mesh, OuterNode outer) {
+  const Vector r = as_vector(mesh);
+  const EvenBasis splines(mesh);
+  const Index m = splines.rings();
+  const RowMajorMatrix coefficients = coefficient_map(splines, r);
+  RowMajorMatrix k = RowMajorMatrix::Zero(m + 1, m + 1);
+  for (Index node = 0; node <= m; ++node) {
+    evaluate_at_node(splines, node, [&](Index function, double value) {
+      k.row(node).head(m) += value * coefficients.row(function);
+    });
+  }
+  if (outer != OuterNode::extrapolate) set_outer_node(k, r, outer);
+  return dense_map(k);
+}
+
 }  // namespace
 
-const MethodKind spline_method{.basis = spline_basis};
+const MethodKind spline_method{.basis = spline_basis, .inverse = spline_inverse};
 
 }  // namespace abeld

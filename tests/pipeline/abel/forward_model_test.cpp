@@ -31,6 +31,7 @@ TEST_CASE("a forward model's inverse and projection both agree with its basis") 
   q.topRows(n - 1) = basis.rays * c;
 
   CHECK(relative_difference(entries(model.inverse()->apply(q)), entries(k)) < 1e-10);
+  CHECK(relative_difference(entries(inverse_of(basis)->apply(q)), entries(k)) < 1e-10);
   CHECK(relative_difference(entries(model.projection()->apply(k)), entries(q)) < 1e-10);
   Values projected(n);
   model.project(entries(k), projected);
