@@ -65,7 +65,7 @@ void StackChecks::check_values(const Frame& image, const std::string& path,
                     "percent, set source.intensity in its place",
                     path, high, model.name));
   if (const double size = std::max(-low, high);
-      size > 1e15 && settings.precision == Precision::float32)
+      size > 1e30 && settings.precision == Precision::float32)
     throw InputError(
         fmt::format("{} reaches {:g}, too much for float32; set inversion.precision = \"float64\"",
                     path, size));
