@@ -18,7 +18,8 @@ struct ErrorOperator : Operator<T> {
 /// Row sums of |A^-1| / 2. The paper's recursion [26] grows exponentially instead.
 struct WorstGains {
   explicit WorstGains(const Mesh& mesh) : sums(Vector::Zero(static_cast<Index>(mesh.size()))) {
-    method_map(mesh, Method::quadrature, OuterNode::repeat)
+    ForwardModel(mesh, Method::quadrature, OuterNode::repeat)
+        .inverse()
         ->for_each_block([&](Index /*first*/, const Matrix& block) {
           sums += block.cwiseAbs().rowwise().sum();
         });

@@ -10,7 +10,7 @@
 #include "daemon/python/native/gil.hpp"
 #include "daemon/python/native/session.hpp"
 #include "daemon/settings/values.hpp"
-#include "pipeline/abel/projection.hpp"
+#include "pipeline/abel/forward_model.hpp"
 
 namespace py = pybind11;
 
@@ -248,7 +248,7 @@ void forward(const std::vector<double>& r, const std::string& method, py::handle
   if (in.items().size() != out.items().size() || in.items<double>().size() % r.size() != 0)
     throw InputError("k, q and r do not match");
   const WithoutGil released;
-  project_profiles(mesh, chosen, in.items<double>(), out.items<double>());
+  ForwardModel(mesh, chosen).project(in.items<double>(), out.items<double>());
 }
 
 void translate(std::exception_ptr thrown) {

@@ -1,6 +1,5 @@
 #include "pipeline/abel/methods/table.hpp"
 
-#include "pipeline/abel/forward_model.hpp"
 #include "pipeline/base/table.hpp"
 
 namespace abeld {
@@ -14,9 +13,5 @@ constexpr auto methods = kind_table<MethodKind>({
 
 const MethodKind& kind_of(Method method) { return methods[method]; }
 std::span<const std::string_view> names(Method /*tag*/) { return methods.names(); }
-
-std::shared_ptr<const LinearMap> method_map(const Mesh& mesh, Method method, OuterNode outer) {
-  return ForwardModel(mesh, method, outer).inverse();
-}
 
 }  // namespace abeld

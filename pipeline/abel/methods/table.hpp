@@ -36,9 +36,6 @@ extern const MethodKind quadrature_method, refined_method, derivative_method, sp
 const MethodKind& kind_of(Method method);
 std::span<const std::string_view> names(Method /*tag*/);
 
-/// Short for ForwardModel::inverse.
-std::shared_ptr<const LinearMap> method_map(const Mesh& mesh, Method method, OuterNode outer);
-
 /// The map from q to the signed error of `quadrature`, computed minus true [21].
 std::shared_ptr<const LinearMap> quadrature_error_map(const Mesh& mesh, OuterNode outer);
 
