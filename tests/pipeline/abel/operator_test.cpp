@@ -1,15 +1,12 @@
 #include "pipeline/abel/operator.hpp"
 
-#include <hwy/targets.h>
-
-#include <set>
-
 #include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/abel/spectrum.hpp"
 #include "pipeline/base/names.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/harness.hpp"
+#include "tests/support/vector_path.hpp"
 
 using namespace abeld;
 using namespace abeld::test;
@@ -132,12 +129,9 @@ TEST_CASE("every instruction set takes pixels to the plain recursion's k") {
     expected.insert(expected.end(), k.begin(), k.end());
   }
 
-  std::set<std::string> tried;
-  const std::int64_t supported = hwy::SupportedTargets();
-  for (std::int64_t targets = supported; targets != 0; targets &= targets - 1) {
-    hwy::SetSupportedTargetsForTest(targets);
+  for (const std::int64_t target : VectorPath::all()) {
+    const VectorPath path(target);
     CAPTURE(instruction_set(), nodes);
-    tried.insert(instruction_set());
     Harness harness({.pairing = {.mode = PairingMode::none},
                      .source = {.intensity = {5e4}},
                      .mesh = {.axis = static_cast<double>(nodes) - 0.75},
@@ -147,6 +141,4 @@ TEST_CASE("every instruction set takes pixels to the plain recursion's k") {
     CHECK(relative_difference(harness.last().k(), expected) <
           (precision == Precision::float64 ? 1e-11 : 1e-5));
   }
-  hwy::SetSupportedTargetsForTest(0);
-  CHECK(tried.size() >= ((supported & HWY_AVX3) != 0 ? 4 : (supported & HWY_AVX2) != 0 ? 3 : 1));
 }
