@@ -32,8 +32,9 @@ std::vector<double> inverse_transform(std::span<const double> nodes, std::span<c
   const Mesh mesh = mesh_for(nodes, q);
   validate(settings, mesh.size());
   Precomputed precomputed;
-  const auto solver = kind_of(settings.regularization)
-                          .make(SolverContext<double>{mesh, settings, {}, 1, 1, precomputed});
+  const InverterExtras none;
+  const SolverContext<double> context{mesh, settings, none, 1, 1, precomputed};
+  const auto solver = kind_of(settings.regularization).make(context);
   RowBuffer<double> rows(2, q.size(), 1);
   std::ranges::copy(q, rows[0]);
   std::vector<double> k(q.size());
