@@ -4,7 +4,7 @@ if(ABELD_TESTS)
   add_executable(abeld-tests ${sources})
   target_link_libraries(abeld-tests PRIVATE abeld_cli Eigen3::Eigen boost_headers PkgConfig::hwy Catch2::Catch2)
   target_compile_definitions(abeld-tests PRIVATE ABELD_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
-  target_compile_options(abeld-tests PRIVATE -O1)
+  target_compile_options(abeld-tests PRIVATE -O1 -fopenmp-simd)
   set_source_files_properties(support/main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 endif()
 

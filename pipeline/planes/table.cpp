@@ -5,7 +5,7 @@
 namespace abeld {
 
 std::string plane_unit(Plane plane, Quantity quantity, std::string_view length_unit) {
-  const std::string of_q(kind_of(quantity).coefficient.projection_unit);
+  std::string of_q(kind_of(quantity).coefficient.projection_unit);
   switch (kind_of(plane).unit) {
     case PlaneUnit::per_length: return (of_q.empty() ? "1" : of_q) + '/' + std::string(length_unit);
     case PlaneUnit::projection: return of_q;
