@@ -19,12 +19,12 @@ constexpr size_t many_rows = 8;
 template <class T>
 double broad_peak(const T* q, size_t n) {
   const size_t reach = n >= 32 ? 1 : 0;
-  return vectorized([=] {
+  return vectorized([q, next = q + reach, last = q + 2 * reach, count = n - 2 * reach] {
+    const auto lesser = [](T a, T b) { return a < b ? a : b; };
     T most = 0;
 #pragma omp simd reduction(max : most)
-    for (size_t i = 2 * reach; i < n; ++i) {
-      const T least =
-          std::min(std::abs(q[i]), std::min(std::abs(q[i - reach]), std::abs(q[i - 2 * reach])));
+    for (size_t i = 0; i < count; ++i) {
+      const T least = lesser(std::abs(q[i]), lesser(std::abs(next[i]), std::abs(last[i])));
       most = least > most ? least : most;
     }
     return most;

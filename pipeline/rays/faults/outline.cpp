@@ -43,8 +43,10 @@ Outline::Signs Outline::signs(const Mesh& mesh) const {
   const size_t blocks = std::min(n, most_blocks);
   const size_t size = n / blocks;
   const auto end_of = [&](size_t block) { return block + 1 < blocks ? (block + 1) * size : n; };
+  const double per_block = 1 / (profiles_ * static_cast<double>(size));
+  const double per_last_block = 1 / (profiles_ * static_cast<double>(n - (blocks - 1) * size));
   const auto level = [&](size_t block) {
-    return sums_[block] / profiles_ / static_cast<double>(end_of(block) - block * size);
+    return sums_[block] * (block + 1 < blocks ? per_block : per_last_block);
   };
   const double end = level(blocks - 1);
   // Interpolated noise is smoother than it is small, hence the wide margin. Sums have rounding too.
@@ -58,7 +60,8 @@ Outline::Signs Outline::signs(const Mesh& mesh) const {
   for (size_t block = 0; block < blocks; ++block) {
     const double outer = mesh[std::min(end_of(block), n - 1)];
     area += level(block) * (outer - mesh[block * size]);
-    greatest_mean = std::max(greatest_mean, std::abs(area) / (outer - mesh[0]));
+    if (std::abs(area) > greatest_mean * (outer - mesh[0]))
+      greatest_mean = std::abs(area) / (outer - mesh[0]);
     lowest = std::min(lowest, level(block));
     highest = std::max(highest, level(block));
   }
