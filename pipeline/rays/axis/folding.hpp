@@ -30,6 +30,12 @@ class RayFolding {
   /// there are both. For a symmetric flame it is noise alone.
   [[nodiscard]] std::span<const T> half_difference() const;
 
+  /// (right - left) / 2 at every node of the last `fold`, in a padded row: NaN where either side is
+  /// missing. Null if only one side is in use.
+  [[nodiscard]] const T* odd_part() const {
+    return use_left_ && use_right_ ? half_difference_[0] : nullptr;
+  }
+
   /// The noise of what `fold` makes of `rays`, whose own is independent. Call it first.
   RowNoise<T> fold_noise(const T* rays, const T* ray_variance, const Cut& cut, T* variance,
                          T* covariance, T* seen) const;
