@@ -74,6 +74,7 @@ struct CalibrationSettings {
   bool find_bad_pixels = false;
   std::size_t edge_columns = 0;
   bool flat_source = false;
+  bool align = false;
 };
 
 struct MeshSettings {

@@ -174,6 +174,7 @@ void add_optics(KeyList& list, Settings& s) {
   list.add("find_bad_pixels", p.calibration.find_bad_pixels);
   list.add("edge_columns", p.calibration.edge_columns);
   list.add("flat_source", p.calibration.flat_source);
+  list.add("align", p.calibration.align);
 }
 
 void add_mesh(KeyList& list, MeshSettings& mesh) {
