@@ -128,10 +128,14 @@ def blur_matrix(size, width):
 
 
 @functools.cache
-def rival_operators():
+def hat_projections():
+    """The matrix from a piecewise linear k to q."""
     r = np.linspace(0, 1, NODES)
-    hats = np.eye(NODES)
-    forward = np.array([flames.project(lambda x: np.interp(x, r, hat), r) for hat in hats]).T
+    return np.array([flames.project(lambda x: np.interp(x, r, hat), r) for hat in np.eye(NODES)]).T
+
+
+def rival_operators():
+    hats, forward = np.eye(NODES), hat_projections()
     slope = np.diff(hats, axis=0, append=0)
 
     def tikhonov(penalty):
@@ -147,11 +151,25 @@ def rival_operators():
     return operators + [tikhonov(1e-12 * hats) @ even_blur(w) for w in np.geomspace(.7, 10, 14)]
 
 
+@functools.cache
+def rival_parts():
+    """The vertical blurs, each radial operator M as a row, and each M'M as a row."""
+    operators = np.array(rival_operators())
+    squares = operators.transpose(0, 2, 1) @ operators
+    blurs = [blur_matrix(ROWS, width) for width in np.geomspace(1, 32, 11)]
+    return blurs, operators.reshape(len(operators), -1), squares.reshape(len(operators), -1)
+
+
 def stand_in_error(q, truth):
     """In PyAbel's place where there is no figure: a vertical blur, and then Tikhonov's method or a
     radial blur, with both strengths picked knowing the truth."""
-    blurred = [blur_matrix(ROWS, width) @ q for width in np.geomspace(1, 32, 11)]
-    return min(error(image @ m.T, truth) for image in blurred for m in rival_operators())
+    blurs, operators, squares = rival_parts()
+    # |B M' - K|^2 is expanded, so that no operator has to be applied to an image B.
+    least = np.min([
+        squares @ (image.T @ image).ravel() - 2 * operators @ (truth.T @ image).ravel()
+        for image in (blur @ q for blur in blurs)
+    ])
+    return np.sqrt(1 + least / np.sum(truth**2))
 
 
 class Score:
