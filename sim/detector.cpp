@@ -13,7 +13,7 @@ constexpr double default_read_noise = 3;
 
 }  // namespace
 
-Detector::Detector(const Settings& settings, const DetectorSettings& detector, std::size_t pixels)
+Detector::Detector(const Settings& settings, const DetectorSettings& detector, Shape shape)
     : type_(settings.pixel_type),
       // The largest 64-bit integers have no exact double to be converted back from.
       saturation_(
@@ -21,8 +21,9 @@ Detector::Detector(const Settings& settings, const DetectorSettings& detector, s
       shot_variance_per_count_(1 / default_electrons_per_count),
       read_variance_(default_read_noise * default_read_noise),
       random_(settings.seed),
-      gain_(pixels),
-      dark_(pixels, detector.dark_level) {
+      gain_(shape.size()),
+      dark_(shape.size(), detector.dark_level),
+      stray_(settings, shape) {
   if (detector.electrons_per_count || detector.read_noise) {
     shot_variance_per_count_ = detector.electrons_per_count ? 1 / *detector.electrons_per_count : 0;
     read_variance_ = std::pow(detector.read_noise.value_or(0), 2);
@@ -33,7 +34,7 @@ Detector::Detector(const Settings& settings, const DetectorSettings& detector, s
   std::mt19937_64 making(~settings.seed);
   std::normal_distribution<double> spread;
   std::uniform_real_distribution<double> chance;
-  for (std::size_t i = 0; i < pixels; ++i) {
+  for (std::size_t i = 0; i < shape.size(); ++i) {
     gain_[i] = std::max(0.0, 1 + settings.gain_spread * spread(making));
     const double draw = chance(making);
     if (draw < settings.bad_pixels / 2) {
@@ -47,11 +48,13 @@ Detector::Detector(const Settings& settings, const DetectorSettings& detector, s
 std::string Detector::read_out(std::span<const double> light) {
   std::string pixels(light.size() * pixel_size(type_), '\0');
   const bool noisy = shot_variance_per_count_ > 0 || read_variance_ > 0;
+  const std::vector<double>& stray = stray_.next();
   visit_pixel_type(type_, [&](auto pixel) {
     using Pixel = decltype(pixel);
     for (std::size_t i = 0; i < light.size(); ++i) {
       const double signal = gain_[i] * light[i];
       double counts = signal + dark_[i];
+      if (!stray.empty()) counts += stray[i];
       if (noisy)
         counts += normal_(random_) *
                   std::sqrt(std::max(signal, 0.0) * shot_variance_per_count_ + read_variance_);

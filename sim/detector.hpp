@@ -6,13 +6,15 @@
 
 #include "pipeline/settings.hpp"
 #include "sim/settings.hpp"
+#include "sim/stray_counts.hpp"
 
 namespace abeld::sim {
 
-/// Turns light into pixels: gains, dead and hot pixels, dark level, noise, rounding, saturation.
+/// Turns light into pixels: gains, dead and hot pixels, dark level, stray counts, noise,
+/// rounding, saturation.
 class Detector {
  public:
-  Detector(const Settings& settings, const DetectorSettings& detector, std::size_t pixels);
+  Detector(const Settings& settings, const DetectorSettings& detector, Shape shape);
 
   /// `light` is in counts at a gain of 1.
   std::string read_out(std::span<const double> light);
@@ -26,6 +28,7 @@ class Detector {
   std::normal_distribution<double> normal_;
   std::vector<double> gain_;
   std::vector<double> dark_;
+  StrayCounts stray_;
 };
 
 }  // namespace abeld::sim

@@ -67,6 +67,12 @@ Rig::Rig(const Settings& settings, const PipelineSettings& daemon)
     throw SettingsError("sim.rows", fmt::format("makes frames of {} x {}, over the limit of 64 MiB",
                                                 rows_, columns_));
   }
+  if (settings.burner_rows > 0 && settings.burner_rows + 2 > rows_) {
+    throw SettingsError(
+        "sim.burner_rows",
+        fmt::format("must leave two rows for the flame, but is {} and sim.rows is {}",
+                    settings.burner_rows, settings.rows));
+  }
 }
 
 /// The flame fills most of the field, leaving the outermost columns free.
@@ -88,36 +94,55 @@ double Rig::time_s(std::uint64_t index) const {
   return static_cast<double>(index) / nominal_rate(settings_);
 }
 
-double Rig::source(size_t pixel) const {
-  return source_[source_.size() == 1 ? 0 : transposed_ ? pixel / rows_ : pixel % columns_];
+double Rig::base_row() const { return static_cast<double>(rows_ - 1 - settings_.burner_rows); }
+
+Rig::Crossing Rig::crossing(size_t row, size_t column, double axis) const {
+  const size_t pixel = transposed_ ? column * rows_ + row : row * columns_ + column;
+  if (!positions_.empty()) return {positions_[column], static_cast<double>(row), pixel};
+  const double middle = static_cast<double>(rows_ - 1) / 2;
+  const double across = static_cast<double>(column) - axis;
+  const double down = static_cast<double>(row) - middle;
+  return {step_ * (across * cosine_ - down * row_aspect_ * sine_),
+          middle + (down * cosine_ + across * sine_ / row_aspect_), pixel};
+}
+
+std::vector<double> Rig::source() const {
+  const double burner_radius = settings_.burner_radius.value_or(radius_);
+  std::vector<double> counts(rows_ * columns_);
+  for (size_t row = 0; row < rows_; ++row) {
+    for (size_t column = 0; column < columns_; ++column) {
+      const Crossing at = crossing(row, column, axis_);
+      counts[at.pixel] = source_[source_.size() == 1 ? 0 : column];
+      if (settings_.burner_rows == 0) continue;
+      // A pixel on the burner's outline is hidden in part. A listed ray has no width.
+      const double inside = burner_radius - std::abs(at.x);
+      const double across = positions_.empty() ? std::clamp(inside / step_ + 0.5, 0.0, 1.0)
+                                               : static_cast<double>(inside > 0);
+      counts[at.pixel] *= 1 - across * std::clamp(at.row - base_row(), 0.0, 1.0);
+    }
+  }
+  return counts;
 }
 
 Section Rig::section(std::uint64_t index, double row) const {
-  const double height =
-      rows_ > 1 ? std::clamp(1 - row / static_cast<double>(rows_ - 1), 0.0, 1.0) : 0;
-  return flame_.section(
+  const double height = rows_ > 1 ? std::clamp(1 - row / base_row(), 0.0, 1.0) : 0;
+  Section cut = flame_.section(
       height, static_cast<double>(index % flicker_frames_) / static_cast<double>(flicker_frames_));
+  if (settings_.burner_rows > 0) cut.strength *= std::clamp(base_row() + 1 - row, 0.0, 1.0);
+  return cut;
 }
 
 std::vector<Ray> Rig::rays(std::uint64_t index) const {
   const double axis =
       axis_ + settings_.axis_wander *
                   std::sin(2 * std::numbers::pi * time_s(index) / settings_.drift_period_s);
-  const double middle = static_cast<double>(rows_ - 1) / 2;
-  const double cosine = std::cos(tilt_);
-  const double sine = std::sin(tilt_);
   std::vector<Ray> result(rows_ * columns_);
   for (size_t row = 0; row < rows_; ++row) {
     for (size_t column = 0; column < columns_; ++column) {
-      const double across = static_cast<double>(column) - axis;
-      const double down = static_cast<double>(row) - middle;
-      const bool listed = !positions_.empty();
-      const double x =
-          listed ? positions_[column] : step_ * (across * cosine - down * row_aspect_ * sine);
-      Section cut =
-          section(index, middle + (listed ? down : down * cosine + across * sine / row_aspect_));
-      cut.strength *= 1 + settings_.asymmetry * x / radius_;
-      result[transposed_ ? column * rows_ + row : row * columns_ + column] = flame_.march(cut, x);
+      const Crossing at = crossing(row, column, axis);
+      Section cut = section(index, at.row);
+      cut.strength *= 1 + settings_.asymmetry * at.x / radius_;
+      result[at.pixel] = flame_.march(cut, at.x);
     }
   }
   return result;
@@ -126,7 +151,7 @@ std::vector<Ray> Rig::rays(std::uint64_t index) const {
 std::vector<double> Rig::truth(Plane plane, std::uint64_t index, double row,
                                std::span<const double> radii) const {
   const double middle = static_cast<double>(rows_ - 1) / 2;
-  const Section cut = section(index, middle + (row - middle) / std::cos(tilt_));
+  const Section cut = section(index, middle + (row - middle) / cosine_);
   std::vector<double> values(radii.size());
   std::ranges::transform(radii, values.begin(), [&](double r) {
     return plane == Plane::temperature ? flame_.temperature_k(cut, r) : flame_.k(cut, r);

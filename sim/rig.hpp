@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "pipeline/settings.hpp"
@@ -24,8 +25,8 @@ class Rig {
 
   /// One for each pixel, in the order sent.
   [[nodiscard]] std::vector<Ray> rays(std::uint64_t index) const;
-  /// I0 in counts.
-  [[nodiscard]] double source(std::size_t pixel) const;
+  /// I0 in counts, likewise, with the burner's shadow.
+  [[nodiscard]] std::vector<double> source() const;
   [[nodiscard]] double counts_per_radiance() const { return gain_; }
 
   /// The true k or temperature at the radii, square to the axis where it crosses this row.
@@ -33,6 +34,16 @@ class Rig {
                                           std::span<const double> radii) const;
 
  private:
+  /// Where a pixel's ray passes the flame.
+  struct Crossing {
+    double x;
+    double row;  ///< Along the axis, counted as the rows would be were it upright.
+    std::size_t pixel;
+  };
+
+  [[nodiscard]] Crossing crossing(std::size_t row, std::size_t column, double axis) const;
+  /// The flame's lowest row, which is the last one above the burner.
+  [[nodiscard]] double base_row() const;
   [[nodiscard]] Section section(std::uint64_t index, double row) const;
   [[nodiscard]] double default_radius() const;
 
@@ -45,6 +56,8 @@ class Rig {
   double axis_;
   double row_aspect_;  ///< The rows' pitch over the columns'.
   double tilt_;        ///< At the flame, whereas the settings give it as it looks in the frame.
+  double cosine_ = std::cos(tilt_);
+  double sine_ = std::sin(tilt_);
   std::uint64_t flicker_frames_;
   std::vector<double> source_;
   double gain_;

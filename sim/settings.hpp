@@ -36,6 +36,27 @@ struct FaultSettings {
   double torn = 0;
 };
 
+/// What a real rig adds to its frames. Rows and columns are those of the frame as it is sent.
+struct DirtSettings {
+  double speckle = 0;             ///< The light's standard deviation over its mean.
+  double speckle_grain_px = 1.5;  ///< The deviation of the Gaussian that blurs white noise into it.
+  double fringes = 0;             ///< Their amplitude over the mean light.
+  double fringe_period_px = 16;
+  double fringe_angle_deg = 30;  ///< From the columns, in the sense of a tilt.
+  std::size_t dust = 0;          ///< Specks.
+  double dust_depth = 0.2;       ///< The share of the light that one's centre takes.
+  double dust_radius_px = 3;     ///< At which that has fallen to 1/e.
+  double change = 1;             ///< How much of these three is new since the reference.
+  double vibration_px = 0;       ///< The deviation of their shift, along each direction.
+
+  double blinking_pixels = 0;  ///< Their share.
+  double blink_chance = 0.5;
+  double blink_counts = 500;
+  double cosmic_rays = 0;  ///< In a frame, on average.
+  double cosmic_counts = 2000;
+  double row_noise = 0;  ///< In counts.
+};
+
 /// The keys of [sim]. The rest of the rig comes from the daemon's own settings.
 struct Settings {
   std::uint64_t seed = 1;
@@ -76,6 +97,9 @@ struct Settings {
   double passive_epoch_s = 0;
   bool lit = true;
   std::size_t loop = 0;  ///< Of the fake camera; 0: never.
+  std::size_t burner_rows = 0;
+  std::optional<double> burner_radius;
+  DirtSettings dirt;
 };
 
 }  // namespace abeld::sim

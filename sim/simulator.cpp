@@ -17,7 +17,8 @@ Simulator::Simulator(const Settings& settings, const PipelineSettings& daemon)
       settings_(settings),
       chopped_(daemon.pairing.mode != PairingMode::none),
       rig_(settings, daemon),
-      detector_(settings, daemon.detector, rig_.shape().size()),
+      beam_(settings, rig_),
+      detector_(settings, daemon.detector, rig_.shape()),
       random_(settings.seed + 1),
       calibration_frames_(
           settings.calibration_frames.value_or(source_intensity(daemon).empty() ? 16 : 0)),
@@ -52,9 +53,10 @@ void Simulator::light_flame(Shot& shot) {
   // A rig without a chopper has a filter, or a source so bright that the flame's light is nothing.
   const double emission = chopped_ ? rig_.counts_per_radiance() : 0;
   const std::vector<Ray>& through = rays();
+  const std::vector<double>& beam = flame_is_lit && source != 0 ? beam_.disturbed() : beam_.calm();
   for (std::size_t i = 0; i < light_.size(); ++i) {
-    light_[i] = settings_.exposure * (source * rig_.source(i) * through[i].transmittance +
-                                      emission * through[i].radiance) +
+    light_[i] = settings_.exposure *
+                    (source * beam[i] * through[i].transmittance + emission * through[i].radiance) +
                 settings_.offset_drift * drift;
   }
 }
@@ -87,7 +89,7 @@ Shot Simulator::next() {
   if (calibrating()) {
     const bool dark = calibration_left_-- > calibration_frames_;
     shot.regime = shot.label = dark ? Regime::dark : Regime::reference;
-    for (std::size_t i = 0; i < light_.size(); ++i) light_[i] = dark ? 0 : rig_.source(i);
+    for (std::size_t i = 0; i < light_.size(); ++i) light_[i] = dark ? 0 : beam_.calm()[i];
     if (!dark && settings_.lit_reference) light_reference();
   } else {
     light_flame(shot);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "sim/beam.hpp"
 #include "sim/detector.hpp"
 #include "sim/rig.hpp"
 
@@ -44,6 +45,7 @@ class Simulator {
   Settings settings_;
   bool chopped_;
   Rig rig_;
+  Beam beam_;
   Detector detector_;
   std::mt19937_64 random_;
   std::size_t calibration_frames_;

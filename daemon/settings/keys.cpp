@@ -324,6 +324,8 @@ void add_simulator(KeyList& list, Settings& s) {
   list.add("lit_reference", sim.lit_reference);
   list.add("stamp_step_s", sim.stamp_step_s, 0, year_s);
   list.add("passive_epoch_s", sim.passive_epoch_s, -1e10, 1e10);
+  list.add("burner_rows", sim.burner_rows, 0, 65536);
+  list.add("burner_radius", sim.burner_radius, 1e-30, 1e30);
   list.address("truth_endpoint", s.truth_endpoint);
 
   sim::FaultSettings& faults = sim.faults;
@@ -343,6 +345,26 @@ void add_simulator(KeyList& list, Settings& s) {
   list.add("stall_s", faults.stall_s, 0, year_s);
 }
 
+void add_dirt(KeyList& list, sim::DirtSettings& dirt) {
+  list.section("sim.dirt");
+  list.add("speckle", dirt.speckle, 0, 1);
+  list.add("speckle_grain_px", dirt.speckle_grain_px, 0.5, 32);
+  list.add("fringes", dirt.fringes, 0, 1);
+  list.add("fringe_period_px", dirt.fringe_period_px, 2, 1e6);
+  list.add("fringe_angle_deg", dirt.fringe_angle_deg, -90, 90);
+  list.add("dust", dirt.dust, 0, 10000);
+  list.add("dust_depth", dirt.dust_depth, 0, 1);
+  list.add("dust_radius_px", dirt.dust_radius_px, 0.5, 32);
+  list.add("change", dirt.change, 0, 1);
+  list.add("vibration_px", dirt.vibration_px, 0, 1000);
+  list.add("blinking_pixels", dirt.blinking_pixels, 0, 1);
+  list.add("blink_chance", dirt.blink_chance, 0, 1);
+  list.add("blink_counts", dirt.blink_counts, -1e9, 1e9);
+  list.add("cosmic_rays", dirt.cosmic_rays, 0, 10000);
+  list.add("cosmic_counts", dirt.cosmic_counts, 0, 1e9);
+  list.add("row_noise", dirt.row_noise, 0, 1e9);
+}
+
 }  // namespace
 
 std::vector<Key> keys_of(Settings& settings) {
@@ -354,6 +376,7 @@ std::vector<Key> keys_of(Settings& settings) {
   add_operations(list, settings);
   add_grab(list, settings.grab);
   add_simulator(list, settings);
+  add_dirt(list, settings.sim.dirt);
   return std::move(list.keys);
 }
 

@@ -115,6 +115,45 @@ def test_the_regime_from_the_level(lab):
     assert status["outcomes"]["transition"] > 10
 
 
+def first_pair(lab, settings):
+    """The passive and the active frame, over the source's intensity."""
+    given = {**STEADY, "sim.flame": "none", "sim.rows": 40, "sim.frames": 2, "input.socket": "pull"}
+    given |= {"input.endpoint": free_endpoint(), **settings}
+    frames = lab.keep(open_socket(zmq.PULL))
+    frames.connect(given["input.endpoint"])
+    simulator = lab.start("sim", *sets(given))
+    pair = [decode(frames.recv_multipart())[1] / 1000 for _ in range(2)]
+    simulator.wait()
+    return pair
+
+
+def test_dirt_on_the_source_needs_its_light_and_that_of_the_detector_does_not(lab):
+    fringes = {"fringes": 0.25, "fringe_period_px": 13, "fringe_angle_deg": 0}
+    blinking = {"blinking_pixels": 0.1, "blink_chance": 1, "blink_counts": 30}
+    dirt = {f"sim.dirt.{key}": value for key, value in (fringes | blinking).items()}
+    passive, active = first_pair(lab, {**dirt, "sim.burner_rows": 4, "sim.burner_radius": 20.5})
+    assert set(passive.flat) == {0, 0.03} and passive.mean() == pytest.approx(0.003, rel=0.2)
+    light = active - passive
+    assert_close(abs(np.fft.rfft(light[:36]) / 65)[:, [0, 5]], [[1, 0.125]] * 36)
+    assert not light[36:, :21].any() and light[36:, 21:].all()
+
+
+@pytest.mark.parametrize(
+    "key, value, words",
+    [
+        ("sim.dirt.speckle", 1.5, "between 0 and 1"),
+        ("sim.dirt.speckle_grain_px", 0, "between 0.5 and 32"),
+        ("sim.dirt.fringe_period_px", 1, "between 2 and"),
+        ("sim.dirt.dust", 0.5, "whole number"),
+        ("sim.dirt.vibration_px", -1, "between 0 and"),
+        ("sim.burner_rows", 3, "sim.rows is 0"),
+    ],
+)
+def test_impossible_dirt_is_refused(key, value, words):
+    error = abeld("sim", settings={"input.endpoint": free_endpoint(), key: value}, status=2).stderr
+    assert key in error and words in error
+
+
 def test_the_demo_prints_a_summary():
     summary = abeld("demo", "--seconds", 2, settings={"sim.calibration_frames": 16}).stdout
     assert "live view: http://127.0.0.1:" in summary and "\x1b" not in summary
