@@ -6,13 +6,15 @@ import importlib.util
 import sys
 from unittest import mock
 
+import h5py
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from . import fields
 from .fields import NODES, ROWS
-from .processes import SHARED
+from .flames import geometric_mean
+from .processes import SHARED, abeld
 
 COLUMNS, CENTRE = 2 * NODES - 1, NODES - 1
 
@@ -85,9 +87,24 @@ class View:
     axis: float = CENTRE
     tilt_deg: float = 0
 
+    @property
+    def mesh(self):
+        return {"mesh.axis": self.axis, "mesh.tilt_deg": self.tilt_deg, "mesh.count": NODES}
+
     def invert(self, preset, settings=None):
-        mesh = {"mesh.axis": self.axis, "mesh.tilt_deg": self.tilt_deg, "mesh.count": NODES}
-        return fields.invert(self.q, preset, {**mesh, **(settings or {})})
+        return fields.invert(self.q, preset, {**self.mesh, **(settings or {})})
+
+    def measure(self, preset):
+        """k with its uncertainty, and the names of the flags."""
+        given = {"input.quantity": "optical_depth", "output.planes": ["k", "uncertainty"]}
+        given |= {"mesh.step": 1 / CENTRE, **self.mesh}
+        np.save("q.npy", self.q)
+        abeld("invert", "q.npy", "-o", "k.h5", "--preset", preset, settings=given)
+        with h5py.File("k.h5") as file:
+            data, flags = file["entry/data"], file["entry/data/flags"]
+            bits = zip(flags.attrs["flag_meanings"], flags.attrs["flag_masks"])
+            raised = [name for name, mask in bits if flags[0] & mask]
+            return (data["k"][0], data["uncertainty"][0]), raised
 
 
 @dataclasses.dataclass(eq=False)
@@ -194,3 +211,24 @@ def stand_in_error(view):
     prepared = view.q, ndimage.median_filter(view.q, 3), view.q - margins
     folded = [(image[:, CENTRE:] + image[:, CENTRE::-1]) / 2 for image in prepared]
     return min(fields.stand_in_error(half, view.truth) for half in folded)
+
+
+class Summary:
+    """Of a preset on some trials. Errors are over the rival's, and each dict is by kind of dirt."""
+
+    def __init__(self, trials, preset):
+        results = [trial.view.measure(preset) for trial in trials]
+        scores = [fields.Score(planes, t.view.truth) for t, (planes, _) in zip(trials, results)]
+        ratios = np.array([score.error / t.rival_error for t, score in zip(trials, scores)])
+        coverage = np.array([score.coverage for score in scores])
+        kinds = np.array([trial.kind for trial in trials])
+        self.error = geometric_mean(ratios)
+        self.errors = {kind: geometric_mean(ratios[kinds == kind]) for kind in KINDS}
+        self.coverage = coverage.mean()
+        self.coverages = {kind: coverage[kinds == kind].mean() for kind in KINDS}
+        self.worst_coverage = coverage.min()
+        self.widest = np.max([score.width for score in scores])
+        self.flags = {(t.flame, t.kind): flags for t, (_, flags) in zip(trials, results) if flags}
+
+
+FAMILIES = {"four flames": shared_trials, "twelve random": lambda: random_trials(UNSEEN_SEED)}

@@ -57,9 +57,9 @@ def streaky(q, level, seed=1):
     return q + level * q.max() * sum(white[i:i + len(q)] for i in range(5)) / np.sqrt(5)
 
 
-def trials(q):
-    """The four noisy images that PYABEL_ERRORS refers to."""
-    return [noisy(q, .01), noisy(q, .03), noisy(q, .1), streaky(q, .02)]
+def trials(q, seed=1):
+    """Four noisy images. PYABEL_ERRORS refers to those of the default seed."""
+    return [*(noisy(q, level, seed) for level in (.01, .03, .1)), streaky(q, .02, seed)]
 
 
 # PyAbel f4459a7 on each trial. It is the least error, picked knowing the truth, of `daun`, `basex`
