@@ -54,6 +54,8 @@ struct Result {
   /// Each profile's height. Empty for a line, or with `mesh.nodes` and no `mesh.row_step`.
   std::span<const double> z;
   Quantity quantity = Quantity::intensity;  ///< Says what k and q stand for.
+  /// How many hot pixels, tracks and specks a preset has taken off, if any.
+  std::optional<double> spots;
 
   [[nodiscard]] double at(std::size_t plane, std::size_t row, std::size_t node) const;
 };

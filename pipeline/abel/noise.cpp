@@ -7,13 +7,6 @@
 
 namespace abeld {
 
-double Correlations::density(double frequency) const {
-  double sum = 1;
-  for (std::size_t i = 0; i < size() && (*this)[i] != 0; ++i)
-    sum += 2 * (*this)[i] * std::cos(static_cast<double>(i + 1) * frequency);
-  return std::max(sum, 0.05);
-}
-
 NoiseGauge::NoiseGauge(const Mesh& mesh)
     : width_(std::min(max_width, mesh.size())), stencils_(mesh.size() + 1 - width_) {
   for (std::size_t start = 0; start < stencils_.size(); ++start) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "pipeline/abel/mesh.hpp"
+#include "pipeline/base/buffers.hpp"
 
 namespace abeld {
 
@@ -21,21 +22,25 @@ struct RowNoise {
   const T* seen = nullptr;  ///< 1 for a node that has a good ray, and 0 for one that was bridged.
 };
 
-/// The correlation of noise at distances of 1, 2, ... Beyond these it is taken as 0.
-struct Correlations : std::array<double, 10> {
-  /// The spectrum at this many radians a step, relative to that of independent noise.
-  [[nodiscard]] double density(double frequency) const;
-};
+struct NoiseSpectrum;
+
+/// The noise that rounding to float32 amounts to, as a share of the largest q.
+inline constexpr double rounding_noise = 3e-7;
 
 /// How the noise of a frame's rows hangs together.
 struct FrameNoise {
-  Correlations between_rows{};
-  /// The variance that changes from row to row, and the variance that is the same in every row,
-  /// each as a multiple of what RowNoise says.
-  double moving = 1;
-  double fixed = 0;
   /// Where RowNoise::scale is from, which says how far a solver may improve on it.
-  enum class Level : std::uint8_t { given, from_frame, from_rows } level = Level::given;
+  enum class Level : std::uint8_t { given, from_frame, from_rows };
+
+  /// (right - left) / 2 over `unit`, and 0 where a side is missing.
+  struct Sides {
+    Rows<const float> difference;
+    double unit = 1;
+  };
+
+  const NoiseSpectrum* spectrum = nullptr;  ///< Null for noise that RowNoise says all about.
+  Level level = Level::given;
+  Sides sides;  ///< Empty unless they differ by more than RowNoise can explain.
 };
 
 /// Finds the scale of the noise from a profile's fourth differences, in which a smooth signal

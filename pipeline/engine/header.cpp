@@ -50,6 +50,7 @@ Result describe_result(const Plan& plan, const RayGeometry& geometry, const Surv
     result.axis = survey.axis.column + static_cast<double>(geometry.skipped);
     result.tilt_deg = std::atan(survey.axis.slope) * 180 / std::numbers::pi;
   }
+  if (total.spots > 0) result.spots = total.spots;
   result.asymmetry = diagnosis.asymmetry;
   return result;
 }

@@ -20,6 +20,8 @@ RayStage<T>::RayStage(const Plan& plan, const RayGeometry& geometry, Sizes sizes
     projectors_.emplace_back(plan.settings, plan.rays, geometry, solver_finds_noise, precomputed);
   }
   if (plan.rays.measures_noise) noise_meter_.emplace(plan.rays.model, geometry, sizes.rows);
+  if (plan.rays.whole_frame)
+    noise_model_ = std::make_unique<NoiseModel>(sizes.rows, geometry.mesh.size());
 }
 
 template <class T>
@@ -60,7 +62,7 @@ NoiseEstimate RayStage<T>::measure_noise(const RowSources& sources) {
     return reader.q();
   });
   if (plan_.rays.noise != NoiseSource::estimated)
-    found = {{found.frame.between_rows}, found.between_columns};
+    found = {.between_rows = found.between_rows, .between_columns = found.between_columns};
   if (!sources.are_lines()) return found;
 
   // All lines share the reference, so its noise does not average out.
@@ -68,10 +70,10 @@ NoiseEstimate RayStage<T>::measure_noise(const RowSources& sources) {
   const double fixed =
       maps_.reference_share() /
       (exposure.active_variance + (exposure.passive != nullptr ? exposure.passive_variance : 0));
-  const bool is_included = plan_.rays.noise == NoiseSource::detector ||
-                           found.frame.level == FrameNoise::Level::from_rows;
-  found.frame.moving = is_included ? 1 / (1 + fixed) : 1;
-  found.frame.fixed = fixed * found.frame.moving;
+  const bool is_included =
+      plan_.rays.noise == NoiseSource::detector || found.level == FrameNoise::Level::from_rows;
+  found.moving = is_included ? 1 / (1 + fixed) : 1;
+  found.fixed = fixed * found.moving;
   return found;
 }
 
@@ -83,6 +85,46 @@ void RayStage<T>::project(size_t worker, const RowSources::Source& source, size_
   const Cut cut =
       cutter_.read(source.exposure, profile, source.survey.axis, source.survey.offsets, reader);
   projectors_[worker].project(reader, cut, noise, profile, out, row, measured, summary);
+}
+
+template <class T>
+void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fine,
+                              RayRows<T>& rows, Projections<T>& q,
+                              const std::function<RaySummary&(size_t row)>& summary_of, Team team) {
+  const AxisLine axis = sources[0].survey.axis;
+  const double column = axis.column - static_cast<double>(geometry_.first_column);
+  const bool is_left = geometry_.side == Side::both
+                           ? 2 * column > static_cast<double>(geometry_.width)
+                           : geometry_.side == Side::left;
+  const double rise = cutter_.crosses_rows(axis)
+                          ? -axis.slope / (geometry_.row_aspect * geometry_.row_aspect) /
+                                static_cast<double>(geometry_.bin_rows)
+                          : 0;
+  const NoiseModel::Findings found =
+      noise_model_->measure(q, rows.sides.rows(), fine, {rise, is_left ? -1.0F : 1.0F}, team);
+  if (!found.is_dirty) return;
+
+  for (size_t row = 0; row < q.count; ++row) {
+    RaySummary& summary = summary_of(row);
+    summary = {.flags = summary.flags, .sides = geometry_.listed ? summary.sides : SideSums{}};
+  }
+  const RowKernels<T> kernels = best_row_kernels<T>();
+  const size_t n = geometry_.mesh.size();
+  const double sigma = std::sqrt(found.coarse_variance);
+  team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
+    RaySummary& summary = summary_of(row);
+    summary.spots += found.spots[row];
+    if (!summary.add_shape(q.values[row], {.opaque = q.opaque[row], .covered = rows.covered[row]},
+                           sources.profile(row), geometry_, {sigma, found.slow_sigma}) ||
+        geometry_.listed)
+      return;
+    SideSums sides =
+        kernels.compare_sides(q.values[row], rows.sides[row], n, static_cast<T>(found.unit));
+    // A single line has too few grains of coarse noise for their mean to be steady.
+    sides.difference_lagged -=
+        (sources.are_lines() ? 3 : 1.3) * found.coarse_variance * sides.nodes;
+    summary.sides += sides;
+  });
 }
 
 template <class T>

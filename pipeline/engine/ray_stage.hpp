@@ -4,6 +4,7 @@
 #include "pipeline/plan/plan.hpp"
 #include "pipeline/rays/axis/survey.hpp"
 #include "pipeline/rays/faults/clipping.hpp"
+#include "pipeline/rays/noise/noise_model.hpp"
 #include "pipeline/rays/projector.hpp"
 
 namespace abeld {
@@ -40,6 +41,12 @@ class RayStage {
                const NoiseEstimate& noise, RayRows<T>& out, std::size_t row, T* measured,
                RaySummary& summary);
 
+  /// For a whole frame that has been projected: takes off its dirt and gives `q` its noise. The
+  /// summaries of a dirty one are made anew, from what is left.
+  void model_noise(const RowSources& sources, const NoiseEstimate& fine, RayRows<T>& rows,
+                   Projections<T>& q, const std::function<RaySummary&(std::size_t row)>& summary_of,
+                   Team team);
+
   void trace(const RowSources::Source& source, RayTrace& out);
 
  private:
@@ -50,6 +57,7 @@ class RayStage {
   Surveyor<T> surveyor_;
   ClippingDetector<T> clipping_;
   std::optional<FrameNoiseMeter<T>> noise_meter_;
+  std::unique_ptr<NoiseModel> noise_model_;
   std::vector<RayReader<T>> readers_;  ///< For each thread, like the next.
   std::vector<Projector<T>> projectors_;
   bool reference_clipped_ = false;

@@ -69,7 +69,6 @@ void RowInverter<T>::run(const Job& job, size_t first, size_t count, Team team) 
   Room& room = rooms_[team.worker()];
   Slab<T> slab{
       room.rays.q.first(count), room.rays.radiance.first(count), {room.k.rows(), room.fits.data()}};
-  slab.q.frame = job.noise.frame;
   const auto rows_of = [&](size_t plane) { return plane_in(job.planes, plane).from(first); };
   for (size_t i = 0; i < makers_.size(); ++i) makers_[i]->attach(slab, rows_of(i));
   team.for_each_row(count, [&](size_t worker, size_t row) {
@@ -80,6 +79,10 @@ void RowInverter<T>::run(const Job& job, size_t first, size_t count, Team team) 
                   room.rays, row, slab.measured.data != nullptr ? slab.measured[row] : nullptr,
                   summary_of(job, first + row));
   });
+  if (couples_rows_) {
+    const auto summary = [&](size_t row) -> RaySummary& { return summary_of(job, row); };
+    rays_.model_noise(job.sources, job.noise, room.rays, slab.q, std::cref(summary), team);
+  }
   solver_->solve(slab.q, slab.solution, team);
   for (const size_t i : fill_order_) makers_[i]->fill(slab, rows_of(i), team);
   finish(job, first, slab);

@@ -21,7 +21,8 @@ Plan::Plan(PipelineSettings given, bool for_one_profile)
     rays.radiance |= kind.uses_radiance;
   }
   if (uses_noise) rays.noise = noise_source(settings);
-  rays.measures_noise = rays.noise == NoiseSource::estimated || couples_rows(settings.inversion);
+  rays.whole_frame = couples_rows(settings.inversion);
+  rays.measures_noise = rays.noise == NoiseSource::estimated || rays.whole_frame;
 }
 
 RayGeometry Plan::geometry_for(Shape shape) const {

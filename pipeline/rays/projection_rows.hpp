@@ -26,11 +26,15 @@ struct RayRows {
   RayRows(std::size_t rows, const RayGeometry& geometry, const RayOptions& options)
       : q(rows, geometry.result_mesh.size()),
         radiance(options.radiance ? rows : 0, geometry.mesh.size()),
-        noise(options.needs_noise() ? rows : 0, NoiseRow<T>(geometry.mesh.size())) {}
+        noise(options.needs_noise() ? rows : 0, NoiseRow<T>(geometry.mesh.size())),
+        sides(options.whole_frame ? rows : 0, geometry.mesh.size()),
+        covered(rows) {}
 
   ProjectionRows<T> q;
   ProjectionRows<T> radiance;
   std::vector<NoiseRow<T>> noise;
+  RowBuffer<T> sides;                ///< For a whole frame: (right - left) / 2 of q, or NaN.
+  std::vector<std::size_t> covered;  ///< As in Folded.
 };
 
 }  // namespace abeld

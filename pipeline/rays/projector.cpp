@@ -43,7 +43,16 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
   const Folded folded = folding_.fold(reader.q(), cut, q);
   const std::span<const T> sides =
       options_.needs_noise() && !noise.variance ? folding_.half_difference() : std::span<const T>();
-  summarise(reader.q(), q, folded, profile, summary);
+  if (options_.whole_frame) {
+    const T* const odd = folding_.odd_part();
+    if (odd != nullptr) std::copy_n(odd, mesh.size(), rows.sides[row]);
+    if (odd == nullptr)
+      std::fill_n(rows.sides[row], mesh.size(), std::numeric_limits<T>::quiet_NaN());
+  }
+  rows.covered[row] = folded.covered;
+  if (folded.bad_rays) summary.flags |= flag::bad_rays;
+  if (summary.add_shape(q, folded, profile, geometry_, {}))
+    summary.sides += folding_.compare_sides(reader.q(), q);
   if (measured != nullptr && resampler_ == nullptr) std::copy_n(q, mesh.size(), measured);
   fill_core(mesh, folded.opaque, q);
   if (options_.needs_noise())
@@ -56,19 +65,6 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
   T* const radiance = rows.radiance.values[row];
   rows.radiance.opaque[row] = folding_.fold(reader.radiance(), cut, radiance).opaque;
   fill_core(mesh, rows.radiance.opaque[row], radiance);
-}
-
-template <class T>
-void Projector<T>::summarise(const T* rays, const T* q, const Folded& folded, size_t profile,
-                             RaySummary& summary) {
-  const size_t n = geometry_.mesh.size();
-  if (folded.bad_rays) summary.flags |= flag::bad_rays;
-  // One row of each tile is sample enough of a tall frame's shape.
-  const bool is_sampled = profile % tile_rows == 0 || geometry_.profiles < 16 * tile_rows;
-  if (!is_sampled) return summary.edge.check(q, folded.covered, geometry_.profiles);
-  summary.edge.add(q, folded.covered, geometry_.profiles);
-  summary.sides += folding_.compare_sides(rays, q);
-  if (folded.opaque == 0) summary.outline.add(q, n);
 }
 
 template <class T>

@@ -21,8 +21,6 @@ class Projector {
                RaySummary& summary);
 
  private:
-  void summarise(const T* rays, const T* q, const Folded& folded, std::size_t profile,
-                 RaySummary& summary);
   /// From `unsmoothed_` to `out`. Returns how many nodes of the new mesh are opaque.
   std::size_t resample(std::size_t opaque, T* out, T* measured);
 

@@ -64,18 +64,6 @@ def test_a_recording_gives_the_results_that_were_published(recording):
 
 
 @each("recording", SMOOTHED)
-def test_a_preset_gives_the_results_that_were_published(recording):
-    """This holds only for as long as the presets smooth as they did in the release."""
-    with replayed(recording) as (now, then):
-        # `best` iterates in single precision, which magnifies rounding. With another compiler and
-        # vector width its k differs by 8e-5 of the peak, and its uncertainty by 8e-3.
-        shares = (4e-4, 3e-2) if recording.stem.startswith("best") else (1e-5, 1e-5)
-        for name, share in zip(["k", "uncertainty"], shares):
-            atol = share * then[name][:].max()
-            assert_close(now[name], then[name], rtol=0, atol=atol, err_msg=name)
-
-
-@each("recording", SMOOTHED)
 def test_a_preset_measures_the_same_rays_and_is_no_less_accurate(recording):
     """This holds however they smooth. With a lag, the first lines come from the checkpoint."""
     truth = np.load(recording.with_suffix(".npy"))

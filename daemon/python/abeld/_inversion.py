@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.floating[Any]]
 
-_FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry")
+_FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry", "spots")
 #: As in native/collector.hpp.
 RECORD = np.dtype([("source_frame", "i8"), ("flags", "u8"), *((name, "f8") for name in _FIGURES)])
 
@@ -65,6 +65,15 @@ class Inversion:
         self._layout = layout
         self._records = records
 
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """An earlier release's records have fewer figures."""
+        data, layout, stored = (state[1][name] for name in self.__slots__)
+        count = len(data) if data.ndim == 4 else 1
+        words = np.full((count, RECORD.itemsize // 8), np.nan).view("u8")
+        known = np.frombuffer(stored, "u8").reshape(count, -1 if count else 0)
+        words[:, : known.shape[1]] = known
+        self._data, self._layout, self._records = data, layout, words.tobytes()
+
     def _plane(self, name: str) -> Array:
         index = self._layout.index[name]
         plane: Array = self._data[index] if self._data.ndim < 4 else self._data[:, index]
@@ -113,7 +122,7 @@ class Inversion:
 
     @property
     def attributes(self) -> dict[str, Any]:
-        """`source_frame`, and any of `alpha`, `noise`, `axis`, `tilt_deg` and `asymmetry`.
+        """`source_frame`, and any of `alpha`, `noise`, `axis`, `tilt_deg`, `asymmetry`, `spots`.
 
         Each is a number, or for a stack an array. `source_frame` is the page that a result is of.
         """

@@ -16,6 +16,7 @@ struct Record {
   double axis;
   double tilt_deg;
   double asymmetry;
+  double spots;
 };
 
 /// Has results written one after another into the caller's array.
@@ -48,7 +49,8 @@ class Collector final : public BatchSink {
     room_ = room_.subspan(result.data.size());
     records.push_back({result.source_frame - first_, result.flags, result.alpha.value_or(NAN),
                        result.noise.value_or(NAN), result.axis.value_or(NAN),
-                       result.tilt_deg.value_or(NAN), result.asymmetry.value_or(NAN)});
+                       result.tilt_deg.value_or(NAN), result.asymmetry.value_or(NAN),
+                       result.spots.value_or(NAN)});
     return true;
   }
 

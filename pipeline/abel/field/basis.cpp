@@ -22,8 +22,9 @@ Rows<const float> Cosines::get(size_t samples, size_t frequencies) {
   for (; frequencies_ < frequencies; ++frequencies_) {
     const size_t f = frequencies_;
     float* const row = values_[f];
-    for (size_t z = 0, phase = f; z < samples; ++z) {
-      row[z] = f == 0 ? static_cast<float>(1 / std::sqrt(n)) : wave_[phase];
+    const bool is_cosine = shift_ == Shift::none;
+    for (size_t z = 0, phase = is_cosine ? f : f + 3 * samples; z < samples; ++z) {
+      row[z] = f > 0 ? wave_[phase] : is_cosine ? static_cast<float>(1 / std::sqrt(n)) : 0;
       phase += 2 * f;
       if (phase >= 4 * samples) phase -= 4 * samples;
     }

@@ -25,18 +25,24 @@ struct RadialModes {
   AlignedVector<float> gain;         ///< The integral of q^2 over that of k^2.
   AlignedVector<float> frequency;    ///< In radians a step.
   AlignedVector<float> correlation;  ///< Of neighbouring elements of the mode's q.
+  /// Radial knots by modes: the share of the mode's q in the waves about each.
+  FloatRows wave_shares;
 };
 
 /// The first vectors of the orthonormal DCT-II, one in each row.
 class Cosines {
  public:
-  explicit Cosines(std::size_t most_samples)
-      : values_(most_samples, most_samples), wave_(4 * most_samples) {}
+  /// The sines of the same frequencies, from 1 on, are orthonormal too.
+  enum class Shift : std::uint8_t { none, to_sines };
+
+  explicit Cosines(std::size_t most_samples, Shift shift = Shift::none)
+      : shift_(shift), values_(most_samples, most_samples), wave_(4 * most_samples) {}
 
   /// Computes only what it does not have already.
   Rows<const float> get(std::size_t samples, std::size_t frequencies);
 
  private:
+  Shift shift_;
   FloatRows values_;
   std::vector<float> wave_;
   std::size_t samples_ = 0;

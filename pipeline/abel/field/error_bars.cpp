@@ -19,6 +19,9 @@ constexpr float bias_over_filter_probe = 4;
 /// A penalty that is 16 times weaker undoes most of the bias, but not all.
 constexpr float bias_over_edge_probe = 1.25F;
 
+/// The mean square of the sides' difference in k, over the noise's variance, that is ignored.
+constexpr float sides_by_chance = 1.5F;
+
 /// Frames of noise that are solved for. Each costs a round of iterations. Blurring makes up for
 /// their small number, but on a grid of under `rows_to_blur` rows it has too few points to average.
 constexpr size_t noise_draws = 6;
@@ -108,6 +111,26 @@ void ErrorBars::add_bias(const FieldFrame& frame, const Fitted& fitted, Rows<flo
   }
 }
 
+// Noise makes the sides differ by as much as it moves their mean. A greater difference shows that
+// the flame is lopsided there, or that the noise is more there than over the frame.
+void ErrorBars::add_sides(const FrameNoise::Sides& sides, Rows<float> factor, FieldScratch& scratch,
+                          Team team) {
+  const Rows<float> x = scratch.images[1].rows();
+  const Rows<float> k = scratch.images[2].rows();
+  filter_.analyse(sides.difference, x, team);
+  filter_.apply(x, x);
+  grid_.synthesise(x, k, team);
+  float* const share = scratch.line.data();
+  for (size_t i = 0; i < grid_.columns(); ++i)
+    share[i] = static_cast<float>(sides.unit * sides.unit / typical_[grid_.node(i)]);
+  const Band points{grid_.rows(), grid_.columns()};
+  over(points, [k, share](size_t row, size_t i) { k[row][i] *= share[i] * k[row][i]; });
+  grid_.blur(k, scratch.blur);
+  over(points, [k, factor](size_t row, size_t i) {
+    factor[row][i] += k[row][i] > sides_by_chance ? k[row][i] - sides_by_chance : 0;
+  });
+}
+
 void ErrorBars::variance(const FieldFrame& frame, const Fitted& fitted, bool with_bias,
                          Rows<float> out, FieldScratch& scratch, Team team) {
   const float* const at_node = typical();
@@ -118,6 +141,8 @@ void ErrorBars::variance(const FieldFrame& frame, const Fitted& fitted, bool wit
     follow_rays(frame, factor, scratch);
   }
   if (with_bias) add_bias(frame, fitted, factor, scratch, team);
+  if (with_bias && frame.noise.sides.difference.data != nullptr)
+    add_sides(frame.noise.sides, factor, scratch, team);
   grid_.expand(factor, out);
   team.for_each_row(frame.rows, [&](size_t /*worker*/, size_t row) {
     for_each_index(modes_.nodes,

@@ -27,7 +27,7 @@ class ErrorBars {
   const float* typical();
 
   /// Writes the variance that the noise gives k, and if asked adds the square of the
-  /// smoothing's bias. The grid is laid out for the filter.
+  /// smoothing's bias and of the sides' difference. The grid is laid out for the filter.
   void variance(const FieldFrame& frame, const Fitted& fitted, bool with_bias, Rows<float> out,
                 FieldScratch& scratch, Team team);
 
@@ -36,6 +36,8 @@ class ErrorBars {
   void sample_noise(Rows<float> factor, FieldScratch& scratch, Team team);
   void add_bias(const FieldFrame& frame, const Fitted& fitted, Rows<float> factor,
                 FieldScratch& scratch, Team team);
+  void add_sides(const FrameNoise::Sides& sides, Rows<float> factor, FieldScratch& scratch,
+                 Team team);
 
   const RadialModes& modes_;
   FieldFilter& filter_;

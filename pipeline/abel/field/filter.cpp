@@ -5,7 +5,7 @@
 #include <numeric>
 #include <span>
 
-#include "pipeline/base/vectorized.hpp"
+#include "pipeline/abel/field/band_loop.hpp"
 
 namespace abeld {
 namespace {
@@ -18,12 +18,6 @@ constexpr size_t bin_growth_tenths = 13;
 /// The noise is known only to a few per cent, so no bin says more than 1 / this coefficients would.
 constexpr float bin_doubt = 0.003F;
 
-/// Measured correlations are too rough to be believed where they say that next to no noise is left.
-/// So no frequency has less noise than frequency 0 over the first of these, and no mode less than
-/// the second times that of independent rays.
-constexpr double most_vertical_fall = 3;
-constexpr double least_radial_share = 0.1;
-
 /// How far the fit may change the noise's variance, as logarithms, by where that is from. A level
 /// that is given is only raised a little. A frame's correlations are known only roughly at high
 /// frequencies, so a much lower level seen there is not believed. Single rows give only a guess.
@@ -34,15 +28,6 @@ struct NoiseRange {
 constexpr NoiseRange given_noise{0, 0.1};
 constexpr NoiseRange noise_from_frame{-0.1, 0.7};
 constexpr NoiseRange noise_from_rows{-2, 1};
-
-/// Stripes are looked for in the roughest 1 / `rough_divisor` of the modes, if there are
-/// `modes_for_stripes`: with fewer, the flame reaches that far and the mean power is unsteady.
-constexpr size_t rough_divisor = 3;
-constexpr size_t modes_for_stripes = 48;
-/// They are there if frequency 0 has this many times the power of the noise and of the next three.
-constexpr float stripes_stand_out = 3;
-/// Their variance is then overstated by this, since too little would pass them for flame.
-constexpr float stripes_margin = 1.3F;
 
 /// The band reaches well past where the gains fall off, since the edges of a flame hold finer
 /// detail than a prior for the whole frame gives them credit for. In each direction it is
@@ -83,6 +68,8 @@ float gain_of(float signal) { return signal / (1 + signal); }
 
 /// A coefficient with less signal than this, over its noise, is not worth keeping.
 constexpr float negligible_signal = 0.1F;
+/// Keeps products within float32.
+constexpr float most_signal = 1e25F;
 
 }  // namespace
 
@@ -93,25 +80,19 @@ FieldFilter::FieldFilter(const RadialModes& modes, size_t most_rows)
       cosines_(most_rows),
       coefficients_(most_rows, modes.count),
       signal_(most_rows, modes.count),
-      vertical_precision_(most_rows),
-      radial_precision_(padded(modes.count), 1),
-      log_gain_(padded(modes.count)),
+      precision_(most_rows, modes.count),
+      at_knots_(Knots::most + 1, modes.count, 1),
+      log_gain_(modes.gain),
       scratch_(most_rows, modes.nodes),
-      line_(padded(modes.nodes)) {}
+      line_(padded(modes.nodes)) {
+  take_logarithms(log_gain_.data(), modes_.count);
+}
 
 void FieldFilter::set_noise(const EvenNoise& noise) {
   level_ = noise.frame.level;
-  const FrameNoise& frame = noise.frame;
-  const double least = frame.between_rows.density(0) / most_vertical_fall;
-  for (size_t f = 0; f < rows_; ++f) {
-    const double frequency = std::numbers::pi * static_cast<double>(f) / static_cast<double>(rows_);
-    const double density = frame.moving * std::max(frame.between_rows.density(frequency), least) +
-                           (f == 0 ? frame.fixed * static_cast<double>(rows_) : 0);
-    vertical_precision_[f] = static_cast<float>(1 / density);
-  }
   // Rough modes live near the axis, so uneven noise gives each mode a variance of its own.
-  vectorized([own = radial_precision_.data(), q = modes_.analysis.rows(), variance = noise.variance,
-              n = modes_.count] {
+  float* const own = line_.data();
+  vectorized([own, q = modes_.analysis.rows(), variance = noise.variance, n = modes_.count] {
     std::fill_n(own, n, 0.0F);
     for (size_t i = 0; i < n; ++i) {
 #pragma omp simd
@@ -119,12 +100,29 @@ void FieldFilter::set_noise(const EvenNoise& noise) {
     }
   });
   for (size_t j = 0; j < modes_.count; ++j) {
-    const double share =
-        std::max(1 + 2 * noise.correlation * modes_.correlation[j], least_radial_share);
-    radial_precision_[j] = static_cast<float>(1 / (share * radial_precision_[j]));
-    log_gain_[j] = modes_.gain[j] * radial_precision_[j];
+    own[j] *= static_cast<float>(
+        std::max(1 + 2 * noise.correlation * modes_.correlation[j], least_radial_share));
   }
-  take_logarithms(log_gain_.data(), modes_.count);
+  knots_ = Knots::vertical(rows_);
+  const NoiseSpectrum* const spectrum = noise.frame.spectrum;
+  if (spectrum != nullptr) {
+    multiply(Rows<const float>{spectrum->density[0].data(), spectrum->density[0].size()},
+             modes_.wave_shares.rows(), at_knots_.rows(), knots_.size(), spectrum->radial.size(),
+             modes_.count, Team(nullptr));
+  }
+  over({knots_.size(), modes_.count},
+       [own, at = at_knots_.rows(), is_white = spectrum == nullptr](size_t a, size_t j) {
+         at[a][j] = own[j] * (is_white ? 1 : at[a][j]);
+       });
+}
+
+void FieldFilter::precision_row(size_t frequency, size_t modes) {
+  const Knots::Place at = knots_.place(frequency);
+  for_each_index(modes, [out = precision_[frequency], before = at_knots_[at.knot],
+                         after = at_knots_[at.knot + (at.share > 0 ? 1 : 0)], share = at.share,
+                         factor = static_cast<float>(noise_factor_)](size_t j) {
+    out[j] = 1 / (factor * (before[j] + share * (after[j] - before[j])));
+  });
 }
 
 void FieldFilter::transform(Rows<const float> q, size_t first, size_t end, Team team) {
@@ -134,44 +132,32 @@ void FieldFilter::transform(Rows<const float> q, size_t first, size_t end, Team 
            modes_.count, modes_.count, team);
 }
 
-// Stripes that run down the whole frame are noise at frequency 0 alone, which no difference of rows
-// can see. They show in the roughest modes, where a flame has as much at the next few frequencies.
-void FieldFilter::allow_for_stripes() {
-  if (rows_ < 4 || modes_.count < modes_for_stripes) return;
-  const auto rough_power = [this, count = modes_.count / rough_divisor](size_t f) {
-    float* const powers = line_.data();
-    for (size_t i = 0, j = modes_.count - count; i < count; ++i, ++j)
-      powers[i] = coefficients_[f][j] * coefficients_[f][j] * radial_precision_[j];
-    return vertical_precision_[f] * mean_of(powers, 0, count);
-  };
-  const float excess = rough_power(0);
-  if (excess > stripes_stand_out * std::max({1.0F, rough_power(1), rough_power(2), rough_power(3)}))
-    vertical_precision_[0] /= stripes_margin * excess;
-}
-
 void FieldFilter::fit_prior(size_t frequencies) {
   fit_.clear();
   for (size_t top = 0, end = 1; top < frequencies; top = end, end = next_edge(end, frequencies)) {
-    vectorized([top, end, x = coefficients(), vertical = vertical_precision(),
-                radial = radial_precision(), sums = line_.data(), n = modes_.count] {
-      std::fill_n(sums, n, 0.0F);
-      for (size_t f = top; f < end; ++f) {
-#pragma omp simd
-        for (size_t j = 0; j < n; ++j) sums[j] += x[f][j] * x[f][j] * vertical[f] * radial[j];
-      }
-    });
+    float* const powers = line_.data();
+    float* const precisions = scratch_[0];
+    std::fill_n(powers, modes_.count, 0.0F);
+    std::fill_n(precisions, modes_.count, 0.0F);
+    for (size_t f = top; f < end; ++f) {
+      precision_row(f, modes_.count);
+      for_each_index(modes_.count, [=, x = coefficients_[f], p = precision_[f]](size_t j) {
+        powers[j] += x[j] * x[j] * p[j];
+        precisions[j] += p[j];
+      });
+    }
     const auto height = static_cast<float>(end - top);
     const float vertical = std::numbers::pi_v<float> * static_cast<float>(top + end - 1) /
                            static_cast<float>(2 * rows_);
-    const float log_precision = std::log(mean_of(vertical_precision(), top, end));
     for (size_t bin = 0; bin + 1 < mode_edges_.size(); ++bin) {
       const size_t left = mode_edges_[bin];
       const size_t right = mode_edges_[bin + 1];
       const float radial = mean_of(modes_.frequency.data(), left, right);
       const float count = 1 / (1 / (height * static_cast<float>(right - left)) + bin_doubt);
-      fit_.add({count, mean_of(line_.data(), left, right) / height,
-                mean_of(log_gain_.data(), left, right) + log_precision, radial * radial,
-                vertical * vertical});
+      fit_.add({count, mean_of(powers, left, right) / height,
+                mean_of(log_gain_.data(), left, right) +
+                    std::log(mean_of(precisions, left, right) / height),
+                radial * radial, vertical * vertical});
     }
   }
   const auto [least, most] = level_ == FrameNoise::Level::given        ? given_noise
@@ -179,12 +165,7 @@ void FieldFilter::fit_prior(size_t frequencies) {
                                                                        : noise_from_rows;
   const double so_far = std::log(noise_factor_);
   prior_ = fit_.fit(modes_.nodes, std::min(least - so_far, 0.0), std::max(most - so_far, 0.0));
-  const auto change = static_cast<float>(std::exp(prior_.noise));
-  noise_factor_ *= change;
-  for (size_t j = 0; j < modes_.count; ++j) {
-    radial_precision_[j] /= change;
-    log_gain_[j] -= static_cast<float>(prior_.noise);
-  }
+  noise_factor_ *= std::exp(prior_.noise);
 }
 
 // The fit averages over the whole width, so empty margins thin the prior out, and the flame would
@@ -209,22 +190,25 @@ double FieldFilter::margin_factor() {
   return std::clamp(usual_fill / (share + nearly_zero), 1.0, most_margin_factor);
 }
 
-void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) const {
+void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) {
+  precision_row(frequency, modes);
   const double vertical =
       std::numbers::pi * static_cast<double>(frequency) / static_cast<double>(rows_);
-  vectorized(
-      [out, modes, radial = modes_.frequency.data(), log_gain = log_gain_.data(),
-       base = static_cast<float>(std::exp(prior_.knee) +
-                                 std::exp(prior_.anisotropy) * vertical * vertical),
-       level = static_cast<float>(prior_.amplitude) + std::log(vertical_precision_[frequency]),
-       nu = static_cast<float>(prior_.smoothness)] {
+  vectorized([out, modes, radial = modes_.frequency.data(), log_gain = log_gain_.data(),
+              base = static_cast<float>(std::exp(prior_.knee) +
+                                        std::exp(prior_.anisotropy) * vertical * vertical),
+              level = static_cast<float>(prior_.amplitude), precision = precision_[frequency],
+              nu = static_cast<float>(prior_.smoothness)] {
 #pragma omp simd
-        for (size_t j = 0; j < modes; ++j) out[j] = base + radial[j] * radial[j];
-        take_logarithms(out, modes);
+    for (size_t j = 0; j < modes; ++j) out[j] = base + radial[j] * radial[j];
+    take_logarithms(out, modes);
 #pragma omp simd
-        for (size_t j = 0; j < modes; ++j) out[j] = level + log_gain[j] - nu * out[j];
-        take_exponentials(out, modes);
-      });
+    for (size_t j = 0; j < modes; ++j) out[j] = level + log_gain[j] - nu * out[j];
+    take_exponentials(out, modes);
+#pragma omp simd
+    for (size_t j = 0; j < modes; ++j)
+      out[j] = (out[j] < most_signal ? out[j] : most_signal) * precision[j];
+  });
 }
 
 // Each std::max here has its bound first, so that a frame of NaN still gets sizes that are numbers.
@@ -236,8 +220,9 @@ void FieldFilter::choose_band() {
   };
   float* const signal = line_.data();
   signal_row(0, modes_.count, signal);
-  if (rows_ > 1) {  // Noise that is the same in every row hides the signal at frequency 0 alone.
-    signal_row(1, modes_.count, scratch_[0]);
+  // Coarse noise may hide the signal at the lowest frequencies alone.
+  for (size_t a = 1; a < std::min<size_t>(knots_.size(), 4); ++a) {
+    signal_row(knots_[a], modes_.count, scratch_[0]);
     for (size_t j = 0; j < modes_.count; ++j) signal[j] = std::max(signal[j], scratch_[0][j]);
   }
   passed_ = {};
@@ -277,7 +262,6 @@ void FieldFilter::fit(Rows<const float> q, size_t rows, const EvenNoise& noise, 
   set_noise(noise);
   size_t known = std::min<size_t>(rows, first_frequencies);
   transform(q, 0, known, team);
-  allow_for_stripes();
   fit_prior(known);
   for (choose_band(); band_.frequencies > known; choose_band()) {
     const size_t wanted = std::min(band_.frequencies, frequency_growth * known);
@@ -316,8 +300,7 @@ void FieldFilter::apply(Rows<const float> x, Rows<float> out) const {
 
 void FieldFilter::noise_variance(float* profile, float* ends) {
   vectorized([profile, ends, band = band_, rows = rows_, nodes = modes_.nodes, s = signal(),
-              vertical = vertical_precision(), radial = radial_precision(),
-              gain = modes_.gain.data(), shapes = modes_.shapes.rows(),
+              precision = precision(), gain = modes_.gain.data(), shapes = modes_.shapes.rows(),
               cosines = cosines_.get(rows_, band_.frequencies), of_mode = line_.data()] {
     std::fill_n(of_mode, band.modes, 0.0F);
     std::fill_n(ends, rows, 0.0F);
@@ -328,7 +311,7 @@ void FieldFilter::noise_variance(float* profile, float* ends) {
       for (size_t j = 0; j < band.modes; ++j) {
         // However little the frame shows, k is not known better than its smoothest mode.
         const float kept = f + j == 0 ? 1 : gain_of(s[f][j]);
-        const float variance = kept * kept / (vertical[f] * radial[j]);
+        const float variance = kept * kept / precision[f][j];
         of_mode[j] += variance;
         of_frequency += variance / gain[j];
       }

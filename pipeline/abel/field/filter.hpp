@@ -3,6 +3,7 @@
 #include "pipeline/abel/field/basis.hpp"
 #include "pipeline/abel/field/matern.hpp"
 #include "pipeline/abel/noise.hpp"
+#include "pipeline/abel/noise_spectrum.hpp"
 
 namespace abeld {
 
@@ -42,9 +43,8 @@ class FieldFilter {
   [[nodiscard]] Rows<const float> coefficients() const { return coefficients_.rows(); }
   /// The prior's variance of each coefficient over its noise's.
   [[nodiscard]] Rows<const float> signal() const { return signal_.rows(); }
-  /// One over the noise's variance is the product of these.
-  [[nodiscard]] const float* vertical_precision() const { return vertical_precision_.data(); }
-  [[nodiscard]] const float* radial_precision() const { return radial_precision_.data(); }
+  /// One over the noise's variance, likewise.
+  [[nodiscard]] Rows<const float> precision() const { return precision_.rows(); }
   /// The factor by which the fit has changed the noise's variance.
   [[nodiscard]] double noise_factor() const { return noise_factor_; }
 
@@ -60,9 +60,9 @@ class FieldFilter {
  private:
   void set_noise(const EvenNoise& noise);
   void transform(Rows<const float> q, std::size_t first, std::size_t end, Team team);
-  void allow_for_stripes();
+  void precision_row(std::size_t frequency, std::size_t modes);
   void fit_prior(std::size_t frequencies);
-  void signal_row(std::size_t frequency, std::size_t modes, float* out) const;
+  void signal_row(std::size_t frequency, std::size_t modes, float* out);
   void choose_band();
   double margin_factor();
 
@@ -78,9 +78,10 @@ class FieldFilter {
   double noise_factor_ = 1;
   FloatRows coefficients_;
   FloatRows signal_;
-  AlignedVector<float> vertical_precision_;
-  AlignedVector<float> radial_precision_;
-  AlignedVector<float> log_gain_;  ///< Of each mode: its gain times its radial precision.
+  FloatRows precision_;
+  Knots knots_ = Knots::vertical(1);
+  FloatRows at_knots_;  ///< The noise's variance in each mode, at each vertical knot.
+  AlignedVector<float> log_gain_;
   FloatRows scratch_;
   AlignedVector<float> line_;  ///< Scratch too.
 };

@@ -14,6 +14,9 @@ using std::size_t;
 /// ray would pass for an edge.
 constexpr Unevenness borne_by_filter{.cost = 2, .bad_share = 0.01};
 constexpr Unevenness borne_by_edges{.cost = 1.05, .bad_share = 0.002};
+/// With weights the misfit takes the noise as white. Where its slow waves have this many times the
+/// density of the fast ones, the spectrum matters more. The weights then only calm the worst rays.
+constexpr double coarse_noise = 4;
 
 }  // namespace
 
@@ -36,9 +39,12 @@ void FieldInversion::lay_out_grid() {
 
 Convergence FieldInversion::solve(const FieldFrame& frame, Rows<float> k, Team team) {
   const Unevenness found = sample_variances(frame, modes_, node_variance_, scratch_);
-  const Unevenness borne = options_.follows_edges ? borne_by_edges : borne_by_filter;
-  weighted_ = found.cost > borne.cost || found.bad_share > borne.bad_share;
-  if (weighted_) {
+  const NoiseSpectrum* const spectrum = frame.noise.spectrum;
+  const bool is_coarse = spectrum != nullptr && spectrum->slow() > coarse_noise * spectrum->fast();
+  const Unevenness borne = options_.follows_edges && !is_coarse ? borne_by_edges : borne_by_filter;
+  const bool is_uneven = found.cost > borne.cost || found.bad_share > borne.bad_share;
+  weighted_ = is_uneven && !is_coarse;
+  if (is_uneven) {
     fit_with_weights(frame, modes_, node_variance_, filter_, weights_, scratch_, team);
   } else {
     filter_.fit(frame.q, frame.rows, {node_variance_.data(), frame.correlation, frame.noise}, team);

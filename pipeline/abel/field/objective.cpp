@@ -35,23 +35,22 @@ void Objective::set(const Terms& terms) {
   const Band band = filter_.band();
   const bool is_profile = filter_.rows() == 1;
   const bool weighted = terms.weights != nullptr;
-  const float* const vertical = filter_.vertical_precision();
-  const float* const radial = filter_.radial_precision();
+  const Rows<const float> precision = filter_.precision();
   const float prior_share = terms.edges == nullptr ? 1.0F
                             : is_profile           ? prior_beside_profile_edges
                                                    : prior_beside_edges;
-  // A white misfit would fit stripes, which are noise at frequency 0 alone. So that frequency gets
-  // its prior back as its noise rises beyond twice that of the next.
-  const float stripes_share = weighted && !is_profile ? 1 - 2 * vertical[0] / vertical[1] : 0;
   over(band,
        [=, data = data_precision_.rows(), prior = prior_precision_.rows(),
         diagonal = preconditioner_.rows(), signal = filter_.signal(),
-        white = vertical[is_profile ? 0 : 1] * radial[0],
-        weight = weighted ? terms.weights->mean() : 1.0F, gain = modes_.gain.data(),
+        white = precision[is_profile ? 0 : 1][0], weight = weighted ? terms.weights->mean() : 1.0F,
+        gain = modes_.gain.data(),
         springs = terms.springs != nullptr ? terms.springs->typical() : 0](size_t f, size_t j) {
-         const float own = vertical[f] * radial[j];
+         const float own = precision[f][j];
          data[f][j] = weighted ? white : own;
-         const float share = std::max(prior_share, f == 0 ? stripes_share : 0);
+         // A white misfit would fit stripes and fringes. So a coefficient gets its prior back as
+         // its noise rises beyond twice what the misfit takes it for.
+         const float given_back = 1 - 2 * own / data[f][j];
+         const float share = given_back > prior_share ? given_back : prior_share;
          prior[f][j] = data[f][j] * (share / (signal[f][j] + least_signal));
          diagonal[f][j] = weight * data[f][j] + prior[f][j] + springs / gain[j];
        });
@@ -121,8 +120,7 @@ void Objective::noise_residual(const std::function<float()>& draw, Rows<float> o
   if (weighted) terms_.weights->weigh_noise(draw, out, team);
   for (size_t f = 0; f < filter_.band().frequencies; ++f) {
     for (size_t j = 0; j < filter_.band().modes; ++j) {
-      const float deviation =
-          1 / std::sqrt(filter_.vertical_precision()[f] * filter_.radial_precision()[j]);
+      const float deviation = 1 / std::sqrt(filter_.precision()[f][j]);
       out[f][j] = data_precision_[f][j] * deviation * (weighted ? out[f][j] : draw());
     }
   }

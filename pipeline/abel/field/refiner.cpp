@@ -86,8 +86,7 @@ std::optional<Convergence> Refiner::constrain(const FrameData& frame, Objective:
   const size_t mode = filter_.band().modes / 2;
   grid_.synthesise(x, k_.rows(), team);
   springs_->attach(k_.rows(), spring_stiffness * modes_.gain[mode] *
-                                  filter_.radial_precision()[mode] *
-                                  filter_.vertical_precision()[filter_.band().frequencies / 2]);
+                                  filter_.precision()[filter_.band().frequencies / 2][mode]);
   if (!springs_->hold_any()) return std::nullopt;
   terms.springs = &*springs_;
   for (int round = 1;; ++round) {

@@ -14,8 +14,6 @@ namespace {
 
 using std::size_t;
 
-/// The noise that rounding to float32 amounts to, as a share of the largest q.
-constexpr double rounding_noise = 3e-7;
 /// The unit for a frame of zeros. It is at the low end of what T can divide by, so that any other
 /// frame has a unit that scales with it.
 template <class T>
@@ -69,11 +67,13 @@ class WholeFrameSolver final : public Solver<T> {
     load(q, unit_, q_.rows(), team);
     inversion_.solve(frame_of(q), result_.rows(), team);
     const T least = non_negative_ ? 0 : -std::numeric_limits<T>::infinity();
-    store(q.count, solution.k, team, [least, factor = k_unit()](float value) {
-      return factor * value <= least ? least : factor * value;  // A NaN stays one.
+    store(q.count, solution.k, team, [least, unit = k_unit()](float value) {
+      return unit * value <= least ? least : unit * value;  // A NaN stays one.
     });
+    const double factor =
+        inversion_.noise_factor() * (q.frame.spectrum != nullptr ? q.frame.spectrum->mean() : 1);
     for (size_t row = 0; row < q.count; ++row)
-      solution.fits[row] = {.noise_scale = *q.noise[row].scale * inversion_.noise_factor()};
+      solution.fits[row] = {.noise_scale = *q.noise[row].scale * factor};
   }
 
   void sigma(const Projections<T>& q, const Solution<T>& /*solution*/, Rows<T> out,
@@ -139,19 +139,20 @@ class WholeFrameSolver final : public Solver<T> {
   /// Of the `q` that was solved last. Where the noise is below the rounding, it counts as even.
   [[nodiscard]] FieldFrame frame_of(const Projections<T>& q) const {
     const auto variances = [this, &q](size_t row, float* out) {
-      const RowNoise<T>& noise = q.noise[row];
+      const RowNoise<T>& own = q.noise[row];
       const double rounding = std::max(0.0, 1 - mean_variance_ / (unit_ * unit_));
-      vectorized([out, noise, n = modes_.nodes,
-                  base = static_cast<T>(rounding + least_good_variance),
-                  factor = static_cast<T>(std::min<double>(*noise.scale / (unit_ * unit_),
+      vectorized([out, own, n = modes_.nodes, base = static_cast<T>(rounding + least_good_variance),
+                  factor = static_cast<T>(std::min<double>(*own.scale / (unit_ * unit_),
                                                            std::numeric_limits<T>::max()))] {
 #pragma omp simd
         for (size_t i = 0; i < n; ++i)
-          out[i] = static_cast<float>(noise.seen[i] * (base + factor * noise.variance[i]));
+          out[i] = static_cast<float>(own.seen[i] * (base + factor * own.variance[i]));
       });
       std::fill_n(out, q.opaque[row], 0.0F);
     };
-    return {q_.rows(), q.count, variances, mean_covariance_ / (unit_ * unit_), q.frame};
+    FrameNoise noise = q.frame;
+    noise.sides.unit /= unit_;
+    return {q_.rows(), q.count, variances, mean_covariance_ / (unit_ * unit_), noise};
   }
 
   const RadialModes& modes_;

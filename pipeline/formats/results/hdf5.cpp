@@ -21,11 +21,12 @@ struct Figure {
   std::optional<double> Result::* value;
 };
 
-constexpr std::array<Figure, 5> figures{{{"alpha", "", &Result::alpha},
+constexpr std::array<Figure, 6> figures{{{"alpha", "", &Result::alpha},
                                          {"noise", "", &Result::noise},
                                          {"axis", "pixel", &Result::axis},
                                          {"tilt", "degree", &Result::tilt_deg},
-                                         {"asymmetry", "", &Result::asymmetry}}};
+                                         {"asymmetry", "", &Result::asymmetry},
+                                         {"spots", "", &Result::spots}}};
 
 /// An NXentry: a run of results with the same planes on the same mesh.
 class Entry {

@@ -122,6 +122,7 @@ std::string_view ResultHeaderWriter::write(const Result& result, std::uint64_t c
   append_figure(text_, "axis", result.axis);
   append_figure(text_, "tilt_deg", result.tilt_deg);
   append_figure(text_, "asymmetry", result.asymmetry);
+  append_figure(text_, "spots", result.spots);
   if (!slices_.empty()) {
     constexpr std::size_t room = 1024 - 350;  // A slice ends with the radius that passes its size.
     const auto& slices = text_.size() < room ? slices_ : short_slices_;

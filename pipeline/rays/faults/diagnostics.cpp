@@ -30,8 +30,28 @@ std::optional<Asymmetry> asymmetry_of(const SideSums& sums) {
 
 }  // namespace
 
+template <class T>
+bool RaySummary::add_shape(const T* q, const Folded& folded, std::size_t profile,
+                           const RayGeometry& geometry, CoarseNoise noise) {
+  // One row of each tile is sample enough of a tall frame's shape.
+  const Edge::Frame frame{geometry.profiles, noise.node};
+  if (profile % tile_rows != 0 && geometry.profiles >= 16 * tile_rows) {
+    edge.check(q, folded.covered, frame);
+    return false;
+  }
+  edge.add(q, folded.covered, frame);
+  if (folded.opaque == 0) outline.add(q, geometry.mesh.size(), noise.slow);
+  return true;
+}
+
+template bool RaySummary::add_shape(const float*, const Folded&, std::size_t, const RayGeometry&,
+                                    CoarseNoise);
+template bool RaySummary::add_shape(const double*, const Folded&, std::size_t, const RayGeometry&,
+                                    CoarseNoise);
+
 RaySummary& RaySummary::operator+=(const RaySummary& other) {
   flags |= other.flags;
+  spots += other.spots;
   sides += other.sides;
   outline += other.outline;
   edge += other.edge;

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "pipeline/base/row_kernels.hpp"
+#include "pipeline/rays/axis/folding.hpp"
 #include "pipeline/rays/faults/edge.hpp"
 #include "pipeline/rays/faults/outline.hpp"
 #include "pipeline/rays/geometry.hpp"
@@ -16,9 +16,21 @@ inline constexpr double faint_optical_depth = 0.005;
 
 /// What a tile's rays add to the result's header.
 struct RaySummary {
+  /// Noise that differences of neighbouring nodes do not show, as standard deviations: of one node,
+  /// and what it amounts to in a mean over many.
+  struct CoarseNoise {
+    double node = 0;
+    double slow = 0;
+  };
+
+  /// Returns whether the profile is one of the sample whose sides are to be compared.
+  template <class T>
+  bool add_shape(const T* q, const Folded& folded, std::size_t profile, const RayGeometry& geometry,
+                 CoarseNoise noise);
   RaySummary& operator+=(const RaySummary& other);
 
   std::uint32_t flags = 0;
+  std::uint32_t spots = 0;
   SideSums sides;
   Outline outline;
   Edge edge;

@@ -34,13 +34,15 @@ double broad_peak(const T* q, size_t n) {
 }  // namespace
 
 template <class T>
-Edge::End Edge::End::of(const T* q, size_t n) {
+Edge::End Edge::End::of(const T* q, size_t n, Frame frame) {
   const size_t averaged = n >= 64 ? 4 : n >= 32 ? 2 : 1;
   End end{.last = q[n - 1]};
   for (size_t i = n - averaged; i < n; ++i) end.mean += q[i] / static_cast<double>(averaged);
   if (n < 4) return end;
   const size_t outer = 3 + std::clamp<size_t>((n - 3) / 2, 1, 24);
   end.allowed = (n >= 32 ? 7 : 4) * roughness_of(q + n - outer, outer);
+  end.allowed =
+      std::max(end.allowed, (frame.profiles < many_rows ? 5.5 : 2.75) * frame.coarse_noise);
   return end;
 }
 
@@ -54,12 +56,12 @@ void Edge::note(const End& end, size_t profiles) {
 }
 
 template <class T>
-void Edge::add(const T* q, size_t n, size_t profiles) {
+void Edge::add(const T* q, size_t n, Frame frame) {
   const double peak = broad_peak(q, n);
   peak_ = std::max(peak_, peak);
-  const End end = End::of(q, n);
+  const End end = End::of(q, n, frame);
   if (std::isnan(end.mean)) return;
-  note(end, profiles);
+  note(end, frame.profiles);
   ends_ = {ends_.mean + end.mean, ends_.last + end.last, ends_.allowed + end.allowed};
   ++count_;
   peaks_ += peak;
@@ -67,15 +69,15 @@ void Edge::add(const T* q, size_t n, size_t profiles) {
 }
 
 template <class T>
-void Edge::check(const T* q, size_t n, size_t profiles) {
+void Edge::check(const T* q, size_t n, Frame frame) {
   if (std::abs(q[n - 1]) > std::max(highest_end_, harmless_end * peak_))
-    note(End::of(q, n), profiles);
+    note(End::of(q, n, frame), frame.profiles);
 }
 
-template void Edge::add(const float* q, size_t n, size_t profiles);
-template void Edge::add(const double* q, size_t n, size_t profiles);
-template void Edge::check(const float* q, size_t n, size_t profiles);
-template void Edge::check(const double* q, size_t n, size_t profiles);
+template void Edge::add(const float* q, size_t n, Frame frame);
+template void Edge::add(const double* q, size_t n, Frame frame);
+template void Edge::check(const float* q, size_t n, Frame frame);
+template void Edge::check(const double* q, size_t n, Frame frame);
 
 Edge& Edge::operator+=(const Edge& other) {
   peak_ = std::max(peak_, other.peak_);

@@ -11,12 +11,16 @@ namespace abeld {
 /// q at the outer end of some profiles of a frame.
 class Edge {
  public:
-  /// Both take a profile of a frame that has `profiles`. `add` is for a sample of them, and
-  /// `check`, which is quicker, for the rest.
+  struct Frame {
+    std::size_t profiles;
+    double coarse_noise;  ///< A node's standard deviation, beyond what its roughness shows.
+  };
+
+  /// `add` is for a sample of the frame's profiles, and `check`, which is quicker, for the rest.
   template <class T>
-  void add(const T* q, std::size_t n, std::size_t profiles);
+  void add(const T* q, std::size_t n, Frame frame);
   template <class T>
-  void check(const T* q, std::size_t n, std::size_t profiles);
+  void check(const T* q, std::size_t n, Frame frame);
   Edge& operator+=(const Edge& other);
 
   /// Whether one profile, or their mean, ends higher than matters and than noise can explain.
@@ -28,7 +32,7 @@ class Edge {
   /// Of one profile, or summed over some.
   struct End {
     template <class T>
-    static End of(const T* q, std::size_t n);
+    static End of(const T* q, std::size_t n, Frame frame);
     /// 0 unless it is over `margin` times what is allowed.
     [[nodiscard]] double height(double margin) const;
 

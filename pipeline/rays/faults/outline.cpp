@@ -10,7 +10,7 @@ namespace abeld {
 using std::size_t;
 
 template <class T>
-void Outline::add(const T* q, size_t n) {
+void Outline::add(const T* q, size_t n, double slow_noise) {
   if (n < 8) return;
   ++profiles_;
   const size_t blocks = std::min(n, most_blocks);
@@ -23,12 +23,12 @@ void Outline::add(const T* q, size_t n) {
       for (size_t i = block * size; i < end; ++i) sum += q[i];
       sums[block] += sum;
     }
-    return roughness_of(q, std::min<size_t>(n, 64 + 3));
+    return std::max(roughness_of(q, std::min<size_t>(n, 64 + 3)), slow_noise / 2);
   });
 }
 
-template void Outline::add(const float* q, size_t n);
-template void Outline::add(const double* q, size_t n);
+template void Outline::add(const float* q, size_t n, double slow_noise);
+template void Outline::add(const double* q, size_t n, double slow_noise);
 
 Outline& Outline::operator+=(const Outline& other) {
   for (size_t i = 0; i < most_blocks; ++i) sums_[i] += other.sums_[i];

@@ -16,8 +16,9 @@ class Outline {
     bool avoids_axis = false;  ///< No k of one sign gives so little on the axis.
   };
 
+  /// `slow_noise` is what a node's noise amounts to in a mean, if that is more than it shows.
   template <class T>
-  void add(const T* q, std::size_t n);
+  void add(const T* q, std::size_t n, double slow_noise);
   Outline& operator+=(const Outline& other);
 
   [[nodiscard]] Signs signs(const Mesh& mesh) const;

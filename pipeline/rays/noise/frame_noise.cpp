@@ -90,6 +90,13 @@ void limit_growth(VarianceCurve& curve, bool logarithmic) {
 
 }  // namespace
 
+double Correlations::density(double frequency) const {
+  double sum = 1;
+  for (size_t i = 0; i < size() && (*this)[i] != 0; ++i)
+    sum += 2 * (*this)[i] * std::cos(static_cast<double>(i + 1) * frequency);
+  return std::max(sum, 0.05);
+}
+
 template <class T>
 FrameNoiseMeter<T>::FrameNoiseMeter(const RayModel& model, const RayGeometry& geometry,
                                     size_t frame_rows)
@@ -302,7 +309,7 @@ template <class T>
 NoiseEstimate FrameNoiseMeter<T>::measure() {
   for_each_row(0, [this](size_t row) { fourth_differences(q_[row], 1, width_, across_[row]); });
   NoiseEstimate estimate;
-  Correlations& between_rows = estimate.frame.between_rows;
+  Correlations& between_rows = estimate.between_rows;
   between_rows =
       correlations([this](size_t lag) { return differences(across_, lag, lag * stride_); });
   const double kept = measure_columns(estimate);
@@ -313,7 +320,7 @@ NoiseEstimate FrameNoiseMeter<T>::measure() {
 
 template <class T>
 NoiseEstimate FrameNoiseMeter<T>::estimate(size_t rows, const RowSource& source) {
-  constexpr NoiseEstimate unknown{.frame = {.level = FrameNoise::Level::from_rows}};
+  constexpr NoiseEstimate unknown{.level = FrameNoise::Level::from_rows};
   if (rows < 2) return unknown;
   read_bands(rows, source);
   const double unit = logarithmic_ ? 1 : normalise();
@@ -326,7 +333,7 @@ NoiseEstimate FrameNoiseMeter<T>::estimate(size_t rows, const RowSource& source)
   }
   if (!estimate.variance) return unknown;
   limit_growth(estimate.curve, logarithmic_);
-  estimate.frame.level = FrameNoise::Level::from_frame;
+  estimate.level = FrameNoise::Level::from_frame;
   estimate.curve.unit = unit;
   *estimate.variance *= unit * unit;
   return estimate;

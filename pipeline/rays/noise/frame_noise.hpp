@@ -20,11 +20,23 @@ struct VarianceCurve {
   std::array<double, most_knots> variance{};
 };
 
+/// The correlation of noise at distances of 1, 2, ... Beyond these it is taken as 0.
+struct Correlations : std::array<double, 10> {
+  /// The spectrum at this many radians a step, relative to that of independent noise.
+  [[nodiscard]] double density(double frequency) const;
+};
+
+/// What differences between neighbouring rays show of the noise.
 struct NoiseEstimate {
-  FrameNoise frame;
+  FrameNoise::Level level = FrameNoise::Level::given;
+  Correlations between_rows{};
   Correlations between_columns{};
   std::optional<double> variance;  ///< Of one ray. Empty if the frame is too small to tell.
   VarianceCurve curve;
+  /// The variance that changes from row to row, and the variance that is the same in every row,
+  /// each as a multiple of what RowNoise says.
+  double moving = 1;
+  double fixed = 0;
 };
 
 /// Estimates a frame's noise from a few bands of rows.

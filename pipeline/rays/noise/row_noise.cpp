@@ -9,12 +9,15 @@ namespace abeld {
 
 using std::size_t;
 
+constexpr Correlations no_correlations{};
+
 template <class T>
 RowNoiseFinder<T>::RowNoiseFinder(const PipelineSettings& settings, const RayOptions& options,
                                   const Mesh& mesh, bool solver_finds_scale,
                                   Precomputed& precomputed)
     : nodes_(mesh.size()),
       smooths_(settings.inversion.regularization != Regularization::none || settings.smoothing.p),
+      has_spectrum_(options.whole_frame),
       solver_finds_scale_(solver_finds_scale) {
   if (options.noise != NoiseSource::estimated) {
     given_scale_ = settings.noise.size() == 1 ? std::pow(settings.noise[0], 2) : 1;
@@ -38,8 +41,10 @@ void RowNoiseFinder<T>::fold(RayReader<T>& reader, const RayFolding<T>& folding,
 template <class T>
 RowNoise<T> RowNoiseFinder<T>::find(const NoiseEstimate& estimate, const T* q, size_t opaque,
                                     std::span<const T> half_difference, NoiseRow<T>& row) {
-  RowNoise<T> noise = estimate.curve.knots > 0 || estimate.between_columns[0] != 0
-                          ? adjust(estimate, q, row)
+  // For a whole frame, the correlations go into its spectrum.
+  const Correlations& columns = has_spectrum_ ? no_correlations : estimate.between_columns;
+  RowNoise<T> noise = estimate.curve.knots > 0 || columns[0] != 0
+                          ? adjust(estimate.curve, columns, q, row)
                           : row.folded;
   noise.scale = given_scale_ ? given_scale_ : estimate.variance;
   if (noise.scale) return noise;
@@ -60,20 +65,18 @@ RowNoise<T> RowNoiseFinder<T>::find(const NoiseEstimate& estimate, const T* q, s
 // RowNoise holds the covariance of neighbouring nodes only. Where the true one reaches further, a
 // smoothing inversion needs above all the right spectrum at low frequencies, so that is matched.
 template <class T>
-RowNoise<T> RowNoiseFinder<T>::adjust(const NoiseEstimate& estimate, const T* q,
-                                      NoiseRow<T>& row) const {
+RowNoise<T> RowNoiseFinder<T>::adjust(const VarianceCurve& curve, const Correlations& columns,
+                                      const T* q, NoiseRow<T>& row) const {
   const RowNoise<T>& folded = row.folded;
-  const double first = estimate.between_columns[0];
-  const double second = estimate.between_columns[1];
+  const double first = columns[0];
+  const double second = columns[1];
   const double v = folded.mean_variance + 2 * first * folded.mean_covariance;
   const double c =
       std::min(v / 2, (1 + second) * folded.mean_covariance + first * folded.mean_variance);
-  const double low =
-      estimate.between_columns.density(0) * (folded.mean_variance + 2 * folded.mean_covariance);
+  const double low = columns.density(0) * (folded.mean_variance + 2 * folded.mean_covariance);
   const double gain = smooths_ ? low / std::max(v + 2 * c, 0.05 * v) : 1;
 
   // The curve as a sum of ramps, which vectorises where a search would not.
-  const VarianceCurve& curve = estimate.curve;
   constexpr size_t ramps = VarianceCurve::most_knots - 1;
   std::array<T, ramps> start{};
   std::array<T, ramps> length{};

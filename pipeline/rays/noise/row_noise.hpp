@@ -47,10 +47,12 @@ class RowNoiseFinder {
                    std::span<const T> half_difference, NoiseRow<T>& row);
 
  private:
-  RowNoise<T> adjust(const NoiseEstimate& estimate, const T* q, NoiseRow<T>& row) const;
+  RowNoise<T> adjust(const VarianceCurve& curve, const Correlations& columns, const T* q,
+                     NoiseRow<T>& row) const;
 
   std::size_t nodes_;
   bool smooths_;
+  bool has_spectrum_;
   bool solver_finds_scale_;
   std::optional<double> given_scale_;
   const NoiseGauge* gauge_ = nullptr;

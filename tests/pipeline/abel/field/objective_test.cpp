@@ -13,8 +13,7 @@ struct DenseObjective {
   /// The misfit with these weights of the rays, and the whole prior. The frame's noise is white, so
   /// every coefficient has the same precision.
   DenseObjective(const FittedFrame& frame, const Vector& weights) {
-    const double precision =
-        frame.filter.vertical_precision()[0] * frame.filter.radial_precision()[0];
+    const double precision = frame.filter.precision()[0][0];
     const Matrix design = frame.design();
     const Matrix weighed = precision * weights.asDiagonal() * design;
     h = design.transpose() * weighed;

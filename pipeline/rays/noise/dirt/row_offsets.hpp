@@ -1,0 +1,30 @@
+#pragma once
+
+#include "pipeline/abel/field/blur.hpp"
+#include "pipeline/rays/noise/folded_frame.hpp"
+
+namespace abeld {
+
+/// Takes off noise that is the same all along one of the camera's rows. It is even about the axis,
+/// so only the outermost nodes can tell it from the flame.
+class RowOffsets {
+ public:
+  explicit RowOffsets(std::size_t most_rows);
+
+  /// Returns whether there were any.
+  bool take_off(const FoldedFrame& frame);
+
+ private:
+  enum Series : std::uint8_t { outer, inner, weights, trend, series_count };
+
+  /// The mean of each of the camera's rows over some nodes.
+  void average(const FoldedFrame& frame, std::size_t first, std::size_t end, float* out);
+  /// Leaves out of `outer` whatever is slower and larger than noise would be.
+  void keep_noise(std::size_t rows, double variance);
+  void subtract(const FoldedFrame& frame);
+
+  FloatRows series_;
+  Blur blur_;
+};
+
+}  // namespace abeld
