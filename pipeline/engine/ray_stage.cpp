@@ -88,20 +88,22 @@ void RayStage<T>::project(size_t worker, const RowSources::Source& source, size_
 }
 
 template <class T>
+Lie RayStage<T>::lie_of(AxisLine axis) const {
+  if (!cutter_.crosses_rows(axis)) return {};
+  const auto bin = static_cast<double>(geometry_.bin_rows);
+  const double rise = -axis.slope / (geometry_.row_aspect * geometry_.row_aspect) / bin;
+  if (geometry_.side != Side::both) return {rise, geometry_.side == Side::right ? 1.0 : -1.0};
+  const double column = axis.column + axis.slope * geometry_.height_of(0) -
+                        static_cast<double>(geometry_.first_column);
+  return {rise, static_cast<double>(geometry_.width - 1) - 2 * column, -2 * axis.slope * bin};
+}
+
+template <class T>
 void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fine,
                               RayRows<T>& rows, Projections<T>& q,
                               const std::function<RaySummary&(size_t row)>& summary_of, Team team) {
-  const AxisLine axis = sources[0].survey.axis;
-  const double column = axis.column - static_cast<double>(geometry_.first_column);
-  const bool is_left = geometry_.side == Side::both
-                           ? 2 * column > static_cast<double>(geometry_.width)
-                           : geometry_.side == Side::left;
-  const double rise = cutter_.crosses_rows(axis)
-                          ? -axis.slope / (geometry_.row_aspect * geometry_.row_aspect) /
-                                static_cast<double>(geometry_.bin_rows)
-                          : 0;
   const NoiseModel::Findings found =
-      noise_model_->measure(q, rows.sides.rows(), fine, {rise, is_left ? -1.0F : 1.0F}, team);
+      noise_model_->measure(q, rows.sides.rows(), fine, lie_of(sources[0].survey.axis), team);
   if (!found.is_dirty) return;
 
   for (size_t row = 0; row < q.count; ++row) {
@@ -110,7 +112,7 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
   }
   const RowKernels<T> kernels = best_row_kernels<T>();
   const size_t n = geometry_.mesh.size();
-  const double sigma = std::sqrt(found.coarse_variance);
+  const double sigma = std::sqrt(found.edge_variance);
   team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
     RaySummary& summary = summary_of(row);
     summary.spots += found.spots[row];

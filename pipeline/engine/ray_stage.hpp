@@ -50,6 +50,8 @@ class RayStage {
   void trace(const RowSources::Source& source, RayTrace& out);
 
  private:
+  [[nodiscard]] Lie lie_of(AxisLine axis) const;
+
   const Plan& plan_;
   const RayGeometry& geometry_;
   PixelMaps<T> maps_;

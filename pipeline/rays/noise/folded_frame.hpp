@@ -4,6 +4,15 @@
 
 namespace abeld {
 
+/// How a folded frame lies on the camera's rows.
+struct Lie {
+  double rise = 0;  ///< The rows that a cut moves on by, for each node to the right.
+  /// How much further the right side reaches than the left in the first row, and the change in that
+  /// from row to row.
+  double lead = 0;
+  double lead_step = 0;
+};
+
 /// A frame on the mesh, as the parts that are even and odd about the axis. A flame is even and dirt
 /// is not, so the odd part is a sample of the noise in the even one.
 ///
@@ -16,9 +25,7 @@ struct FoldedFrame {
   Rows<float> odd;       ///< (right - left) / 2 where there are both, and otherwise 0.
   Rows<float> both;      ///< 1 where there are both, and otherwise 0.
   Rows<float> variance;  ///< Of the noise that is each ray's own. 0 for a stand-in.
-  /// The camera's rows that a cut moves on by for each node to the right, as the axis is tilted.
-  double rise = 0;
-  float longer_side = 1;  ///< -1 for the left.
+  Lie lie;
 };
 
 }  // namespace abeld

@@ -251,9 +251,13 @@ void FrameNoiseMeter<T>::measure_levels(size_t lag, double kept, NoiseEstimate& 
 #pragma omp simd reduction(min : least) reduction(max : most)
           for (size_t i = 0; i < width; ++i) {
             out[i] = (h[i + offset] - h[i]) / std::numbers::sqrt2_v<T>;
-            const T level = (q[i + 1] + q[i + 2] + q[i + 3] + q[i + offset + 1] +
-                             q[i + offset + 2] + q[i + offset + 3]) /
-                            6;
+            // The median of three, or hot pixels would have levels to themselves.
+            const T a = q[i + 1] + q[i + offset + 1];
+            const T b = q[i + 2] + q[i + offset + 2];
+            const T c = q[i + 3] + q[i + offset + 3];
+            const T lesser = a < b ? a : b;
+            const T greater = a < b ? b : a;
+            const T level = (c < lesser ? lesser : c > greater ? greater : c) / 2 + 0 * out[i];
             levels[i] = level;
             least = level < least ? level : least;
             most = level > most ? level : most;

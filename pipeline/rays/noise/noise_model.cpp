@@ -155,6 +155,7 @@ bool NoiseModel::measure_sides(float least, Team team) {
     if (found < (1.3 + 6 / std::sqrt(nodes)) * nodes * sides_.variance * spectrum_.mean())
       return false;
   }
+  with_fringes_ = coarse_variance();
   fringes_.take_off(frame_, static_cast<float>(sides_.share * sides_.variance), waves_, team);
   fit(frame_.odd, Waves::Kind::sine, {frame_.rows, frame_.nodes}, sides_, team);
   fit_.correct(spectrum_, least);
@@ -229,8 +230,10 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
   Findings found{.spots = counts, .unit = unit_};
   const bool differs = sum_up_sides();
   if (differs) {
-    leans_ = lean_.take_off(frame_, image(leaning));
+    // Spots would pass for lean, and lean hides the faint ones.
     spots_.take_off(frame_, counts);
+    leans_ = lean_.take_off(frame_, image(leaning));
+    if (leans_) spots_.take_off(frame_, counts);
   }
   take_off_lone_spikes(frame_, counts);
   const bool had_offsets = offsets_.take_off(frame_);
@@ -240,6 +243,9 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
   found.is_dirty = std::ranges::max(counts) > 0 || had_offsets || is_coloured;
   if (is_coloured) {
     found.coarse_variance = coarse_variance() * unit_ * unit_;
+    // Where only one side is seen, fringes stay, and are not halved either.
+    found.edge_variance =
+        std::max(found.coarse_variance, has_sides_ ? with_fringes_ * unit_ * unit_ : 0);
     // A mean over a block is steadier than its slowest wave.
     found.slow_sigma =
         std::min(std::sqrt(spectrum_.slow()) * unit_, 8 * std::sqrt(found.coarse_variance));
@@ -256,8 +262,7 @@ template <class T>
 NoiseModel::Findings NoiseModel::measure(Projections<T>& q, Rows<T> sides,
                                          const NoiseEstimate& fine, Lie lie, Team team) {
   frame_.rows = q.count;
-  frame_.rise = lie.rise;
-  frame_.longer_side = lie.longer_side;
+  frame_.lie = lie;
   has_sides_ = leans_ = false;
   guess(fine);
   q.frame = {.spectrum = &spectrum_, .level = fine.level};

@@ -19,18 +19,13 @@ namespace abeld {
 /// from the difference of the sides, or where there is only one, from the margins.
 class NoiseModel {
  public:
-  /// How the camera's rows lie in the frame. See FoldedFrame.
-  struct Lie {
-    double rise = 0;
-    float longer_side = 1;
-  };
-
   /// What the flags must allow for, in the unit of q.
   struct Findings {
     bool is_dirty = false;                 ///< q has changed, or its noise is not as RowNoise says.
     std::span<const std::uint32_t> spots;  ///< Taken off, in each row. It may be empty.
     double unit = 1;                       ///< About the rays' own noise.
     double coarse_variance = 0;            ///< Of a node outside the flame, beyond RowNoise's.
+    double edge_variance = 0;              ///< The same at the outer edge.
     double slow_sigma = 0;                 ///< What a node's noise amounts to in a mean over many.
   };
 
@@ -79,6 +74,7 @@ class NoiseModel {
   double unit_ = 1;
   double correlation_ = 0;
   SpectrumFit::Sample sides_{};
+  double with_fringes_ = 0;  ///< `coarse_variance` before they were taken off.
   bool has_sides_ = false;
   bool leans_ = false;
   NoiseSpectrum spectrum_;

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "pipeline/abel/field/band_loop.hpp"
+
 namespace abeld {
 
 using std::size_t;
@@ -19,22 +21,53 @@ constexpr double offsets_stand_out = 5;
 /// In rows. What is slower may be a flame that reaches the edge, or the source's drift.
 constexpr double trend_width = 8;
 
-/// Calls visit(side, value, row) for each side that is seen at the node, with the camera's row.
-void for_each_side(const FoldedFrame& frame, size_t row, size_t node, const auto& visit) {
-  if (frame.variance[row][node] == 0) return;
-  const auto last = static_cast<double>(frame.rows - 1);
-  const auto place = [&](float side) {
-    return static_cast<double>(row) + side * frame.rise * static_cast<double>(node);
-  };
-  if (frame.both[row][node] > 0) {
-    for (const float side : {-1.0F, 1.0F})
-      visit(side, frame.even[row][node] + side * frame.odd[row][node],
-            std::clamp(place(side), 0.0, last));
-    return;
+/// Offsets are interpolated between the camera's rows with so many taps, as the cuts are.
+constexpr int row_taps = 6;
+/// Each round measures what the last has left.
+constexpr int tilted_rounds = 3;
+
+/// Where a node of one side lies among the camera's rows, from its own row on.
+struct Taps {
+  explicit Taps(double rows) : first(static_cast<int>(std::floor(rows)) - row_taps / 2 + 1) {
+    for (int i = 0; i < row_taps; ++i) {  // Lagrange's.
+      double weight = 1;
+      for (int j = 0; j < row_taps; ++j) weight *= j == i ? 1 : (rows - (first + j)) / (i - j);
+      weights[i] = static_cast<float>(weight);
+    }
   }
-  const double longer = place(frame.longer_side);
-  const float side = longer > -0.5 && longer < last + 0.5 ? frame.longer_side : -frame.longer_side;
-  visit(0.0F, frame.even[row][node], std::clamp(place(side), 0.0, last));
+
+  int first;
+  std::array<float, row_taps> weights{};
+};
+
+/// Calls visit(row, side, taps) for each side of each row that is seen at the node. The side is 0
+/// where there is only one.
+void for_each_ray(const FoldedFrame& frame, size_t node, const auto& visit) {
+  const double rise = frame.lie.rise * static_cast<double>(node);
+  const Taps left(-rise);
+  const Taps right(rise);
+  for (size_t row = 0; row < frame.rows; ++row) {
+    if (frame.variance[row][node] == 0) continue;
+    if (frame.both[row][node] > 0) {
+      visit(row, -1.0F, left);
+      visit(row, 1.0F, right);
+      continue;
+    }
+    const bool is_right = frame.lie.lead + frame.lie.lead_step * static_cast<double>(row) > 0;
+    const double longer = static_cast<double>(row) + (is_right ? rise : -rise);
+    const bool is_inside = longer > -0.5 && longer < static_cast<double>(frame.rows) - 0.5;
+    visit(row, 0.0F, is_inside == is_right ? right : left);
+  }
+}
+
+size_t row_of(const FoldedFrame& frame, size_t row, const Taps& taps, int tap) {
+  return std::clamp(static_cast<int>(row) + taps.first + tap, 0, static_cast<int>(frame.rows) - 1);
+}
+
+float offset_at(const FoldedFrame& frame, const float* offsets, size_t row, const Taps& taps) {
+  float sum = 0;
+  for (int i = 0; i < row_taps; ++i) sum += taps.weights[i] * offsets[row_of(frame, row, taps, i)];
+  return sum;
 }
 
 /// The nodes out to which most rows have rays.
@@ -50,27 +83,28 @@ size_t usual_reach(const FoldedFrame& frame) {
 
 }  // namespace
 
-RowOffsets::RowOffsets(size_t most_rows)
-    : series_(series_count, most_rows + 1), blur_(1, most_rows) {}
+RowOffsets::RowOffsets(size_t most_rows) : series_(series_count, most_rows), blur_(1, most_rows) {}
 
-void RowOffsets::average(const FoldedFrame& frame, size_t first, size_t end, float* out) {
+void RowOffsets::average(const FoldedFrame& frame, size_t first, size_t end, const float* known,
+                         float* out) {
   float* const weight = series_[weights];
-  std::fill_n(out, frame.rows + 1, 0.0F);
-  std::fill_n(weight, frame.rows + 1, 0.0F);
-  for (size_t row = 0; row < frame.rows; ++row) {
-    for (size_t node = first; node < end; ++node) {
-      for_each_side(frame, row, node, [=](float /*side*/, float value, double place) {
-        const auto above = static_cast<size_t>(place);
-        const auto share = static_cast<float>(place - static_cast<double>(above));
-        out[above] += (1 - share) * value, weight[above] += 1 - share;
-        out[above + 1] += share * value, weight[above + 1] += share;
-      });
-    }
+  std::fill_n(out, frame.rows, 0.0F);
+  std::fill_n(weight, frame.rows, 0.0F);
+  for (size_t node = first; node < end; ++node) {
+    for_each_ray(frame, node, [&](size_t row, float side, const Taps& taps) {
+      const float value = frame.even[row][node] + side * frame.odd[row][node] -
+                          (known != nullptr ? offset_at(frame, known, row, taps) : 0);
+      if (frame.lie.rise == 0) return void((out[row] += value, ++weight[row]));
+      for (int i = 0; i < row_taps; ++i) {
+        out[row_of(frame, row, taps, i)] += taps.weights[i] * value;
+        weight[row_of(frame, row, taps, i)] += taps.weights[i];
+      }
+    });
   }
   const float mean = std::accumulate(out, out + frame.rows, 0.0F) /
                      std::accumulate(weight, weight + frame.rows, nearly_zero);
   for (size_t row = 0; row < frame.rows; ++row)
-    out[row] = weight[row] > 0 ? out[row] / weight[row] : mean;
+    out[row] = weight[row] > 0.5F ? out[row] / weight[row] : mean;
 }
 
 void RowOffsets::keep_noise(size_t rows, double variance) {
@@ -91,52 +125,51 @@ void RowOffsets::keep_noise(size_t rows, double variance) {
 
 void RowOffsets::subtract(const FoldedFrame& frame) {
   const float* const offsets = series_[outer];
-  for (size_t row = 0; row < frame.rows; ++row) {
-    for (size_t node = 0; node < frame.nodes; ++node) {
-      float even = 0;
-      float odd = 0;
-      for_each_side(frame, row, node, [&](float side, float /*value*/, double place) {
-        const auto above = static_cast<size_t>(place);
-        const auto share = static_cast<float>(place - static_cast<double>(above));
-        const float offset = offsets[above] + share * (offsets[above + 1] - offsets[above]);
-        even += side == 0 ? offset : offset / 2;
-        odd += side * offset / 2;
-      });
-      // Stand-ins were made from rays of the same row.
-      frame.even[row][node] -= frame.variance[row][node] > 0 ? even : offsets[row];
-      frame.odd[row][node] -= odd;
-    }
+  // Stand-ins were made from rays of the same row.
+  over({frame.rows, frame.nodes}, [frame, offsets](size_t row, size_t i) {
+    frame.even[row][i] -= frame.lie.rise == 0 || frame.variance[row][i] == 0 ? offsets[row] : 0;
+  });
+  for (size_t node = 0; node < frame.nodes && frame.lie.rise != 0; ++node) {
+    for_each_ray(frame, node, [&](size_t row, float side, const Taps& taps) {
+      const float offset = offset_at(frame, offsets, row, taps);
+      frame.even[row][node] -= side == 0 ? offset : offset / 2;
+      frame.odd[row][node] -= side * offset / 2;
+    });
   }
 }
 
 // What changes from row to row alike in the margin and half way to the axis is an offset. Speckle
 // does not reach so far, and the flame is not in the margin.
-bool RowOffsets::take_off(const FoldedFrame& frame) {
-  const size_t reach = usual_reach(frame);
-  const size_t strip = std::max(least_strip, reach / margin_divisor);
-  if (reach < 4 * strip) return false;
-  float* const offsets = series_[outer];
+bool RowOffsets::are_there(const FoldedFrame& frame, size_t reach) {
+  const float* const outside = series_[outer];
   const float* const inside = series_[inner];
-  average(frame, reach - strip, reach, offsets);
-  average(frame, reach / 2 - strip, reach / 2, series_[inner]);
+  average(frame, reach - least_strip, reach, nullptr, series_[outer]);
+  average(frame, reach / 2 - least_strip, reach / 2, nullptr, series_[inner]);
   double outers = nearly_zero;
   double products = 0;
   double squared_products = 0;
   for (size_t row = 1; row + 1 < frame.rows; ++row) {
-    const double a = offsets[row - 1] - 2 * offsets[row] + offsets[row + 1];
+    const double a = outside[row - 1] - 2 * outside[row] + outside[row + 1];
     const double b = inside[row - 1] - 2 * inside[row] + inside[row + 1];
     outers += a * a, products += a * b, squared_products += a * a * b * b;
   }
-  const double share = products / outers;
-  if (share < least_offset_share || share > 2 ||
-      products * products < offsets_stand_out * offsets_stand_out * squared_products)
-    return false;
-  // Between rows, interpolation has smoothed the offsets twice.
-  const double per_bend = frame.rise == 0 ? 6 : 1;
-  keep_noise(frame.rows, outers / static_cast<double>(frame.rows) / per_bend);
-  for (size_t row = 0; row < frame.rows; ++row)
-    offsets[row] *= static_cast<float>(std::min(1.0, 1.15 * share));
-  offsets[frame.rows] = offsets[frame.rows - 1];
+  offset_variance_ = products / 6 / static_cast<double>(frame.rows);
+  return products > least_offset_share * outers && products < 2 * outers &&
+         products * products > offsets_stand_out * offsets_stand_out * squared_products;
+}
+
+bool RowOffsets::take_off(const FoldedFrame& frame) {
+  const size_t reach = usual_reach(frame);
+  if (reach < 4 * least_strip || !are_there(frame, reach)) return false;
+  const size_t first = reach - std::max(least_strip, reach / margin_divisor);
+  float* const offsets = series_[outer];
+  average(frame, first, reach, nullptr, offsets);
+  for (int round = 1; round < tilted_rounds && frame.lie.rise != 0; ++round) {
+    average(frame, first, reach, offsets, series_[inner]);
+    for (size_t row = 0; row < frame.rows; ++row) offsets[row] += series_[inner][row];
+  }
+  // Interpolation has smoothed what `are_there` saw.
+  keep_noise(frame.rows, (frame.lie.rise == 0 ? 1 : 2.5) * offset_variance_);
   subtract(frame);
   return true;
 }

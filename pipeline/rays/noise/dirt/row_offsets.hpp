@@ -17,14 +17,17 @@ class RowOffsets {
  private:
   enum Series : std::uint8_t { outer, inner, weights, trend, series_count };
 
-  /// The mean of each of the camera's rows over some nodes.
-  void average(const FoldedFrame& frame, std::size_t first, std::size_t end, float* out);
+  /// The mean of each of the camera's rows over some nodes, less the offsets that are `known`.
+  void average(const FoldedFrame& frame, std::size_t first, std::size_t end, const float* known,
+               float* out);
+  bool are_there(const FoldedFrame& frame, std::size_t reach);
   /// Leaves out of `outer` whatever is slower and larger than noise would be.
   void keep_noise(std::size_t rows, double variance);
   void subtract(const FoldedFrame& frame);
 
   FloatRows series_;
   Blur blur_;
+  double offset_variance_ = 0;
 };
 
 }  // namespace abeld

@@ -17,16 +17,18 @@ constexpr float spike_level = 6;
 /// bell with a standard deviation of 1.5 pixels under 0.6.
 constexpr float spike_sharpness = 0.65F;
 
-bool may_have_spike(const FoldedFrame& frame, int row) {
+bool may_have_spike(const FoldedFrame& frame, int row, float level) {
   const int last = static_cast<int>(frame.rows) - 1;
   return vectorized([e = frame.even[row], above = frame.even[std::abs(row - 2)],
                      below = frame.even[last - std::abs(last - row - 2)], both = frame.both[row],
-                     variance = frame.variance[row], n = frame.nodes] {
+                     variance = frame.variance[row], n = frame.nodes, usual = level * level] {
     float spikes = 0;
 #pragma omp simd reduction(+ : spikes)
     for (size_t i = 0; i < n; ++i) {
       const float bump = e[i] - (above[i] + below[i]) / 2;
-      const float stands_out = bump * bump > spike_level * spike_level * variance[i] ? 1 : 0;
+      const float stands_out =
+          bump * bump > spike_level * spike_level * (variance[i] > usual ? variance[i] : usual) ? 1
+                                                                                                : 0;
       spikes += variance[i] > 0 ? stands_out * (1 - both[i]) : 0;
     }
     return spikes > 0;
@@ -65,11 +67,15 @@ void fill_in(const FoldedFrame& frame, Point top, float least) {
 
 void take_off_lone_spikes(const FoldedFrame& frame, std::span<std::uint32_t> counts) {
   const Stencil even = Stencil::of_even(frame);
+  // A bump of independent noise has 1.5 times its variance.
+  const float level =
+      usual_level(frame, frame.variance, [&even](Point at) { return even.bump(at, {2, 0}); }) /
+      std::sqrt(1.5F);
   for (int row = 0; row < static_cast<int>(frame.rows); ++row) {
-    if (!may_have_spike(frame, row)) continue;
+    if (!may_have_spike(frame, row, level)) continue;
     for (int node = 0; node < static_cast<int>(frame.nodes); ++node) {
       if (frame.both[row][node] > 0 || frame.variance[row][node] == 0) continue;
-      const float noise = std::sqrt(frame.variance[row][node]);
+      const float noise = std::max(level, std::sqrt(frame.variance[row][node]));
       const float height = height_of_spike(even, {row, node}, noise);
       if (height == 0) continue;
       fill_in(frame, {row, node}, std::max(3 * noise, height / 10));

@@ -13,13 +13,16 @@ namespace {
 /// in one of two million nodes.
 constexpr float seed_level = 5;
 constexpr float spot_level = 2;
+/// And how far a mended node may be from its neighbours. It has the noise of one side.
+constexpr float misfit_level = 6.5F;
 /// A bump is measured against the four nodes that are this far off, since interpolation spreads a
 /// pixel over two. Independent noise gives it this variance.
 constexpr int bump_reach = 2;
 constexpr float bump_variance = 1.25F;
 /// Anything larger is taken for the flame's own asymmetry.
 constexpr size_t largest_spot = 2000;
-constexpr size_t levels_sample = 1500;
+/// Up to this size, a spot that neither side explains is replaced from its neighbours.
+constexpr size_t largest_spike = 40;
 
 /// The factor from the odd part to the even one is 1 for a spot, and must be within these.
 constexpr double least_side_slope = 0.5;
@@ -43,28 +46,9 @@ Spread expected_at(const Stencil& even, Point at) {
 
 }  // namespace
 
-Spots::Spots(size_t most_rows, size_t nodes)
-    : nodes_(nodes), sample_(2 * levels_sample), visited_(most_rows * nodes) {
+Spots::Spots(size_t most_rows, size_t nodes) : nodes_(nodes), visited_(most_rows * nodes) {
   spot_.reserve(visited_.size());
   excess_.reserve(visited_.size());
-}
-
-Spots::Levels Spots::levels_of(const FoldedFrame& frame) {
-  const Stencil odd = Stencil::of_odd(frame);
-  size_t count = 0;
-  // Steps by the golden ratio fall in with no pattern of the frame's.
-  const auto rows = static_cast<double>(frame.rows);
-  for (size_t i = 0; i < levels_sample; ++i) {
-    const double turn = 0.6180339887 * static_cast<double>(i);
-    const Point at{static_cast<int>(rows * static_cast<double>(i) / levels_sample),
-                   static_cast<int>((turn - std::floor(turn)) * static_cast<double>(frame.nodes))};
-    if (frame.both[at.row][at.node] == 0) continue;
-    sample_[count] = std::abs(odd(at));
-    sample_[levels_sample + count++] = std::abs(bump_of(odd, at));
-  }
-  if (count == 0) return {0, 0};
-  return {static_cast<float>(1.4826 * median({sample_.data(), count})),
-          static_cast<float>(1.4826 * median({&sample_[levels_sample], count}))};
 }
 
 bool Spots::may_have_seed(const FoldedFrame& frame, int row, Levels levels) {
@@ -102,16 +86,17 @@ bool Spots::is_seed(const FoldedFrame& frame, Point at, Levels levels) {
       [&](Point step) { return std::abs(bump_of(odd, at + step * bump_reach)) <= bump; });
 }
 
-void Spots::add_neighbours(const FoldedFrame& frame, size_t first, size_t end, float least) {
+void Spots::add_neighbours(const FoldedFrame& frame, size_t first, size_t end, float level,
+                           Range taken) {
   const Stencil odd = Stencil::of_odd(frame);
   for (size_t i = first; i < std::min(end, spot_.size()); ++i) {
     for (size_t way = 0; way < 2 * four_directions.size(); ++way) {
       const Point at = spot_[i] + four_directions[way / 2] * (way % 2 == 0 ? 1 : -1);
       if (!odd.contains(at) || frame.both[at.row][at.node] == 0) continue;
       std::uint8_t& visited = visited_[at.row * nodes_ + at.node];
-      const float floor =
-          std::max(least, least > 0 ? spot_level * std::sqrt(frame.variance[at.row][at.node]) : 0);
-      if (visited != 0 || std::abs(odd(at)) < floor) continue;
+      const float sigmas =
+          std::abs(odd(at)) / std::max(level, std::sqrt(frame.variance[at.row][at.node]));
+      if (visited != 0 || !(sigmas >= taken.least && sigmas < taken.most)) continue;
       visited = 1;
       spot_.push_back(at);
     }
@@ -121,16 +106,16 @@ void Spots::add_neighbours(const FoldedFrame& frame, size_t first, size_t end, f
 void Spots::grow(const FoldedFrame& frame, Point seed, float level) {
   spot_.assign(1, seed);
   visited_[seed.row * nodes_ + seed.node] = 1;
-  add_neighbours(frame, 0, visited_.size(), spot_level * level + nearly_zero);
+  add_neighbours(frame, 0, visited_.size(), level, {spot_level, std::numeric_limits<float>::max()});
   core_ = spot_.size();
-  // A speck fades out under the noise, the further the larger it is.
+  // A speck fades out under the noise, the further the larger it is. The rings leave out any other
+  // spot, and stay open to it.
   size_t ring = 0;
   for (int rings = core_ > 20 ? 3 : 2; rings > 0; --rings) {
     rim_ = spot_.size();
-    add_neighbours(frame, ring, rim_, 0);
+    add_neighbours(frame, ring, rim_, level, {0, seed_level});
     ring = rim_;
   }
-  // Another spot may begin in the rings.
   for (size_t i = core_; i < spot_.size(); ++i) visited_[spot_[i].row * nodes_ + spot_[i].node] = 0;
 }
 
@@ -184,13 +169,12 @@ bool Spots::mend(const FoldedFrame& frame, Levels levels) {
     const float noise = std::max(levels.bump, std::sqrt(frame.variance[at.row][at.node]));
     if (std::abs(excess_[i]) < seed_level * noise) continue;
     const Spread expected = expected_at(even, at);
-    if (std::abs(even(at) - expected.centre) < 2 * seed_level * noise / 1.5 + 2 * expected.sigma)
-      continue;
+    if (std::abs(even(at) - expected.centre) < misfit_level * noise + 2 * expected.sigma) continue;
     const float mean = even(at) + side * excess_[i];
     const float nearer =
         mean + std::copysign(excess_[i], static_cast<float>(expected.centre) - mean);
     const bool is_good = std::abs(nearer - expected.centre) < 3 * noise + expected.sigma;
-    if (!is_good && side == 0 && std::abs(mean - expected.centre) < std::abs(excess_[i])) continue;
+    if (!is_good && side == 0 && core_ > largest_spike) continue;
     frame.even[at.row][at.node] = is_good ? nearer : static_cast<float>(expected.centre);
     frame.odd[at.row][at.node] = background;
     mended = true;
@@ -199,7 +183,10 @@ bool Spots::mend(const FoldedFrame& frame, Levels levels) {
 }
 
 void Spots::take_off(const FoldedFrame& frame, std::span<std::uint32_t> counts) {
-  const Levels levels = levels_of(frame);
+  const Stencil odd = Stencil::of_odd(frame);
+  const Levels levels{
+      usual_level(frame, frame.both, odd),
+      usual_level(frame, frame.both, [&odd](Point at) { return bump_of(odd, at); })};
   std::fill_n(visited_.begin(), frame.rows * nodes_, 0);
   for (int row = 0; row < static_cast<int>(frame.rows); ++row) {
     if (!may_have_seed(frame, row, levels)) continue;

@@ -26,19 +26,24 @@ class Spots {
     float bump;
   };
 
-  Levels levels_of(const FoldedFrame& frame);
+  /// In standard deviations.
+  struct Range {
+    float least;
+    float most;
+  };
+
   /// Whether any node of the row may be a seed.
   [[nodiscard]] static bool may_have_seed(const FoldedFrame& frame, int row, Levels levels);
   [[nodiscard]] static bool is_seed(const FoldedFrame& frame, Point at, Levels levels);
   /// Fills in `spot_` with the nodes about the seed that stand out, and those beside them.
   void grow(const FoldedFrame& frame, Point seed, float level);
-  void add_neighbours(const FoldedFrame& frame, std::size_t first, std::size_t end, float least);
+  void add_neighbours(const FoldedFrame& frame, std::size_t first, std::size_t end, float level,
+                      Range taken);
   /// 1 for the right, -1 for the left, and 0 if the even part has no such spot.
   [[nodiscard]] float side_of_spot(const FoldedFrame& frame) const;
   bool mend(const FoldedFrame& frame, Levels levels);
 
   std::size_t nodes_;
-  std::vector<double> sample_;
   std::vector<std::uint8_t> visited_;
   std::vector<Point> spot_;
   std::size_t core_ = 0;       ///< The first so many of `spot_` stand out.

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstdlib>
 
+#include "pipeline/base/robust.hpp"
 #include "pipeline/rays/noise/folded_frame.hpp"
 
 namespace abeld {
@@ -53,5 +54,18 @@ class Stencil {
   Point last_;
   float parity_;
 };
+
+/// The standard deviation of value(at) over the nodes where `where` is not 0, outliers aside.
+float usual_level(const FoldedFrame& frame, Rows<const float> where, const auto& value) {
+  std::array<double, 1024> sample;
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < sample.size(); ++i) {
+    // Steps by the golden ratio fall in with no pattern of the frame's.
+    const Point at{static_cast<int>(frame.rows * i / sample.size()),
+                   static_cast<int>(frame.nodes * (i * 40503 % 65536) / 65536)};
+    if (where[at.row][at.node] > 0) sample[count++] = std::abs(value(at));
+  }
+  return count > 0 ? static_cast<float>(1.4826 * median({sample.data(), count})) : 0;
+}
 
 }  // namespace abeld
