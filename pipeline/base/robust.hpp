@@ -16,6 +16,7 @@ struct Mean {
     sum += value;
     ++count;
   }
+  Mean& operator+=(const Mean& other) { return *this = {sum + other.sum, count + other.count}; }
   [[nodiscard]] double value() const { return count > 0 ? sum / count : 0; }
 };
 

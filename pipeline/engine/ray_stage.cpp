@@ -102,17 +102,20 @@ template <class T>
 void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fine,
                               RayRows<T>& rows, Projections<T>& q,
                               const std::function<RaySummary&(size_t row)>& summary_of, Team team) {
-  const NoiseModel::Findings found =
-      noise_model_->measure(q, rows.sides.rows(), fine, lie_of(sources[0].survey.axis), team);
+  const Lie lie = lie_of(sources[0].survey.axis);
+  if (plan_.rays.radiance) noise_model_->clean(rows.radiance.first(q.count), lie, team);
+  const NoiseModel::Findings found = noise_model_->measure(q, fine, lie, team);
   if (!found.is_dirty) return;
 
   for (size_t row = 0; row < q.count; ++row) {
     RaySummary& summary = summary_of(row);
-    summary = {.flags = summary.flags, .sides = geometry_.listed ? summary.sides : SideSums{}};
+    summary.outline = {};
+    summary.edge.forget_profiles();
+    if (!geometry_.listed) summary.sides = {};
   }
   const RowKernels<T> kernels = best_row_kernels<T>();
   const size_t n = geometry_.mesh.size();
-  const double sigma = std::sqrt(found.edge_variance);
+  const double sigma = std::sqrt(found.coarse_variance);
   team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
     RaySummary& summary = summary_of(row);
     summary.spots += found.spots[row];
@@ -121,7 +124,7 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
         geometry_.listed)
       return;
     SideSums sides =
-        kernels.compare_sides(q.values[row], rows.sides[row], n, static_cast<T>(found.unit));
+        kernels.compare_sides(q.values[row], q.sides[row], n, static_cast<T>(found.unit));
     // A single line has too few grains of coarse noise for their mean to be steady.
     sides.difference_lagged -=
         (sources.are_lines() ? 3 : 1.3) * found.coarse_variance * sides.nodes;

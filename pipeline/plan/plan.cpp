@@ -22,6 +22,7 @@ Plan::Plan(PipelineSettings given, bool for_one_profile)
   }
   if (uses_noise) rays.noise = noise_source(settings);
   rays.whole_frame = couples_rows(settings.inversion);
+  rays.keeps_sides = rays.whole_frame || uses_bias;
   rays.measures_noise = rays.noise == NoiseSource::estimated || rays.whole_frame;
 }
 

@@ -46,6 +46,7 @@ struct RayOptions {
   RayModel model;
   NoiseSource noise = NoiseSource::unused;
   bool radiance = false;        ///< The flame's own light is wanted as well as q.
+  bool keeps_sides = false;     ///< Their difference is wanted as well as their mean.
   bool whole_frame = false;     ///< The solver takes all rows at once, with their NoiseModel.
   bool measures_noise = false;  ///< Its level or its correlation is estimated from each frame.
 

@@ -8,14 +8,17 @@ namespace abeld {
 /// Room for some rows of one quantity on a mesh, with their noise.
 template <class T>
 struct ProjectionRows {
-  ProjectionRows(std::size_t rows, std::size_t nodes)
-      : values(rows, nodes), noise(rows), opaque(rows) {}
+  ProjectionRows(std::size_t rows, std::size_t nodes, bool keeps_sides)
+      : values(rows, nodes), sides(keeps_sides ? rows : 0, nodes), noise(rows), opaque(rows) {}
 
   Projections<T> first(std::size_t count) {
-    return {count, values.rows(), noise.data(), opaque.data()};
+    return {count,        values.rows(),
+            noise.data(), opaque.data(),
+            {},           sides.empty() ? Rows<T>{} : sides.rows()};
   }
 
   RowBuffer<T> values;
+  RowBuffer<T> sides;
   std::vector<RowNoise<T>> noise;
   std::vector<std::size_t> opaque;
 };
@@ -24,16 +27,14 @@ struct ProjectionRows {
 template <class T>
 struct RayRows {
   RayRows(std::size_t rows, const RayGeometry& geometry, const RayOptions& options)
-      : q(rows, geometry.result_mesh.size()),
-        radiance(options.radiance ? rows : 0, geometry.mesh.size()),
+      : q(rows, geometry.result_mesh.size(), options.keeps_sides),
+        radiance(options.radiance ? rows : 0, geometry.mesh.size(), options.whole_frame),
         noise(options.needs_noise() ? rows : 0, NoiseRow<T>(geometry.mesh.size())),
-        sides(options.whole_frame ? rows : 0, geometry.mesh.size()),
         covered(rows) {}
 
   ProjectionRows<T> q;
   ProjectionRows<T> radiance;
   std::vector<NoiseRow<T>> noise;
-  RowBuffer<T> sides;                ///< For a whole frame: (right - left) / 2 of q, or NaN.
   std::vector<std::size_t> covered;  ///< As in Folded.
 };
 

@@ -43,16 +43,14 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
   const Folded folded = folding_.fold(reader.q(), cut, q);
   const std::span<const T> sides =
       options_.needs_noise() && !noise.variance ? folding_.half_difference() : std::span<const T>();
-  if (options_.whole_frame) {
-    const T* const odd = folding_.odd_part();
-    if (odd != nullptr) std::copy_n(odd, mesh.size(), rows.sides[row]);
-    if (odd == nullptr)
-      std::fill_n(rows.sides[row], mesh.size(), std::numeric_limits<T>::quiet_NaN());
-  }
+  keep_sides(rows.q, row);
   rows.covered[row] = folded.covered;
   if (folded.bad_rays) summary.flags |= flag::bad_rays;
-  if (summary.add_shape(q, folded, profile, geometry_, {}))
+  if (summary.add_shape(q, folded, profile, geometry_, {})) {
+    if (const T* const odd = folding_.odd_part(); odd != nullptr)
+      summary.edge.add_difference(odd, folded.covered);
     summary.sides += folding_.compare_sides(reader.q(), q);
+  }
   if (measured != nullptr && resampler_ == nullptr) std::copy_n(q, mesh.size(), measured);
   fill_core(mesh, folded.opaque, q);
   if (options_.needs_noise())
@@ -64,7 +62,18 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
   if (!options_.radiance) return;
   T* const radiance = rows.radiance.values[row];
   rows.radiance.opaque[row] = folding_.fold(reader.radiance(), cut, radiance).opaque;
+  keep_sides(rows.radiance, row);
   fill_core(mesh, rows.radiance.opaque[row], radiance);
+}
+
+template <class T>
+void Projector<T>::keep_sides(ProjectionRows<T>& rows, size_t row) const {
+  if (rows.sides.empty()) return;
+  if (const T* const odd = folding_.odd_part(); odd != nullptr) {
+    std::copy_n(odd, geometry_.mesh.size(), rows.sides[row]);
+  } else {
+    std::fill_n(rows.sides[row], geometry_.mesh.size(), std::numeric_limits<T>::quiet_NaN());
+  }
 }
 
 template <class T>

@@ -21,6 +21,8 @@ class Projector {
                RaySummary& summary);
 
  private:
+  /// Of the last fold.
+  void keep_sides(ProjectionRows<T>& rows, std::size_t row) const;
   /// From `unsmoothed_` to `out`. Returns how many nodes of the new mesh are opaque.
   std::size_t resample(std::size_t opaque, T* out, T* measured);
 

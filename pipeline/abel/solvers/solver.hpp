@@ -18,6 +18,7 @@ struct Projections {
   RowNoise<T>* noise = nullptr;
   std::size_t* opaque = nullptr;  ///< For each row, the nodes from the axis that are stand-ins.
   FrameNoise frame;
+  Rows<T> sides;  ///< If they are kept: (right - left) / 2, which is NaN where a side is missing.
 };
 
 /// What a solver makes of them, row for row.
@@ -42,7 +43,7 @@ class Solver {
   /// The standard deviation that the noise gives the solution just found.
   virtual void sigma(const Projections<T>& q, const Solution<T>& solution, Rows<T> out,
                      Team team) = 0;
-  /// The same with the bias of smoothing added.
+  /// The same with the bias of smoothing added, and what the sides' difference shows.
   virtual void uncertainty(const Projections<T>& q, const Solution<T>& solution, Rows<T> out,
                            Team team) = 0;
 

@@ -74,6 +74,23 @@ void Edge::check(const T* q, size_t n, Frame frame) {
     note(End::of(q, n, frame), frame.profiles);
 }
 
+template <class T>
+void Edge::add_difference(const T* sides, size_t n) {
+  while (n > 0 && std::isnan(sides[n - 1])) --n;
+  if (n == 0) return;
+  differences_.add(sides[n - 1]);
+  squared_differences_.add(double{sides[n - 1]} * sides[n - 1]);
+}
+
+void Edge::forget_profiles() {
+  Edge fresh;
+  fresh.differences_ = differences_;
+  fresh.squared_differences_ = squared_differences_;
+  *this = fresh;
+}
+
+template void Edge::add_difference(const float* sides, size_t n);
+template void Edge::add_difference(const double* sides, size_t n);
 template void Edge::add(const float* q, size_t n, Frame frame);
 template void Edge::add(const double* q, size_t n, Frame frame);
 template void Edge::check(const float* q, size_t n, Frame frame);
@@ -87,14 +104,20 @@ Edge& Edge::operator+=(const Edge& other) {
   count_ += other.count_;
   peaks_ += other.peaks_;
   squared_peaks_ += other.squared_peaks_;
+  differences_ += other.differences_;
+  squared_differences_ += other.squared_differences_;
   return *this;
 }
 
 bool Edge::is_raised(size_t profiles) const {
-  if (highest_end_ > harmless_end * peak_) return true;
+  const double variance = squared_differences_.value() - std::pow(differences_.value(), 2);
+  const double coarse = differences_.count >= many_rows ? std::sqrt(std::max(variance, 0.0)) : 0;
+  // The end may have the noise of one side alone.
+  if (highest_end_ > std::max(harmless_end * peak_, 7 * coarse)) return true;
   if (profiles < many_rows || !(peaks_ > 0)) return false;
   // Each row's peak is weighed by itself, so that rows without a flame do not count.
-  return ends_.height(0.6) / count_ > harmless_end * squared_peaks_ / peaks_;
+  return ends_.height(0.6) / count_ >
+         std::max(harmless_end * squared_peaks_ / peaks_, 5 * coarse / std::sqrt(count_));
 }
 
 bool rim_slopes(std::span<const double> rim, size_t flame_free, size_t nodes, double peak) {

@@ -6,6 +6,8 @@
 #include <cstddef>
 #include <span>
 
+#include "pipeline/base/robust.hpp"
+
 namespace abeld {
 
 /// q at the outer end of some profiles of a frame.
@@ -21,6 +23,12 @@ class Edge {
   void add(const T* q, std::size_t n, Frame frame);
   template <class T>
   void check(const T* q, std::size_t n, Frame frame);
+  /// Half the difference of the sides, or NaN. How that changes from row to row, where the shorter
+  /// side ends, shows noise that is too coarse for `add` to see.
+  template <class T>
+  void add_difference(const T* sides, std::size_t n);
+  /// Keeps only those differences.
+  void forget_profiles();
   Edge& operator+=(const Edge& other);
 
   /// Whether one profile, or their mean, ends higher than matters and than noise can explain.
@@ -50,6 +58,8 @@ class Edge {
   double count_ = 0;
   double peaks_ = 0;
   double squared_peaks_ = 0;
+  Mean differences_;
+  Mean squared_differences_;
 };
 
 /// Whether q still falls across the `flame_free` outermost of these values, which run from the

@@ -36,6 +36,9 @@ constexpr size_t nodes_for_stripes = 48;
 /// They are there if frequency 0 has this many times the power of the noise and of the next three.
 constexpr double stripes_stand_out = 3;
 
+/// The standard deviation, in rows and nodes, of the neighbourhood that gives the light its noise.
+constexpr double light_noise_width = 5;
+
 }  // namespace
 
 NoiseModel::NoiseModel(size_t most_rows, size_t nodes)
@@ -47,54 +50,71 @@ NoiseModel::NoiseModel(size_t most_rows, size_t nodes)
       fringes_(most_rows, nodes),
       margins_(most_rows, nodes),
       fit_(nodes),
+      blur_(most_rows, nodes),
       spectrum_(most_rows, nodes) {
   images_.fill(FloatRows(most_rows, nodes));
   frame_ = {most_rows, nodes, image(even), image(odd), image(both), image(variance)};
 }
 
 template <class T>
-bool NoiseModel::load(const Projections<T>& q, Rows<const T> sides, Team team) {
-  static const auto peak_of = best_row_kernels<T>().peak;
-  const size_t n = frame_.nodes;
+bool NoiseModel::choose_unit(const Projections<T>& q, double own_variance) {
+  const auto peak_of = best_row_kernels<T>().peak;
+  double peak = 0;
+  for (size_t row = 0; row < q.count; ++row)
+    peak = std::max<double>(peak, peak_of(q.values[row], frame_.nodes));
+  unit_ = std::max(std::sqrt(own_variance), rounding_noise * peak);
+  return unit_ > 1e3 * std::numeric_limits<T>::min() && std::isfinite(unit_);
+}
+
+template <class T>
+void NoiseModel::load_row(const Projections<T>& q, size_t row) {
+  for_each_index(frame_.nodes, [in = q.values[row], sides = q.sides[row], e = frame_.even[row],
+                                o = frame_.odd[row], b = frame_.both[row],
+                                scale = static_cast<T>(1 / unit_)](size_t i) {
+    const auto difference = static_cast<float>(scale * sides[i]);
+    e[i] = static_cast<float>(scale * in[i]);
+    o[i] = std::isnan(difference) ? 0 : difference;
+    b[i] = std::isnan(difference) ? 0 : 1;
+  });
+  // The axis is its own mirror image.
+  for (const Rows<float> values : {frame_.odd, frame_.both})
+    std::fill_n(values[row], std::max<size_t>(q.opaque[row], 1), 0.0F);
+}
+
+template <class T>
+bool NoiseModel::load(const Projections<T>& q, Team team) {
   double own = 0;
   double shared = 0;
-  double peak = 0;
   for (size_t row = 0; row < q.count; ++row) {
     own += *q.noise[row].scale * q.noise[row].mean_variance / static_cast<double>(q.count);
     shared += *q.noise[row].scale * q.noise[row].mean_covariance / static_cast<double>(q.count);
-    peak = std::max<double>(peak, peak_of(q.values[row], n));
   }
-  unit_ = std::max(std::sqrt(own), rounding_noise * peak);
-  if (!(unit_ > 1e3 * std::numeric_limits<T>::min()) || !std::isfinite(unit_)) return false;
+  if (!choose_unit(q, own)) return false;
   correlation_ = shared / (unit_ * unit_);
   team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
+    load_row(q, row);
     const RowNoise<T>& noise = q.noise[row];
-    for_each_index(n, [frame = frame_, row, in = q.values[row], difference = sides[row], noise,
-                       scale = static_cast<T>(1 / unit_),
-                       rounding = static_cast<T>(std::max(1e-6, 1 - own / (unit_ * unit_))),
-                       factor = static_cast<T>(*noise.scale / (unit_ * unit_))](size_t i) {
-      const bool has_both = difference[i] == difference[i];
-      frame.even[row][i] = static_cast<float>(scale * in[i]);
-      frame.odd[row][i] = has_both ? static_cast<float>(scale * difference[i]) : 0;
-      frame.both[row][i] = has_both ? 1 : 0;
-      frame.variance[row][i] =
-          static_cast<float>(noise.seen[i] * (rounding + factor * noise.variance[i]));
-    });
+    for_each_index(frame_.nodes,
+                   [out = frame_.variance[row], seen = noise.seen, in = noise.variance,
+                    rounding = static_cast<T>(std::max(1e-6, 1 - own / (unit_ * unit_))),
+                    factor = static_cast<T>(*noise.scale / (unit_ * unit_))](size_t i) {
+                     out[i] = static_cast<float>(seen[i] * (rounding + factor * in[i]));
+                   });
     std::fill_n(frame_.variance[row], q.opaque[row], 0.0F);
-    // The axis is its own mirror image.
-    for (const Rows<float> values : {frame_.odd, frame_.both})
-      std::fill_n(values[row], std::max<size_t>(q.opaque[row], 1), 0.0F);
   });
   return true;
 }
 
 template <class T>
-void NoiseModel::store(const Projections<T>& q, Rows<T> sides, Team team) {
+void NoiseModel::store(const Projections<T>& q, Team team) {
   team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
-    for_each_index(frame_.nodes, [frame = frame_, row, out = q.values[row], difference = sides[row],
+    for_each_index(frame_.nodes, [out = q.values[row], sides = q.sides[row], e = frame_.even[row],
+                                  o = frame_.odd[row], b = frame_.both[row],
                                   unit = static_cast<T>(unit_)](size_t i) {
-      out[i] = unit * frame.even[row][i];
-      difference[i] = frame.both[row][i] > 0 ? unit * frame.odd[row][i] : difference[i];
+      const T before = sides[i];
+      const T now = unit * o[i];
+      out[i] = unit * e[i];
+      sides[i] = b[i] > 0 ? now : before;
     });
   });
 }
@@ -144,18 +164,24 @@ Band first_look(const FoldedFrame& frame) {
 
 }  // namespace
 
-bool NoiseModel::measure_sides(float least, Team team) {
+bool NoiseModel::sides_contradict_guess(Team team) {
   fit(frame_.odd, Waves::Kind::sine, first_look(frame_), sides_, team);
-  if (!fit_.contradicts(spectrum_)) {
-    // Finer waves show in the sum of all.
-    const double found = over({frame_.rows, frame_.nodes}, [odd = frame_.odd](size_t z, size_t i) {
-      return odd[z][i] * odd[z][i];
-    });
-    const double nodes = sides_.share * static_cast<double>(frame_.rows * frame_.nodes);
-    if (found < (1.3 + 6 / std::sqrt(nodes)) * nodes * sides_.variance * spectrum_.mean())
-      return false;
+  if (fit_.contradicts(spectrum_)) return true;
+  // Finer waves show in the sum of all.
+  const double found = over({frame_.rows, frame_.nodes}, [odd = frame_.odd](size_t z, size_t i) {
+    return odd[z][i] * odd[z][i];
+  });
+  const double nodes = sides_.share * static_cast<double>(frame_.rows * frame_.nodes);
+  return found > (1.3 + 6 / std::sqrt(nodes)) * nodes * sides_.variance * spectrum_.mean();
+}
+
+bool NoiseModel::measure_sides(float least, Team team) {
+  if (!sides_contradict_guess(team)) return false;
+  leans_ = lean_.take_off(frame_, image(leaning));
+  if (leans_) {
+    spots_.take_off(frame_, spot_counts_);  // The lean has hidden the faint ones.
+    if (!sides_contradict_guess(team)) return false;
   }
-  with_fringes_ = coarse_variance();
   fringes_.take_off(frame_, static_cast<float>(sides_.share * sides_.variance), waves_, team);
   fit(frame_.odd, Waves::Kind::sine, {frame_.rows, frame_.nodes}, sides_, team);
   fit_.correct(spectrum_, least);
@@ -229,12 +255,7 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
   std::ranges::fill(counts, 0);
   Findings found{.spots = counts, .unit = unit_};
   const bool differs = sum_up_sides();
-  if (differs) {
-    // Spots would pass for lean, and lean hides the faint ones.
-    spots_.take_off(frame_, counts);
-    leans_ = lean_.take_off(frame_, image(leaning));
-    if (leans_) spots_.take_off(frame_, counts);
-  }
+  if (differs) spots_.take_off(frame_, counts);
   take_off_lone_spikes(frame_, counts);
   const bool had_offsets = offsets_.take_off(frame_);
   has_sides_ = differs && sides_.share >= least_share_of_sides;
@@ -243,9 +264,6 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
   found.is_dirty = std::ranges::max(counts) > 0 || had_offsets || is_coloured;
   if (is_coloured) {
     found.coarse_variance = coarse_variance() * unit_ * unit_;
-    // Where only one side is seen, fringes stay, and are not halved either.
-    found.edge_variance =
-        std::max(found.coarse_variance, has_sides_ ? with_fringes_ * unit_ * unit_ : 0);
     // A mean over a block is steadier than its slowest wave.
     found.slow_sigma =
         std::min(std::sqrt(spectrum_.slow()) * unit_, 8 * std::sqrt(found.coarse_variance));
@@ -259,27 +277,53 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
 }
 
 template <class T>
-NoiseModel::Findings NoiseModel::measure(Projections<T>& q, Rows<T> sides,
-                                         const NoiseEstimate& fine, Lie lie, Team team) {
+NoiseModel::Findings NoiseModel::measure(Projections<T>& q, const NoiseEstimate& fine, Lie lie,
+                                         Team team) {
   frame_.rows = q.count;
   frame_.lie = lie;
   has_sides_ = leans_ = false;
   guess(fine);
   q.frame = {.spectrum = &spectrum_, .level = fine.level};
-  if (q.count < 4 || !load<T>(q, sides, team)) return {};
+  if (q.count < 4 || !load(q, team)) return {};
   if (q.count < least_rows || frame_.nodes < least_nodes) {
     measure_stripes(team);
     return {};
   }
   const Findings found = clean_and_measure(fine.level == FrameNoise::Level::given, team);
-  if (found.is_dirty) store(q, sides, team);
+  if (found.is_dirty) store(q, team);
   if (has_sides_) q.frame.sides = {frame_.odd, unit_};
   return found;
 }
 
-template NoiseModel::Findings NoiseModel::measure(Projections<float>&, Rows<float>,
-                                                  const NoiseEstimate&, Lie, Team);
-template NoiseModel::Findings NoiseModel::measure(Projections<double>&, Rows<double>,
-                                                  const NoiseEstimate&, Lie, Team);
+template <class T>
+void NoiseModel::clean(const Projections<T>& light, Lie lie, Team team) {
+  frame_.rows = light.count;
+  frame_.lie = lie;
+  if (light.count < least_rows || frame_.nodes < least_nodes || !choose_unit(light, 0)) return;
+  team.for_each_row(light.count, [&](size_t /*worker*/, size_t row) { load_row(light, row); });
+
+  // The noise nearby, from the mean size of the bumps along the height. A spike adds little to it.
+  const Band all{frame_.rows, frame_.nodes};
+  over(all, [e = frame_.even, out = frame_.variance, last = frame_.rows - 1](size_t z, size_t i) {
+    out[z][i] =
+        std::abs(e[z][i] - (e[z > 1 ? z - 2 : z + 2][i] + e[z + 1 < last ? z + 2 : z - 2][i]) / 2);
+  });
+  blur_.apply(frame_.variance, frame_.rows, frame_.nodes, light_noise_width, light_noise_width);
+  over(all, [v = frame_.variance](size_t z, size_t i) { v[z][i] = 1 + v[z][i] * v[z][i]; });
+  for (size_t row = 0; row < light.count; ++row)
+    std::fill_n(frame_.variance[row], light.opaque[row], 0.0F);
+
+  std::ranges::fill(spot_counts_, 0);
+  spots_.take_off(frame_, spot_counts_);
+  take_off_lone_spikes(frame_, spot_counts_);
+  if (offsets_.take_off(frame_) || std::ranges::max(spot_counts_) > 0) store(light, team);
+}
+
+template NoiseModel::Findings NoiseModel::measure(Projections<float>&, const NoiseEstimate&, Lie,
+                                                  Team);
+template NoiseModel::Findings NoiseModel::measure(Projections<double>&, const NoiseEstimate&, Lie,
+                                                  Team);
+template void NoiseModel::clean(const Projections<float>&, Lie, Team);
+template void NoiseModel::clean(const Projections<double>&, Lie, Team);
 
 }  // namespace abeld

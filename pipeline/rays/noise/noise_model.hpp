@@ -25,31 +25,40 @@ class NoiseModel {
     std::span<const std::uint32_t> spots;  ///< Taken off, in each row. It may be empty.
     double unit = 1;                       ///< About the rays' own noise.
     double coarse_variance = 0;            ///< Of a node outside the flame, beyond RowNoise's.
-    double edge_variance = 0;              ///< The same at the outer edge.
     double slow_sigma = 0;                 ///< What a node's noise amounts to in a mean over many.
   };
 
   NoiseModel(std::size_t most_rows, std::size_t nodes);
 
-  /// Cleans q and `odd`, its (right - left) / 2, which is NaN where a side is missing. Fills in
-  /// `q.frame`, which lasts until the next call.
+  /// Cleans q and its sides. Fills in `q.frame`, which lasts until the next call of either
+  /// function.
   template <class T>
-  Findings measure(Projections<T>& q, Rows<T> odd, const NoiseEstimate& fine, Lie lie, Team team);
+  Findings measure(Projections<T>& q, const NoiseEstimate& fine, Lie lie, Team team);
+
+  /// Takes the spots and the row noise off the flame's own light, whose noise is not known.
+  template <class T>
+  void clean(const Projections<T>& light, Lie lie, Team team);
 
  private:
   enum Image : std::uint8_t { even, odd, both, variance, leaning, sample, power, image_count };
 
-  /// Returns false if q is all 0.
+  /// Sets the unit to the noise of q. Returns false if q is all 0.
   template <class T>
-  bool load(const Projections<T>& q, Rows<const T> sides, Team team);
+  bool choose_unit(const Projections<T>& q, double own_variance);
+  /// All but the variances.
   template <class T>
-  void store(const Projections<T>& q, Rows<T> sides, Team team);
+  void load_row(const Projections<T>& q, std::size_t row);
+  template <class T>
+  bool load(const Projections<T>& q, Team team);
+  template <class T>
+  void store(const Projections<T>& q, Team team);
 
   void guess(const NoiseEstimate& fine);
   /// The rest of `measure`, which does not depend on the precision.
   Findings clean_and_measure(bool is_given, Team team);
   /// Returns false if there are no sides to speak of.
   bool sum_up_sides();
+  bool sides_contradict_guess(Team team);
   bool measure_sides(float least, Team team);
   bool measure_margins(float least, Team team);
   void measure_stripes(Team team);
@@ -68,13 +77,13 @@ class NoiseModel {
   Fringes fringes_;
   Margins margins_;
   SpectrumFit fit_;
+  Blur blur_;
 
   // Of the frame at hand.
   FoldedFrame frame_;
   double unit_ = 1;
   double correlation_ = 0;
   SpectrumFit::Sample sides_{};
-  double with_fringes_ = 0;  ///< `coarse_variance` before they were taken off.
   bool has_sides_ = false;
   bool leans_ = false;
   NoiseSpectrum spectrum_;
