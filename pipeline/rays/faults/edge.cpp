@@ -78,8 +78,9 @@ template <class T>
 void Edge::add_difference(const T* sides, size_t n) {
   while (n > 0 && std::isnan(sides[n - 1])) --n;
   if (n == 0) return;
-  differences_.add(sides[n - 1]);
-  squared_differences_.add(double{sides[n - 1]} * sides[n - 1]);
+  const double difference = sides[n - 1 - n / 8];
+  differences_.add(difference);
+  squared_differences_.add(difference * difference);
 }
 
 void Edge::forget_profiles() {

@@ -23,8 +23,8 @@ class Edge {
   void add(const T* q, std::size_t n, Frame frame);
   template <class T>
   void check(const T* q, std::size_t n, Frame frame);
-  /// Half the difference of the sides, or NaN. How that changes from row to row, where the shorter
-  /// side ends, shows noise that is too coarse for `add` to see.
+  /// Half the difference of the sides, or NaN. How that changes from row to row, near where the
+  /// shorter side ends, shows noise that is too coarse for `add` to see.
   template <class T>
   void add_difference(const T* sides, std::size_t n);
   /// Keeps only those differences.

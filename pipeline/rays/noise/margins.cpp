@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "pipeline/base/robust.hpp"
-#include "pipeline/base/vectorized.hpp"
+#include "pipeline/abel/field/band_loop.hpp"
+#include "pipeline/rays/noise/dirt/stencil.hpp"
 
 namespace abeld {
 
@@ -19,6 +19,17 @@ constexpr double flame_stands_out = 4;
 /// sample fades in, since a sharp cut would add noise of every wavelength.
 constexpr float gap_to_flame = 4;
 constexpr float fading_nodes = 10;
+
+float fade(float nodes) {
+  const float x = (nodes - gap_to_flame) / fading_nodes;
+  return x < 0 ? 0 : x > 1 ? 1 : x * x * (3 - 2 * x);
+}
+
+/// In rows: a blur that leaves under a twentieth of a wave of `least_frequency`.
+constexpr double slow_width = 8.5;
+/// Noise is about as large everywhere, and edges are not. So a sample's mean square may be only
+/// this many times what its median implies.
+constexpr double most_unevenness = 1.5;
 
 }  // namespace
 
@@ -82,10 +93,6 @@ SpectrumFit::Sample Margins::cut_out(const FoldedFrame& frame, Rows<float> out) 
         vectorized([n = static_cast<int>(frame.nodes), window = out[row], q = frame.even[row],
                     variance = frame.variance[row], before = end_near(at / block_size),
                     after = end_near(at / block_size + 1), share] {
-          const auto fade = [](float nodes) {
-            const float x = (nodes - gap_to_flame) / fading_nodes;
-            return x < 0 ? 0 : x > 1 ? 1 : x * x * (3 - 2 * x);
-          };
           float weights = 0;
           float levels = 0;
           float squares = 0;
@@ -113,6 +120,34 @@ SpectrumFit::Sample Margins::cut_out(const FoldedFrame& frame, Rows<float> out) 
       window[i] *= q[i] - mean;
     });
   }
+  return {squares / static_cast<double>(frame.rows * frame.nodes), variances / squares, 0};
+}
+
+SpectrumFit::Sample Margins::cut_out_fast_part(const FoldedFrame& frame, Blur& blur,
+                                               Rows<float> slow, Rows<float> out) {
+  const Band all{frame.rows, frame.nodes};
+  over(all, [slow, e = frame.even](size_t z, size_t i) { slow[z][i] = e[z][i]; });
+  blur.apply(slow, frame.rows, frame.nodes, slow_width, 0);
+  const auto window = [v = frame.variance, all](size_t z, size_t i) {
+    const auto rows_inside =
+        static_cast<float>(static_cast<int>(std::min(z, all.frequencies - 1 - z)));
+    const auto nodes_outside =
+        static_cast<float>(static_cast<int>(i) - static_cast<int>(all.modes / 2));
+    return v[z][i] > 0 ? fade(rows_inside) * fade(nodes_outside) : 0;
+  };
+  const double squares =
+      over(all, [window](size_t z, size_t i) { return window(z, i) * window(z, i); });
+  const double variances = over(all, [window, v = frame.variance](size_t z, size_t i) {
+    return window(z, i) * window(z, i) * v[z][i];
+  });
+  // From here on, `slow` marks where the window is open.
+  const double power = over(all, [=, e = frame.even](size_t z, size_t i) {
+    out[z][i] = window(z, i) * (e[z][i] - slow[z][i]);
+    slow[z][i] = window(z, i) == 1 ? 1 : 0;
+    return out[z][i] * out[z][i];
+  });
+  const double level = usual_level(frame, slow, [out](Point at) { return out[at.row][at.node]; });
+  if (!(power < most_unevenness * level * level * squares)) return {};
   return {squares / static_cast<double>(frame.rows * frame.nodes), variances / squares, 0};
 }
 

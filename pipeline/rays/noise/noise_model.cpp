@@ -16,9 +16,10 @@ constexpr size_t least_nodes = 24;
 /// The shares of the frame that a sample must cover.
 constexpr double least_share_of_sides = 0.2;
 constexpr double least_share_of_margins = 0.04;
-/// Sides that differ by less than this share of the noise's variance were mirrored by the user, and
-/// margins with so little are blanked.
+/// Sides that differ by less than this share of the noise's variance were mirrored by the user.
 constexpr double least_sample_variance = 0.02;
+/// Margins with less are blanked, or dark where the noise goes with the light.
+constexpr double least_margin_variance = 0.2;
 
 /// Measured correlations are too rough to be believed where they say that next to no noise is left.
 /// So the guess gives no frequency less noise than frequency 0 over this.
@@ -191,16 +192,23 @@ bool NoiseModel::measure_sides(float least, Team team) {
 bool NoiseModel::measure_margins(float least, Team team) {
   measure_stripes(team);
   SpectrumFit::Sample margins = margins_.cut_out(frame_, image(sample));
+  const bool has_margins = margins.share >= least_share_of_margins;
+  if (!has_margins)
+    margins = Margins::cut_out_fast_part(frame_, blur_, image(power), image(sample));
   margins.correlation = correlation_;
   const double found = over({frame_.rows, frame_.nodes},
                             [x = image(sample)](size_t z, size_t i) { return x[z][i] * x[z][i]; });
   const double nodes = margins.share * static_cast<double>(frame_.rows * frame_.nodes);
-  if (margins.share < least_share_of_margins || margins.variance < 10 * least_sample_variance ||
-      found < 10 * least_sample_variance * nodes * margins.variance)
+  if (margins.share < least_share_of_margins || margins.variance < least_margin_variance ||
+      found < least_margin_variance * nodes * margins.variance)
     return false;
-  fit(image(sample), Waves::Kind::cosine, first_look(frame_), margins, team);
+  const auto look = [&](Band band) {
+    fit(image(sample), Waves::Kind::cosine, band, margins, team);
+    if (!has_margins) fit_.extend_to_slow_waves(spectrum_, Margins::least_frequency);
+  };
+  look(first_look(frame_));
   if (!fit_.contradicts(spectrum_)) return false;
-  fit(image(sample), Waves::Kind::cosine, {frame_.rows, frame_.nodes}, margins, team);
+  look({frame_.rows, frame_.nodes});
   fit_.correct(spectrum_, least);
   return true;
 }

@@ -84,6 +84,21 @@ void SpectrumFit::measure(Rows<const float> power, Band band, size_t first, cons
   }
 }
 
+void SpectrumFit::extend_to_slow_waves(const NoiseSpectrum& guess, double frequency) {
+  // Speckle with grains of six pixels has about this much more at frequency 0.
+  constexpr float most_rise = 0.5F;
+  size_t first = 1;
+  while (first + 1 < guess.vertical.size() && guess.vertical.frequency(first) < frequency) ++first;
+  for (size_t b = 0; b < guess.radial.size(); ++b) {
+    const float excess = waves_[first][b] > 0 ? departure(guess, first, b).mean : 0;
+    waves_[0][b] = 0;
+    for (size_t a = 1; a < first; ++a) {
+      waves_[a][b] = excess > 1 ? waves_[first][b] : 0;
+      log_density_[a][b] = log_density_[first][b] + most_rise;
+    }
+  }
+}
+
 SpectrumFit::Departure SpectrumFit::departure(const NoiseSpectrum& guess, size_t a,
                                               size_t b) const {
   return {log_density_[a][b] - std::log(guess.density[a][b]), 2 / waves_[a][b]};

@@ -25,6 +25,10 @@ class SpectrumFit {
   void measure(Rows<const float> power, Band band, std::size_t first, const Sample& sample,
                const NoiseSpectrum& knots);
 
+  /// For a sample that says nothing below a vertical frequency, in radians a row. Slower waves are
+  /// given the first one's noise, and where that is coarse a little more.
+  void extend_to_slow_waves(const NoiseSpectrum& guess, double frequency);
+
   /// Whether that is too far from `guess` for chance.
   [[nodiscard]] bool contradicts(const NoiseSpectrum& guess) const;
 
