@@ -1,6 +1,8 @@
 #include "pipeline/base/row_kernels.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <cstring>
 #include <limits>
 
@@ -115,6 +117,226 @@ void fold(const T* centre, T fraction, bool left, bool right, T* mean, T* half_d
   }
 }
 
+constexpr int pairs = taps_a_side;
+constexpr int taps = 2 * pairs;
+
+template <class D, class T>
+HWY_INLINE auto fractions_from(D d, Fractions<T> at, size_t j) {
+  return hn::MulAdd(hn::Iota(d, static_cast<T>(j)), hn::Set(d, at.creep), hn::Set(d, at.first));
+}
+
+template <class D, class T, class V>
+HWY_INLINE void load_taps(D d, const T* at, size_t stride, V (&values)[taps]) {
+  const T* const first = at - (pairs - 1) * stride;
+#pragma GCC unroll 16
+  for (int i = 0; i < taps; ++i) values[i] = hn::LoadU(d, first + i * stride);
+}
+
+/// Everett's formula gives the polynomial between y0 and y1 as the sum over k of
+/// E_k(1 - f) D^k y0 + E_k(f) D^k y1, where D is the central second difference. Each term brings in
+/// one more pair of values. These are the E_k(f).
+template <class D, class V>
+HWY_INLINE void everett(D d, V f, V (&factors)[pairs]) {
+  using T = hn::TFromD<D>;
+  const V square = hn::Mul(f, f);
+  factors[0] = f;
+#pragma GCC unroll 16
+  for (int k = 1; k < pairs; ++k) {
+    const T scale = T{1} / static_cast<T>(2 * k * (2 * k + 1));
+    factors[k] = hn::Mul(factors[k - 1], hn::MulSub(square, hn::Set(d, scale),
+                                                    hn::Set(d, scale * static_cast<T>(k * k))));
+  }
+}
+
+/// Leaves out the terms that a bad value has spoilt, but for the straight line. It overwrites `y`.
+template <class D, class V>
+HWY_INLINE V polynomial_at(D d, V f, V (&y)[taps]) {
+  V before[pairs];
+  V after[pairs];
+  everett(d, hn::Sub(hn::Set(d, 1), f), before);
+  everett(d, f, after);
+  const V line = hn::MulAdd(hn::Sub(y[pairs], y[pairs - 1]), f, y[pairs - 1]);
+  V bends = hn::Zero(d);
+#pragma GCC unroll 16
+  for (int k = 1; k < pairs; ++k) {
+#pragma GCC unroll 16
+    for (int i = 0; i < taps - 2 * k; ++i)
+      y[i] = hn::NegMulAdd(hn::Set(d, 2), y[i + 1], hn::Add(y[i], y[i + 2]));
+    const V more =
+        hn::MulAdd(before[k], y[pairs - k - 1], hn::MulAdd(after[k], y[pairs - k], bends));
+    bends = hn::IfThenElse(hn::Eq(more, more), more, bends);
+  }
+  return hn::Add(line, bends);
+}
+
+/// The weight of each value in `polynomial_at`. `usable[k]` is 1 where term k counts, and else 0.
+template <class D, class V>
+HWY_INLINE void weights_at(D d, V f, const V (&usable)[pairs], V (&weights)[taps]) {
+  V before[pairs];
+  V after[pairs];
+  everett(d, hn::Sub(hn::Set(d, 1), f), before);
+  everett(d, f, after);
+  // Horner's scheme in D, on a list of weights that grows by two each time.
+  weights[0] = hn::Mul(before[pairs - 1], usable[pairs - 1]);
+  weights[1] = hn::Mul(after[pairs - 1], usable[pairs - 1]);
+#pragma GCC unroll 16
+  for (int done = 1; done < pairs; ++done) {
+#pragma GCC unroll 2
+    for (int size = 2 * done; size < 2 * done + 2; ++size) {
+      weights[size] = hn::Neg(weights[size - 1]);
+#pragma GCC unroll 16
+      for (int i = size - 1; i > 0; --i) weights[i] = hn::Sub(weights[i], weights[i - 1]);
+    }
+    const int k = pairs - 1 - done;
+    weights[done] = hn::MulAdd(before[k], usable[k], weights[done]);
+    weights[done + 1] = hn::MulAdd(after[k], usable[k], weights[done + 1]);
+  }
+}
+
+/// The same where all values are good, in half the steps: Lagrange's products, a pair at a time.
+template <class D, class V>
+HWY_INLINE void full_weights_at(D d, V f, V (&weights)[taps]) {
+  using T = hn::TFromD<D>;
+  constexpr auto scales = [] {
+    std::array<T, pairs> list{};
+    for (int k = 0; k < pairs; ++k) {
+      double product = 1;
+      for (int other = 1 - pairs; other <= pairs; ++other) product *= other == -k ? 1 : -k - other;
+      list[k] = static_cast<T>(1 / product);
+    }
+    return list;
+  }();
+  // Pair k lies at -k and k + 1, and its factor is (f + k) (f - k - 1).
+  const V innermost = hn::MulSub(f, f, f);
+  V factors[pairs];
+  V inner[pairs];
+#pragma GCC unroll 16
+  for (int k = 0; k < pairs; ++k) {
+    factors[k] = hn::Sub(innermost, hn::Set(d, static_cast<T>(k * (k + 1))));
+    inner[k] = k == 0 ? hn::Set(d, 1) : hn::Mul(inner[k - 1], factors[k - 1]);
+  }
+  V outer = hn::Set(d, 1);
+#pragma GCC unroll 16
+  for (int k = pairs - 1; k >= 0; --k) {
+    const V others = hn::Mul(hn::Mul(inner[k], hn::Set(d, scales[k])), outer);
+    weights[pairs - 1 - k] = hn::Mul(others, hn::Sub(f, hn::Set(d, static_cast<T>(k + 1))));
+    weights[pairs + k] = hn::Mul(others, hn::Sub(hn::Set(d, static_cast<T>(-k)), f));
+    outer = hn::Mul(outer, factors[k]);
+  }
+}
+
+template <class V>
+HWY_INLINE V weighted_sum(const V (&weights)[taps], const V (&values)[taps]) {
+  V sum = hn::Mul(weights[0], values[0]);
+#pragma GCC unroll 16
+  for (int i = 1; i < taps; ++i) sum = hn::MulAdd(weights[i], values[i], sum);
+  return sum;
+}
+
+/// Interpolates with all taps. Where a bad value spoils the vector at element j, it calls mend(j).
+template <class T, class Mend>
+HWY_INLINE void interpolate_good(const T* row, size_t stride, Fractions<T> at, T offset, T* out,
+                                 size_t n, const Mend& mend) {
+  const hn::ScalableTag<T> d;
+  using V = hn::Vec<decltype(d)>;
+  const auto apply = [&](const V(&weights)[taps], size_t j) HWY_ATTR {
+    V y[taps];
+    load_taps(d, row + j, stride, y);
+    const V sum = weighted_sum(weights, y);
+    hn::StoreU(hn::Sub(sum, hn::Set(d, offset)), d, out + j);
+    return hn::AllFalse(d, hn::And(hn::IsNaN(sum), hn::FirstN(d, std::min(n - j, max_lanes))));
+  };
+  V weights[taps];
+  if (at.creep == 0) {
+    full_weights_at(d, hn::Set(d, at.first), weights);
+    for (size_t j = 0; j < n; j += hn::Lanes(d)) {
+      if (!apply(weights, j)) mend(j);
+    }
+    return;
+  }
+  for (size_t j = 0; j < n; j += hn::Lanes(d)) {
+    full_weights_at(d, fractions_from(d, at, j), weights);
+    if (!apply(weights, j)) mend(j);
+  }
+}
+
+template <class T>
+HWY_FLATTEN void interpolate(const T* row, Fractions<T> at, T* out, size_t n) {
+  interpolate_good(row, 1, at, T{0}, out, n, [=](size_t j) HWY_ATTR {
+    const hn::ScalableTag<T> d;
+    hn::Vec<decltype(d)> y[taps];
+    load_taps(d, row + j, 1, y);
+    hn::StoreU(polynomial_at(d, fractions_from(d, at, j), y), d, out + j);
+  });
+}
+
+template <class T>
+HWY_FLATTEN void interpolate_rows(const T* row, size_t stride, Fractions<T> at, T offset, T* out,
+                                  size_t n) {
+  interpolate_good(row, stride, at, offset, out, n, [=](size_t j) HWY_ATTR {
+    const hn::ScalableTag<T> d;
+    hn::Vec<decltype(d)> y[taps];
+    load_taps(d, row + j, stride, y);
+    const auto f = fractions_from(d, at, j);
+    const auto nearer = hn::IfThenElse(hn::Lt(f, hn::Set(d, 0.5)), y[pairs - 1], y[pairs]);
+    const auto value = polynomial_at(d, f, y);
+    hn::StoreU(hn::Sub(hn::IfThenElse(hn::Eq(value, value), value, nearer), hn::Set(d, offset)), d,
+               out + j);
+  });
+}
+
+/// Stores one vector of `interpolate_noise`, and says whether it is free of NaN. `v` are the taps'
+/// variances, and find_weights(f, weights) gives their weights.
+template <class D, class T, class V, class Weigher>
+HWY_INLINE bool store_noise(D d, V (&v)[taps], V f, T creep, const Weigher& find_weights,
+                            T* variance, T* covariance) {
+  V weights[taps];
+  find_weights(f, weights);
+#pragma GCC unroll 16
+  for (int i = 0; i < taps; ++i) v[i] = hn::Mul(v[i], weights[i]);
+  const V own = weighted_sum(weights, v);
+  hn::StoreU(own, d, variance);
+
+  // The next element is taken to have as many taps. A slight creep changes its weights too little
+  // to be worth finding them.
+  if (std::abs(creep) > T{1} / 256)
+    find_weights(hn::Min(hn::Add(f, hn::Set(d, creep)), hn::Set(d, 2)), weights);
+  V shared = hn::Zero(d);
+#pragma GCC unroll 16
+  for (int i = 1; i < taps; ++i) shared = hn::MulAdd(weights[i - 1], v[i], shared);
+  hn::StoreU(shared, d, covariance);
+  return hn::AllFalse(d, hn::IsNaN(own));
+}
+
+template <class T>
+HWY_FLATTEN void interpolate_noise(const T* row, Fractions<T> at, T* variance, T* covariance,
+                                   size_t n) {
+  const hn::ScalableTag<T> d;
+  using V = hn::Vec<decltype(d)>;
+  for (size_t j = 0; j < n; j += hn::Lanes(d)) {
+    const V f = fractions_from(d, at, j);
+    V v[taps];
+    load_taps(d, row + j, 1, v);
+    const auto of_all = [d](V x, V(&weights)[taps]) HWY_ATTR { full_weights_at(d, x, weights); };
+    if (store_noise(d, v, f, at.creep, of_all, variance + j, covariance + j)) continue;
+
+    load_taps(d, row + j, 1, v);
+    V usable[pairs];
+    usable[0] = hn::Set(d, 1);
+#pragma GCC unroll 16
+    for (int k = 1; k < pairs; ++k) {
+      const V both = hn::Add(v[pairs - 1 - k], v[pairs + k]);
+      const auto good = hn::Eq(both, both);
+      usable[k] = hn::IfThenElseZero(good, usable[k - 1]);
+      v[pairs - 1 - k] = hn::IfThenElseZero(good, v[pairs - 1 - k]);
+      v[pairs + k] = hn::IfThenElseZero(good, v[pairs + k]);
+    }
+    const auto of_good = [&](V x, V(&weights)[taps])
+                             HWY_ATTR { weights_at(d, x, usable, weights); };
+    store_noise(d, v, f, at.creep, of_good, variance + j, covariance + j);
+  }
+}
+
 template <class T>
 size_t find_nan(const T* values, size_t n) {
   const hn::ScalableTag<T> d;
@@ -224,8 +446,19 @@ void logarithms(T* values, size_t n) {
 
 template <class T>
 RowKernels<T> table() {
-  return {load<T>,          optical_depth<T>, fold<T>,       find_nan<T>,     peak<T>,
-          compare_sides<T>, cross_ring<T>,    add_scaled<T>, exponentials<T>, logarithms<T>};
+  return {load<T>,
+          optical_depth<T>,
+          fold<T>,
+          interpolate<T>,
+          interpolate_noise<T>,
+          interpolate_rows<T>,
+          find_nan<T>,
+          peak<T>,
+          compare_sides<T>,
+          cross_ring<T>,
+          add_scaled<T>,
+          exponentials<T>,
+          logarithms<T>};
 }
 
 void get_row_kernels(RowKernels<float>* single, RowKernels<double>* twice) {

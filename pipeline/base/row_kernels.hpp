@@ -26,6 +26,20 @@ struct SideSums {
   }
 };
 
+/// Interpolation to high order takes the polynomial through this many values on either side. Beside
+/// a bad one it takes as many pairs as are good. Half way between pixels, a ring 4 pixels wide
+/// loses 0.1 % of its peak with four pairs, which a clean frame's error bars show, and 0.03 % with
+/// six.
+inline constexpr std::ptrdiff_t taps_a_side = 6;
+
+/// Where a run of interpolated values lies: element j is `first` + j `creep` of the way from one
+/// value to the next.
+template <class T>
+struct Fractions {
+  T first = 0;
+  T creep = 0;
+};
+
 template <class T>
 struct RowKernels {
   /// Converts exactly n pixels; those at or above `saturation`, or not finite, become NaN.
@@ -37,6 +51,16 @@ struct RowKernels {
   /// wanted and good. With both sides it also gives (right - left) / 2.
   void (*fold)(const T* centre, T fraction, bool left, bool right, T* mean, T* half_difference,
                std::size_t n);
+  /// To high order, between row[j] and row[j + 1]. It is NaN if either of those is.
+  void (*interpolate)(const T* row, Fractions<T> at, T* out, std::size_t n);
+  /// The variance of what `interpolate` gives, and its covariance with the next element, from the
+  /// variances of independent values. Those of bad values are NaN.
+  void (*interpolate_noise)(const T* row, Fractions<T> at, T* variance, T* covariance,
+                            std::size_t n);
+  /// To high order, between row[j] and row[j + stride], less `offset`. If either of those is bad it
+  /// gives the nearer one.
+  void (*interpolate_rows)(const T* row, std::size_t stride, Fractions<T> at, T offset, T* out,
+                           std::size_t n);
   /// The index of the first NaN, or n.
   std::size_t (*find_nan)(const T* values, std::size_t n);
   /// The largest magnitude, ignoring NaN.

@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/base/row_kernels.hpp"
 #include "pipeline/error.hpp"
 
 namespace abeld {
@@ -221,6 +222,7 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
       bin_rows(settings.input.bin_rows),
       profiles(rows),
       side(settings.mesh.side),
+      high_order(settings.inversion.method == Method::spline),
       listed(listed_rays(settings.mesh, columns)),
       axis{settings.mesh.find_axis ? (static_cast<double>(columns) - 1) / 2
                                    : given_axis(settings.mesh.axis, skipped, columns,
@@ -263,8 +265,10 @@ RayGeometry::RayGeometry(const PipelineSettings& settings, Shape frame_shape)
   if (listed || settings.mesh.find_axis || axis.slope != 0 || edge > 0) return;
   constexpr size_t for_repair = 3;  // Enough beyond the mesh to bridge a gap at its end.
   const auto centre = static_cast<size_t>(axis.column);
-  const size_t to_left = (side == Side::right ? 0 : mesh.size()) + for_repair;
-  const size_t to_right = (side == Side::left ? 0 : mesh.size()) + for_repair;
+  const bool has_taps = high_order && axis.column != static_cast<double>(centre);
+  const size_t beyond = has_taps ? std::max<size_t>(for_repair, taps_a_side) : for_repair;
+  const size_t to_left = (side == Side::right ? 0 : mesh.size()) + beyond;
+  const size_t to_right = (side == Side::left ? 0 : mesh.size()) + beyond;
   first_column = centre - std::min(centre, to_left);
   width = std::min(columns, centre + to_right + 1) - first_column;
 }

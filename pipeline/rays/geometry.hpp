@@ -35,6 +35,10 @@ struct Cut {
   std::ptrdiff_t first = 0;  ///< The columns that have rays.
   std::ptrdiff_t end = 0;
   bool binned_bad_pixels = false;
+  /// Where the rays' variances have yet to allow for interpolation between profiles: column i lies
+  /// at the profile `start` + i `rise`. Otherwise both are 0.
+  double start = 0;
+  double rise = 0;
 
   bool operator==(const Cut&) const = default;
 };
@@ -72,6 +76,9 @@ struct RayGeometry {
   std::size_t bin_rows;
   std::size_t profiles;
   Side side;
+  /// The method is exact enough to show the blur of linear interpolation, and a step where one side
+  /// ends. The paper's methods are not, and keep both.
+  bool high_order;
   std::optional<SortedRays> listed;  ///< Empty for a uniform mesh.
   AxisLine axis;                     ///< As set, or the starting guess.
   Mesh mesh;                         ///< What q is folded onto.

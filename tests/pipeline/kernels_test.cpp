@@ -90,6 +90,56 @@ TEMPLATE_TEST_CASE("the row kernels match plain loops", "", float, double) {
   CHECK(mismatch(out.data(), n, [&](size_t i) { return b[i] - 2 * a[i]; }) < rounding<T>);
 }
 
+TEMPLATE_TEST_CASE("the interpolating kernels match Lagrange's formula", "", float, double) {
+  using T = TestType;
+  const VectorPath path(GENERATE(from_range(VectorPath::all())));
+  const RowKernels<T> kernels = best_row_kernels<T>();
+  const Fractions<T> at{0.125, static_cast<T>(GENERATE(0.0, 1.0 / 64))};
+  constexpr size_t n = 50;
+  std::mt19937 random(1);
+  auto row = row_of<T>(random_values(n + 12, random, 1, 2));
+  row[22] = std::numeric_limits<T>::quiet_NaN();
+
+  // Element j lies after row[j + 5]. This sums term(i) row[j + 5 + i] over the good pairs about it.
+  const auto over_taps = [&](size_t j, const auto& term) {
+    const T* const here = &row[j + 5];
+    int pairs = 1;
+    while (pairs < 6 && !std::isnan(here[-pairs] + here[pairs + 1])) ++pairs;
+    const auto weight = [&](int tap, size_t element) {
+      double product = tap > -pairs ? 1 : 0;
+      for (int other = 1 - pairs; other <= pairs; ++other) {
+        if (other != tap)
+          product *= (at.first + at.creep * static_cast<double>(element) - other) / (tap - other);
+      }
+      return product;
+    };
+    double sum = 0;
+    for (int i = 1 - pairs; i <= pairs; ++i)
+      sum += term(weight(i, j), weight(i - 1, j + 1)) * here[i];
+    return sum;
+  };
+  const auto matches = [&](AlignedVector<T> out, const auto& term) {
+    if (!std::isnan(out[16]) || !std::isnan(out[17])) return false;
+    out[16] = out[17] = 0;
+    return mismatch(out.data(), n, [&](size_t j) {
+             return j == 16 || j == 17 ? 0 : over_taps(j, term);
+           }) < rounding<T>;
+  };
+  AlignedVector<T> out(padded(n));
+  AlignedVector<T> other(padded(n));
+  kernels.interpolate(&row[5], at, out.data(), n);
+  CHECK(matches(out, [](double own, double) { return own; }));
+  kernels.interpolate_noise(&row[5], at, out.data(), other.data(), n);
+  CHECK(matches(out, [](double own, double) { return own * own; }));
+  CHECK(matches(other, [](double own, double next) { return own * next; }));
+
+  // Rows that are one element apart are the same row again.
+  kernels.interpolate_rows(&row[5], 1, at, 0, out.data(), n);
+  CHECK(out[16] == row[21]);
+  out[16] = row[22];
+  CHECK(matches(out, [](double own, double) { return own; }));
+}
+
 TEMPLATE_TEST_CASE("dense and compressed operators match their matrix", "", float, double) {
   const VectorPath path(GENERATE(from_range(VectorPath::all())));
   const bool compresses = GENERATE(false, true);

@@ -1,8 +1,10 @@
 #include "pipeline/rays/axis/cutter.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
+#include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/base/vectorized.hpp"
 
 namespace abeld {
@@ -24,10 +26,11 @@ T between(T one, T other, T share) {
 template <class T>
 Cutter<T>::Cutter(const PipelineSettings& settings, const RayOptions& options,
                   const RayGeometry& geometry)
-    : geometry_(geometry) {
+    : geometry_(geometry), lowers_noise_(geometry.high_order && !couples_rows(settings.inversion)) {
   const bool finds_tilt = settings.mesh.find_axis && !settings.mesh.tilt_deg;
   if (geometry.profiles < 4 || (!finds_tilt && geometry.axis.slope == 0)) return;
-  q_ = RowBuffer<T>(geometry.profiles, geometry.width);
+  q_ = RowBuffer<T>(geometry.profiles + 2 * taps_a_side, geometry.width,
+                    std::numeric_limits<T>::quiet_NaN());
   if (options.noise == NoiseSource::detector) variance_ = q_;
   if (options.radiance) radiance_ = q_;
   binned_bad_pixels_.resize(geometry.profiles);
@@ -51,9 +54,10 @@ void Cutter<T>::load(const Exposure& exposure, std::span<RayReader<T>> readers, 
   team.for_each_row(geometry_.profiles, [&](size_t worker, size_t profile) {
     RayReader<T>& reader = readers[worker];
     reader.read(exposure, profile, {});
-    std::copy_n(reader.q(), geometry_.width, q_[profile]);
-    if (!variance_.empty()) std::copy_n(reader.variance(), geometry_.width, variance_[profile]);
-    if (!radiance_.empty()) std::copy_n(reader.radiance(), geometry_.width, radiance_[profile]);
+    const size_t row = profile + taps_a_side;
+    std::copy_n(reader.q(), geometry_.width, q_[row]);
+    if (!variance_.empty()) std::copy_n(reader.variance(), geometry_.width, variance_[row]);
+    if (!radiance_.empty()) std::copy_n(reader.radiance(), geometry_.width, radiance_[row]);
     binned_bad_pixels_[profile] = reader.binned_bad_pixels() ? 1 : 0;
   });
 }
@@ -72,11 +76,10 @@ typename Cutter<T>::Path Cutter<T>::path_of(size_t profile, double axis, double 
 }
 
 template <class T>
-void Cutter<T>::gather(const RowBuffer<T>& plane, const Path& path, const Cut& cut, T offset,
-                       T* out) const {
-  const auto last_row = static_cast<double>(geometry_.profiles - 1);
-  const auto width = static_cast<ptrdiff_t>(geometry_.width);
-  vectorized([=, rows = plane.rows()] {
+void Cutter<T>::gather_inside(Rows<const T> plane, const Path& path, bool high_order, T offset,
+                              T* out) const {
+  vectorized([=, last_row = static_cast<double>(geometry_.profiles - 1),
+              interpolate_rows = kernels_.interpolate_rows] {
     // In runs of columns that lie between the same two rows.
     const double columns_per_row = 1 / path.rise;
     for (ptrdiff_t i = path.first; i < path.end;) {
@@ -85,12 +88,13 @@ void Cutter<T>::gather(const RowBuffer<T>& plane, const Path& path, const Cut& c
       const double left = ((path.rise > 0 ? row + 1 : row) - y) * columns_per_row;
       const auto n =
           static_cast<int>(std::clamp(std::ceil(left), 1.0, static_cast<double>(path.end - i)));
-      const T* const above = rows[static_cast<size_t>(row)] + i;
-      const T* const below = above + rows.stride;
+      const T* const above = plane[static_cast<size_t>(row)] + i;
+      const T* const below = above + plane.stride;
       const auto share = static_cast<T>(y - row);
       const auto rise = static_cast<T>(path.rise);
-      // The overhang is overwritten by the next run, or below.
-      for (int block = 0; block < n; block += max_lanes) {
+      // The overhang is overwritten by the next run, or by the caller.
+      if (high_order) interpolate_rows(above, plane.stride, {share, rise}, offset, out + i, n);
+      for (int block = 0; block < n && !high_order; block += max_lanes) {
 #pragma omp simd
         for (int j = block; j < block + static_cast<int>(max_lanes); ++j)
           out[i + j] = between(above[j], below[j], share + static_cast<T>(j) * rise) - offset;
@@ -98,19 +102,30 @@ void Cutter<T>::gather(const RowBuffer<T>& plane, const Path& path, const Cut& c
       i += n;
     }
   });
+}
+
+template <class T>
+void Cutter<T>::gather(const RowBuffer<T>& plane, const Path& path, const Cut& cut, bool high_order,
+                       T offset, T* out) const {
+  const auto last_row = static_cast<double>(geometry_.profiles - 1);
+  const auto width = static_cast<ptrdiff_t>(geometry_.width);
+  const Rows<const T> profiles = plane.rows().from(taps_a_side);
+  gather_inside(profiles, path, high_order, offset, out);
   std::fill_n(out + width, max_lanes, std::numeric_limits<T>::quiet_NaN());
   // Outside the frame, a ray is that of the outermost row at the same distance from the axis.
   for (const auto& [from, to] :
        {std::pair<ptrdiff_t, ptrdiff_t>{0, path.first}, {path.end, width}}) {
-    for (ptrdiff_t i = from; i < to; ++i) {
+    std::fill(out + from, out + to, std::numeric_limits<T>::quiet_NaN());
+    for (ptrdiff_t i = std::max(from, cut.first); i < std::min(to, cut.end); ++i) {
       const double y = path.start + static_cast<double>(i) * path.rise;
       const double row = std::clamp(std::round(y), 0.0, last_row);
       const double x = std::clamp(static_cast<double>(i) + path.axis_shift * (row - y), 0.0,
                                   static_cast<double>(width - 1));
-      const T* const near = plane[static_cast<size_t>(row)] + static_cast<ptrdiff_t>(x);
-      out[i] = i < cut.first || i >= cut.end
-                   ? std::numeric_limits<T>::quiet_NaN()
-                   : between(near[0], near[1], static_cast<T>(x - std::floor(x))) - offset;
+      const T* const near = profiles[static_cast<size_t>(row)] + static_cast<ptrdiff_t>(x);
+      const auto share = static_cast<T>(x - std::floor(x));
+      std::array<T, max_lanes> value{between(near[0], near[1], share) - offset};
+      if (high_order) kernels_.interpolate_rows(near, 1, {share}, offset, value.data(), 1);
+      out[i] = value[0];
     }
   }
 }
@@ -139,14 +154,20 @@ Cut Cutter<T>::read(const Exposure& exposure, size_t profile, AxisLine axis, Off
                                  static_cast<double>(path.end - 1) - cut.axis);
   const double wanted = std::max(cut.axis, static_cast<double>(width - 1) - cut.axis);
   if (geometry_.side == Side::both && inside >= 0.9 * std::min(wanted, nodes * cut.pitch)) {
-    cut.first = std::min(path.first, static_cast<ptrdiff_t>(std::max(cut.axis - 1, 0.0)));
-    cut.end = std::clamp(static_cast<ptrdiff_t>(cut.axis + 3), path.end, width);
+    const double taps = geometry_.high_order ? taps_a_side : 1;  // For the nodes by the axis.
+    cut.first = std::min(path.first, static_cast<ptrdiff_t>(std::max(cut.axis - taps, 0.0)));
+    cut.end = std::clamp(static_cast<ptrdiff_t>(cut.axis + (taps + 2)), path.end, width);
   }
-  gather(q_, path, cut, static_cast<T>(offsets.q), reader.q());
-  if (!variance_.empty()) gather(variance_, path, cut, 0, reader.variance());
+  gather(q_, path, cut, geometry_.high_order, static_cast<T>(offsets.q), reader.q());
+  if (!variance_.empty()) gather(variance_, path, cut, false, 0, reader.variance());
   if (!radiance_.empty())
-    gather(radiance_, path, cut, static_cast<T>(offsets.radiance), reader.radiance());
+    gather(radiance_, path, cut, geometry_.high_order, static_cast<T>(offsets.radiance),
+           reader.radiance());
   cut.binned_bad_pixels = binned_bad_pixels_[profile] != 0;
+  if (lowers_noise_) {
+    cut.start = path.start;
+    cut.rise = path.rise;
+  }
   return cut;
 }
 

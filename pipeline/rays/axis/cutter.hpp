@@ -9,7 +9,7 @@ namespace abeld {
 ///
 /// For an upright axis that is a row. Across a tilted one a row would meet the two sides at
 /// different heights, which differ in a flame that tapers. The whole frame is then read first, and
-/// each column's ray is interpolated between two rows. A frame of too few rows for that is taken
+/// each column's ray is interpolated between the rows. A frame of too few rows for that is taken
 /// not to change along the axis.
 ///
 /// The right angle is one at the flame. With `mesh.row_step` it is another angle in the frame.
@@ -42,9 +42,18 @@ class Cutter {
   /// The slope of a cut across an axis of this slope, which is in columns a row.
   [[nodiscard]] double rows_per_column(double slope) const;
   [[nodiscard]] Path path_of(std::size_t profile, double axis, double slope) const;
-  void gather(const RowBuffer<T>& plane, const Path& path, const Cut& cut, T offset, T* out) const;
+  /// The columns at which the path is inside the frame.
+  void gather_inside(Rows<const T> plane, const Path& path, bool high_order, T offset,
+                     T* out) const;
+  void gather(const RowBuffer<T>& plane, const Path& path, const Cut& cut, bool high_order,
+              T offset, T* out) const;
 
   const RayGeometry& geometry_;
+  RowKernels<T> kernels_ = best_row_kernels<T>();
+  /// Interpolation takes off only noise that changes quickly from row to row. That counts for a
+  /// solver that takes each row alone, but one that couples rows would have smoothed it away.
+  bool lowers_noise_;
+  // The profiles, between `taps_a_side` rows of NaN.
   RowBuffer<T> q_;
   RowBuffer<T> variance_;
   RowBuffer<T> radiance_;

@@ -20,10 +20,14 @@ RayFolding<T>::RayFolding(const RayGeometry& geometry)
       use_right_(geometry.side != Side::left),
       gathers_(false),
       half_difference_(1, geometry.mesh.size()),
-      second_try_(1, geometry.mesh.size()),
+      second_try_(2, geometry.mesh.size()),
       respaced_(1, 2 * padded(geometry.mesh.size())) {
-  if (!geometry.listed) return;
-  const SortedRays& rays = *geometry.listed;
+  if (geometry.listed) pair_up(*geometry.listed);
+  if (HighOrderFolding<T>::suits(geometry)) high_order_.emplace(geometry, use_left_, use_right_);
+}
+
+template <class T>
+void RayFolding<T>::pair_up(const SortedRays& rays) {
   for (size_t j = 0; j < rays.right.size(); ++j) {
     gathers_ |= rays.right[j] != static_cast<ptrdiff_t>(j) || rays.left[j] != SortedRays::absent;
   }
@@ -63,20 +67,29 @@ typename RayFolding<T>::Position RayFolding<T>::locate(const Cut& cut) const {
 }
 
 template <class T>
-size_t RayFolding<T>::covered(const Cut& cut) const {
-  if (geometry_.listed) return listed_nodes_;
+Coverage RayFolding<T>::coverage_of(const Cut& cut) const {
+  if (geometry_.listed) return {listed_nodes_, listed_nodes_};
   const Position centre = locate(cut);
   const double left =
       use_left_ ? static_cast<double>(centre.column - cut.first) + centre.fraction : 0;
   const double right =
       use_right_ ? static_cast<double>(cut.end - 1 - centre.column) - centre.fraction : 0;
   const double margin = cut.pitch == 1 ? 0 : 1e-3;
-  const double steps = std::max(0.0, (std::max(left, right) - margin) / cut.pitch);
-  return std::min(static_cast<size_t>(steps) + 1, geometry_.mesh.size());
+  const auto nodes_in = [&](double columns) {
+    const double steps = std::max(0.0, (columns - margin) / cut.pitch);
+    return std::min(static_cast<size_t>(steps) + 1, geometry_.mesh.size());
+  };
+  return {nodes_in(left), nodes_in(right)};
 }
 
 template <class T>
 bool RayFolding<T>::all_good(const T* rays, const Cut& cut) const {
+  const bool has_taps = high_order_ && (cut.pitch != 1 || locate(cut).fraction != 0);
+  return are_good(rays, cut, has_taps ? taps_a_side : 0);
+}
+
+template <class T>
+bool RayFolding<T>::are_good(const T* rays, const Cut& cut, ptrdiff_t beyond) const {
   const auto n = static_cast<ptrdiff_t>(geometry_.mesh.size());
   if (gathers_) {
     const auto good = [rays](ptrdiff_t column) {
@@ -89,8 +102,9 @@ bool RayFolding<T>::all_good(const T* rays, const Cut& cut) const {
   const double reach = static_cast<double>(n - 1) * cut.pitch;
   const auto before = static_cast<ptrdiff_t>(use_left_ ? std::ceil(reach - centre.fraction) : 0);
   const auto after = static_cast<ptrdiff_t>(std::ceil((use_right_ ? reach : 0) + centre.fraction));
-  const ptrdiff_t first = std::max(cut.first, centre.column - before);
-  const size_t count = std::max(first, std::min(cut.end, centre.column + after + 1)) - first;
+  const ptrdiff_t first = std::max(cut.first, centre.column - before - beyond);
+  const size_t count =
+      std::max(first, std::min(cut.end, centre.column + after + beyond + 1)) - first;
   return kernels_.find_nan(rays + first, count) == count;
 }
 
@@ -125,13 +139,20 @@ const T* RayFolding<T>::respace(const T* rays, const Cut& cut) {
 }
 
 template <class T>
-void RayFolding<T>::sample(const T* rays, const Cut& cut, T* nodes) {
+void RayFolding<T>::sample(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays,
+                           T* nodes, T* odd) {
   const size_t n = geometry_.mesh.size();
+  const Position centre = locate(cut);
+  const bool even = cut.pitch == 1;
+  if (high_order_) {
+    const bool may_have_seams =
+        use_left_ && use_right_ && (gathers_ || bad_rays || coverage.left != coverage.right);
+    if (may_have_seams || !even || centre.fraction != 0)
+      return high_order_->fold(rays, cut, coverage, bad_rays, nodes, odd);
+  }
   if (!gathers_) {
-    const Position centre = locate(cut);
-    const bool even = cut.pitch == 1;
     kernels_.fold(even ? rays + centre.column : respace(rays, cut), even ? centre.fraction : 0,
-                  use_left_, use_right_, nodes, half_difference_[0], n);
+                  use_left_, use_right_, nodes, odd, n);
     // Half of a frame: the ray beyond the axis is the mirror image of the one before it.
     if (centre.column < 0) nodes[0] = rays[0];
     if (centre.column + 1 == static_cast<ptrdiff_t>(geometry_.width))
@@ -143,23 +164,25 @@ void RayFolding<T>::sample(const T* rays, const Cut& cut, T* nodes) {
     const T left = rays[geometry_.listed->left[j]];
     const T right = rays[geometry_.listed->right[j]];
     nodes[j] = std::isnan(left) ? right : std::isnan(right) ? left : (left + right) / 2;
-    half_difference_[0][j] = (right - left) / 2;
+    odd[j] = (right - left) / 2;
   }
 }
 
 template <class T>
 Folded RayFolding<T>::fold(T* rays, const Cut& cut, T* nodes) {
   const size_t n = geometry_.mesh.size();
-  const size_t seen = covered(cut);
-  Folded folded{.bad_rays = !all_good(rays, cut), .covered = seen};
-  sample(rays, cut, nodes);
+  const Coverage coverage = coverage_of(cut);
+  const size_t seen = std::max(coverage.left, coverage.right);
+  Folded folded{.bad_rays = !are_good(rays, cut, 0), .covered = seen};
+  sample(rays, cut, coverage, folded.bad_rays, nodes, half_difference_[0]);
 
   if (folded.bad_rays && !geometry_.listed) {
     // Between pixels a bad one spoils two nodes, so gaps are measured and bridged among the rays.
     if (const size_t first = kernels_.find_nan(nodes, seen); first < seen) {
       bridge_ray_gaps(kernels_, rays, geometry_.width);
       T* const bridged = second_try_[0];
-      sample(rays, cut, bridged);
+      sample(rays, cut, coverage, true, bridged,
+             high_order_ ? second_try_[1] : half_difference_[0]);
       for (size_t j = first; j < seen; ++j) nodes[j] = std::isnan(nodes[j]) ? bridged[j] : nodes[j];
     }
   }
@@ -206,6 +229,9 @@ T RayFolding<T>::covariance_of(Position a, Position b, const T* ray_variance) {
 template <class T>
 RowNoise<T> RayFolding<T>::fold_noise(const T* rays, const T* ray_variance, const Cut& cut,
                                       T* variance, T* covariance, T* seen) const {
+  if (high_order_)
+    return high_order_->noise(rays, ray_variance, cut, coverage_of(cut), variance, covariance,
+                              seen);
   const size_t n = geometry_.mesh.size();
   const Position centre = locate(cut);
   const auto place = [&](size_t node, ptrdiff_t sign) -> Position {

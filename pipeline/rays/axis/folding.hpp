@@ -2,6 +2,7 @@
 
 #include "pipeline/abel/noise.hpp"
 #include "pipeline/base/row_kernels.hpp"
+#include "pipeline/rays/axis/high_order_folding.hpp"
 #include "pipeline/rays/geometry.hpp"
 
 namespace abeld {
@@ -12,7 +13,8 @@ struct Folded {
   std::size_t covered = 0;  ///< Nodes with a ray: fewer than all, once the axis has moved far.
 };
 
-/// Takes values at the columns of a RayRow to values at the nodes. Each thread needs its own.
+/// Takes values at the columns of a RayRow to values at the nodes: by linear interpolation and the
+/// plain mean of the sides, or else through HighOrderFolding. Each thread needs its own.
 template <class T>
 class RayFolding {
  public:
@@ -58,15 +60,17 @@ class RayFolding {
     T share;  ///< Of the outer one.
   };
 
+  void pair_up(const SortedRays& rays);
   void find_opposites(const std::vector<std::ptrdiff_t>& own,
                       const std::vector<std::ptrdiff_t>& other);
   /// The axis, which may be up to half a column outside the window.
   [[nodiscard]] Position locate(const Cut& cut) const;
   /// Of two interpolated values, of which the first is not the further right.
   static T covariance_of(Position a, Position b, const T* ray_variance);
-  /// How many nodes have a ray on the detector.
-  [[nodiscard]] std::size_t covered(const Cut& cut) const;
-  void sample(const T* rays, const Cut& cut, T* nodes);
+  [[nodiscard]] Coverage coverage_of(const Cut& cut) const;
+  /// Whether the rays about the nodes are good, and `beyond` more at either end.
+  [[nodiscard]] bool are_good(const T* rays, const Cut& cut, std::ptrdiff_t beyond) const;
+  void sample(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays, T* nodes, T* odd);
   /// Returns the middle of a row with one value for each node of either side.
   const T* respace(const T* rays, const Cut& cut);
 
@@ -80,6 +84,7 @@ class RayFolding {
   RowBuffer<T> second_try_;
   RowBuffer<T> respaced_;
   std::vector<Opposite> opposites_;
+  mutable std::optional<HighOrderFolding<T>> high_order_;  ///< It keeps only scratch.
 };
 
 extern template class RayFolding<float>;

@@ -11,17 +11,6 @@ using std::size_t;
 
 constexpr size_t widest_bridge = 2;
 
-/// Calls visit(first, end) for each run of NaN.
-template <class T, class Visitor>
-void for_each_gap(const RowKernels<T>& kernels, const T* values, size_t n, const Visitor& visit) {
-  for (size_t first = kernels.find_nan(values, n); first < n;) {
-    size_t end = first + 1;
-    while (end < n && std::isnan(values[end])) ++end;
-    visit(first, end);
-    first = end + kernels.find_nan(values + end, n - end);
-  }
-}
-
 }  // namespace
 
 template <class T>

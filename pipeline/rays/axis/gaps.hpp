@@ -2,10 +2,24 @@
 
 // What stands in for bad rays, which are NaN.
 
+#include <cmath>
+
 #include "pipeline/abel/mesh.hpp"
 #include "pipeline/base/row_kernels.hpp"
 
 namespace abeld {
+
+/// Calls visit(first, end) for each run of NaN.
+template <class T, class Visitor>
+void for_each_gap(const RowKernels<T>& kernels, const T* values, std::size_t n,
+                  const Visitor& visit) {
+  for (std::size_t first = kernels.find_nan(values, n); first < n;) {
+    std::size_t end = first + 1;
+    while (end < n && std::isnan(values[end])) ++end;
+    visit(first, end);
+    first = end + kernels.find_nan(values + end, n - end);
+  }
+}
 
 /// Bridges gaps of one or two evenly spaced rays that have good ones on both sides.
 template <class T>
