@@ -145,7 +145,7 @@ TEST_CASE("bad rays spoil no more nodes for spline than for linear interpolation
 }
 
 TEST_CASE("no false shell appears where one side ends or has a gap") {
-  // Beyond the shorter side, this stray light alone amounts to a k of 0.012. A step makes it 0.15.
+  // Beyond the shorter side, this stray light alone amounts to a k of 0.012. A step makes it 0.1.
   const Bell bell{18};
   const auto lit = [&](double x) { return bell.q(x) + 0.025 * x; };
   const auto error_within = [&](const Values& k, const Values& radii) {
