@@ -55,14 +55,7 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
   const RayGeometry& g = geometry_;
   const bool counts = options_.model.in_counts;
   const bool needs_source = options_.model.has_source;
-  const auto where = [](bool applies, const MeanImage& image) {
-    return applies ? &image : nullptr;
-  };
-  const Images images{
-      where(needs_source && calibration.reference.suits(g.shape, type), calibration.reference),
-      where(counts && calibration.dark.suits(g.shape, type), calibration.dark),
-      where(counts && !calibration.gain_map.empty(), calibration.gain_map),
-      where(!calibration.mask.empty(), calibration.mask)};
+  const CalibrationView images(settings_, calibration, g.shape, type, intensity_);
   const bool has_reference = images.reference != nullptr;
   const bool has_dark = images.dark != nullptr;
   const bool has_gains = images.gain_map != nullptr;
@@ -107,32 +100,19 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
   return nullptr;
 }
 
-template <class T>
-double PixelMaps<T>::dark_at(const Images& images, size_t pixel) const {
-  if (images.dark != nullptr) return counts_at(*images.dark, pixel);
-  return options_.model.in_counts ? settings_.detector.dark_level : 0;
-}
-
 /// Fills in the row's dark level, and its I0 in `source_row_`.
 template <class T>
-void PixelMaps<T>::read_row(const Images& images, size_t row) {
+void PixelMaps<T>::read_row(const CalibrationView& images, size_t row) {
   for (size_t i = 0; i < geometry_.width; ++i) {
     const size_t at = pixel(row, i);
-    const double dark = dark_at(images, at);
-    dark_[row][i] = static_cast<T>(dark);
-    double source = 1;
-    if (images.reference != nullptr) {
-      source = counts_at(*images.reference, at) - dark;
-    } else if (options_.model.has_source) {
-      source = intensity_[intensity_.size() > 1 ? geometry_.first_column + i : 0];
-    }
-    if (images.reference == nullptr && images.gain_map != nullptr) source *= (*images.gain_map)[at];
-    source_row_[i] = images.masks(at) || std::isnan(dark) ? std::nan("") : source;
+    dark_[row][i] = static_cast<T>(images.dark_at(at));
+    source_row_[i] = images.source_at(at, geometry_.first_column + i);
   }
 }
 
 template <class T>
-void PixelMaps<T>::finish_row(const Images& images, size_t row, std::optional<double> even_source) {
+void PixelMaps<T>::finish_row(const CalibrationView& images, size_t row,
+                              std::optional<double> even_source) {
   constexpr T bad = std::numeric_limits<T>::quiet_NaN();
   for (size_t i = 0; i < geometry_.width; ++i) {
     const bool good = source_row_[i] > 0;
@@ -156,14 +136,12 @@ void PixelMaps<T>::finish_row(const Images& images, size_t row, std::optional<do
 /// The mean I0 of the good pixels above `least`, within `input.rows` and `input.columns`. It goes
 /// beyond the window, so that a pixel's gain does not depend on the side or the reach of the mesh.
 template <class T>
-double PixelMaps<T>::mean_source(const Images& images, double least) {
+double PixelMaps<T>::mean_source(const CalibrationView& images, double least) {
   const RayGeometry& g = geometry_;
   Mean mean;
   for (size_t row = 0; row < g.profiles * g.bin_rows; ++row) {
     for (size_t i = 0; i < g.columns; ++i) {
-      const size_t at = g.index(g.first_row + row, i);
-      source_row_[i] =
-          images.masks(at) ? std::nan("") : counts_at(*images.reference, at) - dark_at(images, at);
+      source_row_[i] = images.source_at(g.index(g.first_row + row, i), i);
     }
     if (settings_.calibration.find_bad_pixels) mask_uneven(source_row_, scratch_row_.data());
     for (const double source : source_row_) {
@@ -176,19 +154,19 @@ double PixelMaps<T>::mean_source(const Images& images, double least) {
 // A mean of n frames has 1 / n of their variance. But a file may hold a mean that was taken
 // elsewhere, or a model without noise, so an image that is much smoother than that is believed.
 template <class T>
-double PixelMaps<T>::variance_share(const MeanImage* image, const Images& images) {
+double PixelMaps<T>::variance_share(const MeanImage* image, const CalibrationView& images) {
   if (image == nullptr) return 0;
   const double share = 1 / static_cast<double>(image->count);
   const ReadoutNoise noise(settings_.detector);
   const size_t middle = geometry_.profiles * geometry_.bin_rows / 2;
   size_t count = 0;
   for (size_t i = 1; i + 1 < geometry_.width; ++i) {
-    const double value = counts_at(*image, pixel(middle, i));
-    const double bend = counts_at(*image, pixel(middle, i - 1)) - 2 * value +
-                        counts_at(*image, pixel(middle, i + 1));
+    const double value = images.counts_at(*image, pixel(middle, i));
+    const double bend = images.counts_at(*image, pixel(middle, i - 1)) - 2 * value +
+                        images.counts_at(*image, pixel(middle, i + 1));
     // Without a model of the detector, take it to be as good as any: one part in a thousand.
     const double variance = options_.noise == NoiseSource::detector
-                                ? noise.variance(value - dark_at(images, pixel(middle, i)))
+                                ? noise.variance(value - images.dark_at(pixel(middle, i)))
                                 : 1e-6 * value * value;
     const double ratio = bend * bend / 6 / variance;
     if (std::isfinite(ratio)) scratch_row_[count++] = ratio;

@@ -3,8 +3,7 @@
 #include "pipeline/base/buffers.hpp"
 #include "pipeline/rays/geometry.hpp"
 #include "pipeline/rays/options.hpp"
-#include "pipeline/stream/calibration.hpp"
-#include "pipeline/stream/gamma.hpp"
+#include "pipeline/rays/pixels/calibration_view.hpp"
 
 namespace abeld {
 
@@ -44,28 +43,14 @@ class PixelMaps {
   [[nodiscard]] double dark_share() const { return dark_share_; }
 
  private:
-  /// The images that apply to the frames at hand; null for those that do not.
-  struct Images {
-    [[nodiscard]] bool masks(std::size_t at) const { return mask != nullptr && (*mask)[at] != 0; }
-
-    const MeanImage* reference;
-    const MeanImage* dark;
-    const MeanImage* gain_map;
-    const MeanImage* mask;
-  };
-
-  void read_row(const Images& images, std::size_t row);
-  void finish_row(const Images& images, std::size_t row, std::optional<double> even_source);
+  void read_row(const CalibrationView& images, std::size_t row);
+  void finish_row(const CalibrationView& images, std::size_t row,
+                  std::optional<double> even_source);
   [[nodiscard]] std::size_t pixel(std::size_t row, std::size_t column) const {
     return geometry_.index(geometry_.first_row + row, geometry_.first_column + column);
   }
-  /// Images are kept as the camera encoded them, so that they outlast a change of the gamma.
-  [[nodiscard]] double counts_at(const MeanImage& image, std::size_t pixel) const {
-    return decoded(image[pixel], image.type, settings_.detector);
-  }
-  [[nodiscard]] double dark_at(const Images& images, std::size_t pixel) const;
-  [[nodiscard]] double mean_source(const Images& images, double least);
-  [[nodiscard]] double variance_share(const MeanImage* image, const Images& images);
+  [[nodiscard]] double mean_source(const CalibrationView& images, double least);
+  [[nodiscard]] double variance_share(const MeanImage* image, const CalibrationView& images);
   void mask_outliers(std::size_t row, bool has_reference, bool has_dark);
 
   const PipelineSettings& settings_;
