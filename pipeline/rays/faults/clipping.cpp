@@ -4,8 +4,10 @@
 #include <array>
 #include <bit>
 #include <cmath>
+#include <functional>
 
 #include "pipeline/base/vectorized.hpp"
+#include "pipeline/rays/faults/plateau.hpp"
 
 namespace abeld {
 namespace {
@@ -90,6 +92,49 @@ class NoiseTest {
 
 }  // namespace
 
+template <class T>
+template <class Load>
+T* ClippingDetector<T>::good_pixels(const Load& load, size_t row) {
+  T* const counts = row_[0];
+  load(row, counts);
+  if (maps_.masks_pixels()) {
+    for_each_index(geometry_.width, [counts, map = maps_.inverse_source(row)](size_t j) {
+      counts[j] += 0 * map[j];
+    });
+  }
+  return counts;
+}
+
+template <class T>
+template <class Load, class Visit>
+void ClippingDetector<T>::for_top_rows(const Load& load, const Visit& visit) {
+  // The picture's top is the highest that a few rows share, and not that of a hot pixel.
+  constexpr T near = T{0.97};
+  const auto rows_at = [this](T level) {
+    return static_cast<size_t>(std::ranges::count_if(
+        tops_, [level](T own) { return own <= level && own > near * level; }));
+  };
+  std::array<T, 64> sorted{};
+  const auto highest = std::span(sorted).first(tops_.size());
+  std::ranges::copy(tops_, highest.begin());
+  std::ranges::sort(highest, std::greater());
+  const size_t few = tops_.size() >= 12 ? 3 : 1;
+  size_t first = 0;
+  while (first + few <= highest.size() && !(highest[first + few - 1] > near * highest[first]))
+    ++first;
+  if (first + few > highest.size()) return;
+  const T top = highest[first];
+  constexpr size_t most = 8;
+  const size_t step = (rows_at(top) + most - 1) / most;
+  for (size_t i = 0, seen = 0; i < tops_.size(); ++i) {
+    if (!(tops_[i] <= top && tops_[i] > near * top) || seen++ % step != step / 2) continue;
+    const size_t row = stride_ / 2 + i * stride_;
+    T* const counts = good_pixels(load, row);
+    for_each_index(geometry_.width, [counts](size_t j) { counts[j] = std::abs(counts[j]); });
+    visit(row, counts, top);
+  }
+}
+
 // The background of a frame without noise is all one value too. So a top that is not the end of a
 // digitiser's range counts only if the pixels under it, or the witness's, are noisy.
 template <class T>
@@ -100,17 +145,18 @@ bool ClippingDetector<T>::piles_up(const Load& load, const Witness& witness) {
   T* const row = row_[0];
   const auto for_each_row = [&](const auto& visit) {
     for (size_t i = stride_ / 2; i < rows; i += stride_) {
-      load(i, row);
-      if (maps_.masks_pixels())
-        for_each_index(n, [row, map = maps_.inverse_source(i)](size_t j) { row[j] += 0 * map[j]; });
+      good_pixels(load, i);
       visit();
     }
   };
   // A row's own top counts only if several pixels share it, so a hot pixel is neither taken for
   // clipping nor hides it in the other rows.
   Top<T> top;
+  tops_.clear();
   for_each_row([&] {
-    if (const Top<T> own = Top<T>::of(row, n); own.count >= 3) top.add(own);
+    const Top<T> own = Top<T>::of(row, n);
+    tops_.push_back(own.value);
+    if (own.count >= 3) top.add(own);
   });
   if (top.count < (is_full_scale(top.value) ? 4 : 8) || !(top.value > 0)) return false;
 
@@ -138,8 +184,18 @@ bool ClippingDetector<T>::found_in(const Exposure& exposure, RayReader<T>& reade
   const auto loader = [&](const Frame* frame) {
     return [&, frame](size_t row, T* out) { reader.load(*frame, row, out, stride_); };
   };
-  return piles_up(loader(exposure.active),
-                  loader(exposure.passive != nullptr ? exposure.passive : exposure.active));
+  const auto load = loader(exposure.active);
+  if (piles_up(load, loader(exposure.passive != nullptr ? exposure.passive : exposure.active)))
+    return true;
+  const bool has_reference = maps_.has_reference();
+  CutHill hill;
+  FullPixels full;
+  for_top_rows(load, [&](size_t row, const T* counts, T top) {
+    if (!has_reference || !source_is_level_) hill.add(counts, geometry_.width);
+    if (has_reference)
+      full.add(counts, maps_.dark(row), maps_.inverse_source(row), geometry_.width, top);
+  });
+  return hill.is_found() || full.is_found();
 }
 
 template <class T>
@@ -149,7 +205,11 @@ bool ClippingDetector<T>::found_in(const MeanImage& image) {
       out[i] = static_cast<T>(
           image[geometry_.index(geometry_.first_row + row, geometry_.first_column + i)]);
   };
-  return piles_up(load, load);
+  const bool is_clipped = piles_up(load, load);
+  CutHill hill;
+  for_top_rows(load, [&](size_t, const T* counts, T) { hill.add(counts, geometry_.width); });
+  source_is_level_ = hill.has_level_top();
+  return is_clipped;
 }
 
 template class ClippingDetector<float>;
