@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "pipeline/base/robust.hpp"
 #include "pipeline/base/vectorized.hpp"
@@ -39,6 +40,15 @@ void AxisFit::ask(const AxisSample::Row& row, double centre, size_t smoothing) {
   double* const a = rows_[half_difference];
   kernels_.fold(row.q + static_cast<size_t>(centre), centre - std::floor(centre), true, true, s, a,
                 n);
+  // Where something hides one side, the other stands in for it.
+  const double near = static_cast<double>(row.gap_first) - centre - 1;
+  const double far = static_cast<double>(row.gap_end) - centre;
+  if (row.gap_end > 0 && (near > 0 || far < 0)) {
+    const double side = near > 0 ? 1 : -1;
+    const size_t end = std::min(n, static_cast<size_t>(std::max(far, -near)) + 1);
+    for (auto j = static_cast<size_t>(std::max(near, -far)) + 1; j < end; ++j)
+      s[j] -= side * std::exchange(a[j], 0);
+  }
   double* const ss = rows_[mean_sums];
   double* const as = rows_[difference_sums];
   const double base = s[n - 1];
@@ -71,6 +81,16 @@ void AxisFit::ask(const AxisSample::Row& row, double centre, size_t smoothing) {
     return;
   const auto limit = static_cast<double>(2 * w);
   vote.height = row.height;
+  // The outer quarter has little of a lopsided flame, and its mean takes a gradient of the source.
+  const size_t inner = n - n / 4 - 1;
+  const double level = (as[n] - as[inner]) / static_cast<double>(n - inner);
+  vote.odd = vectorized([=] {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (size_t j = inner; j < n; ++j) sum += (a[j] - level) * (a[j] - level);
+    return sum / static_cast<double>(n - inner);
+  });
+  vote.white = row.noise * row.noise / 2;
   vote.shift = vote.response > 0 ? std::clamp(vote.shift / vote.response, -limit, limit) : 0;
   votes_.push_back(vote);
 }
@@ -82,6 +102,15 @@ bool AxisFit::weigh(size_t smoothing) {
   for (size_t i = 0; i < votes_.size(); ++i)
     scratch_[i] = votes_[i].antisymmetric / votes_[i].nodes;
   const double noise = median({scratch_.data(), votes_.size()});
+  // Something on one side alone, such as a wire, is as much odd as even. A few such rows are left
+  // out, if many others show a flame.
+  const auto is_one_sided = [noise](const Vote& vote) {
+    return vote.antisymmetric > std::max(30 * noise * vote.nodes, 0.3 * vote.symmetric);
+  };
+  const auto is_even = [](const Vote& vote) { return vote.symmetric > 8 * vote.antisymmetric; };
+  const bool are_few =
+      4 * std::ranges::count_if(votes_, is_one_sided) <= std::ranges::count_if(votes_, is_even);
+  if (are_few) std::erase_if(votes_, is_one_sided);
   bool any = false;
   for (Vote& vote : votes_) {
     if (!(vote.response > 0) || !(vote.symmetric > noise * vote.nodes)) continue;
@@ -149,11 +178,14 @@ void AxisFit::judge(AxisMeasurement& measurement) const {
     sum.antisymmetric += vote.antisymmetric;
     sum.size += vote.weight > 0 ? vote.size * vote.weight / vote.response : 0;
     sum.nodes += vote.nodes;
+    sum.odd += vote.odd;
+    sum.white += vote.white;
   }
   const auto w = static_cast<double>(measurement.smoothing);
   measurement.scatter = std::sqrt(scatter / sum.weight);
   measurement.detail = std::sqrt(2 * w * (w + 1) * sum.size / sum.weight);
   measurement.symmetry = sum.symmetric / std::max(sum.antisymmetric, 1e-12 * sum.symmetric);
+  measurement.has_coarse_noise = sum.odd > 2.5 * sum.white;
   measurement.is_chance = !(measurement.symmetry > 1.5 + 12 * std::sqrt(w / sum.nodes));
 }
 

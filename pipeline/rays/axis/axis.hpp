@@ -18,6 +18,7 @@ struct AxisMeasurement {
   double detail = 0;       ///< The distance over which q changes by its own size.
   double symmetry = 0;     ///< The power of the sides' mean over that of their half difference.
   bool is_chance = true;   ///< Noise could have that much symmetry.
+  bool has_coarse_noise = false;  ///< The sides differ by far more than white noise explains.
 
   /// Whether the axis, as a mean over so many frames, is too far off for k to be right.
   [[nodiscard]] bool is_poor(double frames) const;
@@ -44,6 +45,8 @@ class AxisFit {
     double antisymmetric;
     double size;  ///< The sum of squares of the mean.
     double nodes;
+    double odd = 0;    ///< The variance of the half difference, far from the axis.
+    double white = 0;  ///< What white noise would give for that.
     double weight = 0;
     double variance = 0;
   };

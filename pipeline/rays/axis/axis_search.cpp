@@ -30,14 +30,7 @@ double AxisSearch::bin(const AxisSample::Row& row, double* out) const {
   const double base = std::abs(left - mean) > std::abs(right - mean) ? left : right;
   for (size_t i = 0; i < bins_; ++i) out[i] -= base;
 
-  // Second differences of white noise average 1.95 sigma in magnitude.
-  const double roughness = vectorized([q, first = row.first, end = row.end] {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = first + 1; i < end - 1; ++i) sum += std::abs(q[i - 1] - 2 * q[i] + q[i + 1]);
-    return sum / static_cast<double>(end - first - 2);
-  });
-  return std::pow(roughness / 1.95 + 1e-6 * std::abs(base), 2) / static_cast<double>(bin_size_);
+  return std::pow(row.noise + 1e-6 * std::abs(base), 2) / static_cast<double>(bin_size_);
 }
 
 double AxisSearch::look_at(const AxisSample& sample) {

@@ -10,13 +10,16 @@ using std::size_t;
 
 constexpr size_t sampled_rows = 32;
 constexpr size_t rows_at_first = 64;  ///< While there is no mean over frames to lean on.
+/// Fringes can beat with rows that lie far apart, and then do not average out. So a frame that may
+/// have them gets a closer look.
+constexpr size_t rows_in_dirt = 128;
 
 size_t stride_for(size_t rows, const RayGeometry& geometry) {
   return (geometry.profiles + rows - 1) / rows;
 }
 
 size_t rows_for_axis(const PipelineSettings& settings, const RayGeometry& geometry) {
-  return settings.mesh.find_axis ? std::min(rows_at_first, geometry.profiles) : 0;
+  return settings.mesh.find_axis ? std::min(rows_in_dirt, geometry.profiles) : 0;
 }
 
 }  // namespace
@@ -28,11 +31,15 @@ Surveyor<T>::Surveyor(const PipelineSettings& settings, const RayOptions& option
       options_(options),
       geometry_(geometry),
       cutter_(cutter),
+      rims_(std::min(rows_in_dirt, geometry.profiles), 2 * geometry.rim.size()),
       rim_(geometry.rim.size()),
       rim_profile_(geometry.rim.size()),
       sample_(rows_for_axis(settings, geometry), geometry.width),
       search_(rows_for_axis(settings, geometry)),
-      fit_(rows_for_axis(settings, geometry), geometry.width) {}
+      fit_(rows_for_axis(settings, geometry), geometry.width) {
+  margins_.reserve(rows_in_dirt);
+  scratch_.reserve(rows_in_dirt);
+}
 
 template <class T>
 Survey Surveyor<T>::survey(const Exposure& exposure, std::span<RayReader<T>> readers, Team team,
@@ -46,32 +53,67 @@ Survey Surveyor<T>::survey(const Exposure& exposure, std::span<RayReader<T>> rea
 }
 
 template <class T>
-void Surveyor<T>::find_drift(View& view, Survey& survey) {
+void Surveyor<T>::read_margins(View& view, size_t rows) {
   RayReader<T>& reader = view.readers[0];
-  Mean q;
-  Mean radiance;
-  std::ranges::fill(rim_, std::array<Mean, 2>{});
-  double peak = 0;
-  const size_t stride = stride_for(sampled_rows, geometry_);
+  margins_.clear();
+  scratch_.clear();
+  const size_t stride = stride_for(rows, geometry_);
   for (size_t profile = stride / 2; profile < geometry_.profiles; profile += stride) {
     reader.read(view.exposure, profile, {});
+    T* const rim = rims_[margins_.size()];
+    Margin& margin = margins_.emplace_back();
     for (const size_t column : geometry_.edge_columns) {
-      q.add(reader.q()[column]);
-      radiance.add(reader.radiance()[column]);
+      margin.q.add(reader.q()[column]);
+      margin.radiance.add(reader.radiance()[column]);
     }
-    for (size_t i = 0; i < rim_.size(); ++i) {
-      // An absent column points into the margin, which is NaN.
-      for (const size_t side : {0, 1}) rim_[i][side].add(reader.q()[geometry_.rim[i][side]]);
-    }
-    for_each_index(geometry_.width, [rays = reader.q(), level = static_cast<T>(q.value())](
+    // An absent column points into the padding, which is NaN.
+    for (size_t i = 0; i < 2 * rim_.size(); ++i) rim[i] = reader.q()[geometry_.rim[i / 2][i % 2]];
+    for_each_index(geometry_.width, [rays = reader.q(), level = static_cast<T>(margin.q.value())](
                                         size_t i) { rays[i] -= level; });
-    peak = std::max<double>(peak, kernels_.peak(reader.q(), geometry_.width));
+    margin.peak = kernels_.peak(reader.q(), geometry_.width);
+    if (std::isfinite(margin.q.sum) && margin.q.count > 0) scratch_.push_back(margin.q.value());
+  }
+  if (scratch_.size() < 8) return;
+
+  // A probe or a burner that reaches the side of the picture is no drift.
+  const Spread usual = robust_spread(scratch_);
+  scratch_.clear();
+  for (const Margin& margin : margins_) scratch_.push_back(margin.peak);
+  const double limit = std::max(8 * usual.sigma, 0.05 * median(scratch_));
+  for (Margin& margin : margins_) {
+    if (std::abs(margin.q.value() - usual.centre) > limit) margin = {};
+  }
+}
+
+template <class T>
+void Surveyor<T>::find_drift(View& view, Survey& survey) {
+  read_margins(view, sampled_rows);
+  if (rim_is_sloping()) {
+    if (geometry_.profiles > sampled_rows) read_margins(view, rows_in_dirt);
+    if (rim_is_sloping()) survey.flags |= flag::edge;
+  }
+  Mean q;
+  Mean radiance;
+  for (const Margin& margin : margins_) {
+    q = {q.sum + margin.q.sum, q.count + margin.q.count};
+    radiance = {radiance.sum + margin.radiance.sum, radiance.count + margin.radiance.count};
   }
   survey.offsets = {q.value(), radiance.value()};
 
   // A change of exposure passes for drift, and k comes out right. The flame's own light does not.
   if (options_.model.logarithmic && std::abs(q.value()) > (options_.radiance ? 0.06 : 0.1))
     survey.flags |= flag::drift;
+}
+
+template <class T>
+bool Surveyor<T>::rim_is_sloping() {
+  std::ranges::fill(rim_, std::array<Mean, 2>{});
+  double peak = 0;
+  for (size_t row = 0; row < margins_.size(); ++row) {
+    if (margins_[row].q.count == 0) continue;
+    for (size_t i = 0; i < 2 * rim_.size(); ++i) rim_[i / 2][i % 2].add(rims_[row][i]);
+    peak = std::max(peak, margins_[row].peak);
+  }
   // In the mean of the sides, a gradient of the source cancels.
   const auto sides_of = [](const std::array<Mean, 2>& sides) {
     return std::pair(sides[0].count > 0, sides[1].count > 0);
@@ -83,9 +125,8 @@ void Surveyor<T>::find_drift(View& view, Survey& survey) {
       rim_profile_[count++] =
           (sides[0].value() + sides[1].value()) / (usual.first && usual.second ? 2 : 1);
   }
-  if (rim_slopes({rim_profile_.data(), count}, settings_.calibration.edge_columns,
-                 geometry_.mesh.size(), peak))
-    survey.flags |= flag::edge;
+  return rim_slopes({rim_profile_.data(), count}, settings_.calibration.edge_columns,
+                    geometry_.mesh.size(), peak);
 }
 
 template <class T>
@@ -104,6 +145,9 @@ void Surveyor<T>::take_sample(View& view, AxisLine axis, size_t rows) {
     cutter_.read(view.exposure, profile, axis, {}, view.readers[0]);
     sample_.add(geometry_.height_of(profile), view.readers[0].q());
   }
+  const std::optional<double> base = settings_.mesh.base_row;
+  sample_.drop_hardware(base ? std::optional(*base - static_cast<double>(geometry_.rows - 1) / 2)
+                             : std::nullopt);
 }
 
 // Cuts that are not square to the axis find a tapering flame's centre to one side, and so a wrong
@@ -145,7 +189,7 @@ void Surveyor<T>::find_axis(View& view, FoundAxis& found, Survey& survey) {
     return AxisLine{found.column, fit_slope ? found.slope : geometry_.axis.slope};
   };
   const AxisLine cut_along = survey.axis = is_known ? held() : geometry_.axis;
-  const size_t rows = is_known ? sampled_rows : rows_at_first;
+  size_t rows = is_known ? sampled_rows : rows_at_first;
   take_sample(view, cut_along, rows);
   const double peak = search_.look_at(sample_);
   if (peak == 0) return void(survey.flags |= flag::axis_held);
@@ -166,6 +210,11 @@ void Surveyor<T>::find_axis(View& view, FoundAxis& found, Survey& survey) {
   if (options_.model.logarithmic && peak < faint_optical_depth && !is_symmetric(100))
     return void(survey.flags |= flag::axis_held);
   if (!measured) return void(survey.flags |= flag::axis_uncertain);
+  if (measured->has_coarse_noise && measured->uncertainty > 1e-3 && geometry_.profiles > rows) {
+    take_sample(view, cut_along, rows = rows_in_dirt);
+    measured = fit_.refine(sample_, measured->line, measured->smoothing, fit_slope, 0.2)
+                   .value_or(*measured);
+  }
   if (fit_slope) square_up(view, cut_along, rows, *measured);
   follow_axis(*measured, geometry_, settings_.mesh.axis_frames, found);
   survey.axis = held();

@@ -29,6 +29,16 @@ class Surveyor {
     bool is_loaded = false;
   };
 
+  /// What one profile shows in the flame-free columns.
+  struct Margin {
+    Mean q;
+    Mean radiance;
+    double peak = 0;  ///< Of the whole profile, about that level.
+  };
+
+  /// Reads so many rows into `margins_` and `rims_`, and empties the margins that something covers.
+  void read_margins(View& view, std::size_t rows);
+  [[nodiscard]] bool rim_is_sloping();
   void find_drift(View& view, Survey& survey);
   void find_axis(View& view, FoundAxis& found, Survey& survey);
   void square_up(View& view, AxisLine cut_along, std::size_t rows, AxisMeasurement& measured);
@@ -40,6 +50,9 @@ class Surveyor {
   const RayGeometry& geometry_;
   Cutter<T>& cutter_;
   RowKernels<T> kernels_ = best_row_kernels<T>();
+  std::vector<Margin> margins_;
+  RowBuffer<T> rims_;  ///< For each margin, q at the rim's columns: left and right in turn.
+  std::vector<double> scratch_;
   std::vector<std::array<Mean, 2>> rim_;
   std::vector<double> rim_profile_;
   AxisSample sample_;

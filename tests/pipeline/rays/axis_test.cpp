@@ -1,5 +1,6 @@
 #include <numbers>
 
+#include "pipeline/engine/engine.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/harness.hpp"
 
@@ -204,4 +205,35 @@ TEST_CASE("a whole flame with a forgotten axis is flagged, but not the thinnest 
   }
   for (const double radius : {10, 100, 190})
     CHECK(invert_q({}, Cone{Shape::line(201), 0, 0, radius, 0, 1}.project()).flags == 0);
+}
+
+TEST_CASE("fringes that beat with the sampled rows move neither the axis nor the edge") {
+  const Shape shape = Shape::image(384, 129);
+  // The axis is first sought in every sixth row, and the drift in every twelfth.
+  const double rows_apart = GENERATE(6.0, 12.0);
+  const double phase = GENERATE(0.0, 1.0, 2.0);
+  CAPTURE(rows_apart, phase);
+  std::mt19937 random(3);
+  std::normal_distribution<double> noise(0, 0.005);
+  Values q;
+  for (int row = 0; row < 384; ++row) {
+    for (int column = 0; column < 129; ++column) {
+      q.push_back(std::exp(-std::pow((column - 64.5) / 18, 2)) + noise(random) +
+                  0.03 *
+                      std::sin(2 * std::numbers::pi * (row / rows_apart + column / 30.0) + phase));
+    }
+  }
+  Engine engine({.input = {.quantity = Quantity::optical_depth},
+                 .pairing = {.mode = PairingMode::none},
+                 .calibration = {.edge_columns = 6},
+                 .mesh = {.find_axis = true}});
+  FrameInverter& inverter = engine.set_ups().get(shape);
+  inverter.calibrate({}, PixelType::float64);
+  const Frame frame{PixelType::float64, shape, std::as_bytes(std::span(q))};
+  FoundAxis found;
+  for (int i = 0; i < 3; ++i) {
+    const Survey survey = inverter.survey({&frame}, found, nullptr);
+    CHECK(std::abs(survey.axis.column - 64.5) < 0.1);
+    CHECK(survey.flags == 0);
+  }
 }
