@@ -90,7 +90,8 @@ inline constexpr std::array<FlagInfo, 16> flag_info{{
      "saturated; shorten the exposure, and set detector.saturation to that value"},
     {"drift",
      "calibration.edge_columns made a large correction: the exposure or the source has changed "
-     "since the reference, which spoils the temperature, or the flame covers those columns; take a "
+     "since the reference, which spoils the temperature, or the flame covers those columns; or "
+     "calibration.align found the picture moved by over 4 pixels; take a "
      "new reference"},
     {"negative",
      "q is well below 0 inside the field: the reference was taken with the flame lit or something "

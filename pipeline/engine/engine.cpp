@@ -27,6 +27,7 @@ Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profi
       set_ups_(plan_, executor != nullptr ? executor->threads() : 1),
       gamma_(plan_->settings.detector),
       pairer_(plan_->settings.pairing, state_.pairing),
+      retoucher_(plan_->settings),
       averager_(plan_->settings, state_.averaging),
       lagger_(plan_->settings, state_.lag) {}
 
@@ -102,14 +103,17 @@ void Engine::invert_waiting(ResultSink& sink, bool force) {
   }
 }
 
+PixelType Engine::camera_type(PixelType held) const {
+  return state_.pairing.decoding ? state_.pairing.decoding->camera_type(held) : held;
+}
+
 FrameInverter* Engine::inverter_for(Shape shape, PixelType type, ResultSink& sink) {
   if (set_ups_.geometry(shape) == nullptr) {
     sink.settle(Fate::unfit, set_ups_.refusal());
     return nullptr;
   }
   FrameInverter& inverter = set_ups_.get(shape);
-  if (state_.pairing.decoding) type = state_.pairing.decoding->camera_type(type);
-  const char* const problem = inverter.calibrate(state_.calibration, type);
+  const char* const problem = inverter.calibrate(state_.calibration, camera_type(type));
   if (problem != nullptr) sink.settle(Fate::no_source, problem);
   return problem == nullptr ? &inverter : nullptr;
 }
@@ -126,7 +130,9 @@ void Engine::invert(Exposure exposure, ResultSink& sink) {
   FrameInverter* const inverter = inverter_for(active.shape, active.type, sink);
   if (inverter == nullptr) return;
   exposure.clipped = inverter->is_clipped(exposure);
-  const std::optional<Exposure> mean = averager_.add(exposure);
+  exposure = retoucher_.retouch(exposure, inverter->geometry(), state_.calibration,
+                                camera_type(active.type));
+  const std::optional<Exposure> mean = averager_.add(exposure, active.type);
   if (!mean) return sink.settle(Fate::averaged, {});
 
   const Survey survey = inverter->survey(*mean, state_.axis, executor_);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pipeline/engine/set_ups.hpp"
+#include "pipeline/rays/pixels/retoucher.hpp"
 #include "pipeline/stream/gamma.hpp"
 
 namespace abeld {
@@ -50,6 +51,8 @@ class Engine {
   void invert(Exposure exposure, ResultSink& sink);
   void release_lines(ResultSink& sink, bool force);
   void restart_lag(ResultSink& sink);
+  /// The type that the camera sent, for what is held with this one.
+  [[nodiscard]] PixelType camera_type(PixelType held) const;
   /// Null if the frame has met its fate instead.
   FrameInverter* inverter_for(Shape shape, PixelType type, ResultSink& sink);
 
@@ -59,6 +62,7 @@ class Engine {
   StreamState state_;
   GammaDecoder gamma_;
   Pairer pairer_;
+  Retoucher retoucher_;
   Averager averager_;
   Lagger lagger_;
 };

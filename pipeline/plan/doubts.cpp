@@ -67,6 +67,7 @@ void add_unused(const PipelineSettings& s, std::vector<std::string>& doubts) {
   unused(!model.has_source && s.source.temperature_k, "source.temperature_k", with_model);
   unused(!model.in_counts && s.calibration.find_bad_pixels, "calibration.find_bad_pixels",
          with_model);
+  unused(!model.has_source && s.calibration.align, "calibration.align", with_model);
 
   unused(model.in_counts && !model.coefficient.absorbs && s.detector.gain, "detector.gain",
          fmt::format("with {}, whose results are in {}", model.name,

@@ -39,7 +39,7 @@ void Averager::add_variances(const Exposure& exposure, double share) {
   state_.last_passives = used;
 }
 
-std::optional<Exposure> Averager::add(const Exposure& exposure) {
+std::optional<Exposure> Averager::add(const Exposure& exposure, PixelType type) {
   if (settings_.count == 1) {
     state_.count = 0;  // A mean begun under other settings must not be taken up again later.
     return exposure;
@@ -49,11 +49,11 @@ std::optional<Exposure> Averager::add(const Exposure& exposure) {
   std::vector<double>& passive_mean = state_.passive.edit();
   const bool running = settings_.mode == AveragingMode::running;
   const size_t passive_size = exposure.passive != nullptr ? active.shape.size() : 0;
-  if (!state_.shape.same_size(active.shape) || state_.type != active.type ||
+  if (!state_.shape.same_size(active.shape) || state_.type != type ||
       passive_mean.size() != passive_size)
     state_.count = 0;
   state_.shape = active.shape;
-  state_.type = active.type;
+  state_.type = type;
   active_mean.resize(state_.shape.size());
   passive_mean.resize(passive_size);
 
@@ -79,6 +79,7 @@ std::optional<Exposure> Averager::add(const Exposure& exposure) {
   }
   add_variances(exposure, share);
   blend(state_.clipped, exposure.clipped ? 1 : 0);
+  blend(state_.misaligned, exposure.misaligned ? 1 : 0);
   state_.stale = exposure.stale || (state_.stale && !running && state_.count > 1);
 
   if (!running) {
@@ -91,6 +92,7 @@ std::optional<Exposure> Averager::add(const Exposure& exposure) {
                   .passive = passive_mean.empty() ? nullptr : &mean_passive_,
                   .stale = state_.stale,
                   .clipped = state_.clipped > 0.1 * share,
+                  .misaligned = state_.misaligned > 0.1 * share,
                   .active_variance = state_.active_variance,
                   .passive_variance = state_.passive_variance};
 }

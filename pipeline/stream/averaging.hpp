@@ -20,6 +20,7 @@ struct AveragingState {
   std::uint64_t count = 0;
   bool stale = false;
   double clipped = 0;          ///< The weight of clipped frames in it.
+  double misaligned = 0;       ///< Likewise.
   double active_variance = 0;  ///< As in Exposure.
   double passive_variance = 0;
   SharedArray<double> active;
@@ -34,8 +35,9 @@ class Averager {
   /// The state must outlive this.
   Averager(const PipelineSettings& settings, AveragingState& state);
 
-  /// The mean so far, when a result is due. It lasts until the next call.
-  std::optional<Exposure> add(const Exposure& exposure);
+  /// The mean so far, when a result is due. It lasts until the next call. `type` is that of the
+  /// active frame before any retouching.
+  std::optional<Exposure> add(const Exposure& exposure, PixelType type);
 
   /// Whether the next exposure will give a result, if it is like those before.
   [[nodiscard]] bool is_due() const {

@@ -12,6 +12,7 @@ struct Exposure {
   double weight = 0;
   bool stale = false;
   bool clipped = false;
+  bool misaligned = false;  ///< `calibration.align` could not match the reference to it.
   /// The variance of each, as a share of that of one readout.
   double active_variance = 1;
   double passive_variance = 1;

@@ -186,6 +186,7 @@ void code_state(auto& coder, auto& state) {
   coder.optional_text(calibration.reference.warning);
   coder.optional_text(calibration.dark.warning);
   code_decoding(coder, state.pairing.decoding);
+  field<f64>(coder, state.averaging.misaligned);
 }
 
 /// Without an output it only counts.

@@ -85,6 +85,7 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
     has_all_rows_ = rows > 1;
   }
   has_reference_ = has_reference;
+  has_shadows_ = has_reference && find_shadows(images);
   masks_pixels_ = false;
   reference_share_ = variance_share(images.reference, images);
   dark_share_ = variance_share(images.dark, images);
@@ -100,6 +101,19 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
   return nullptr;
 }
 
+// It goes beyond the window, so that a shadow does not depend on the side or the reach of the mesh.
+template <class T>
+bool PixelMaps<T>::find_shadows(const CalibrationView& images) {
+  const RayGeometry& g = geometry_;
+  if (!shadows_) shadows_.emplace(g);
+  for (size_t row = 0; row < g.profiles * g.bin_rows; ++row) {
+    float* const light = shadows_->light(row);
+    for (size_t i = 0; i < g.columns; ++i)
+      light[i] = static_cast<float>(images.source_at(g.index(g.first_row + row, i), i));
+  }
+  return shadows_->find(ShadowFinder::floor_in_reference);
+}
+
 /// Fills in the row's dark level, and its I0 in `source_row_`.
 template <class T>
 void PixelMaps<T>::read_row(const CalibrationView& images, size_t row) {
@@ -107,6 +121,8 @@ void PixelMaps<T>::read_row(const CalibrationView& images, size_t row) {
     const size_t at = pixel(row, i);
     dark_[row][i] = static_cast<T>(images.dark_at(at));
     source_row_[i] = images.source_at(at, geometry_.first_column + i);
+    if (has_shadows_ && shadows_->shaded(row)[geometry_.first_column + i] != 0)
+      source_row_[i] = std::nan("");
   }
 }
 

@@ -4,6 +4,7 @@
 #include "pipeline/rays/geometry.hpp"
 #include "pipeline/rays/options.hpp"
 #include "pipeline/rays/pixels/calibration_view.hpp"
+#include "pipeline/rays/pixels/shadows.hpp"
 
 namespace abeld {
 
@@ -23,6 +24,8 @@ class PixelMaps {
   [[nodiscard]] bool left_out_image() const { return left_out_image_; }
 
   [[nodiscard]] bool has_reference() const { return has_reference_; }
+  /// Whether an opaque part was in view for the reference.
+  [[nodiscard]] bool has_shadows() const { return has_shadows_; }
   [[nodiscard]] bool masks_pixels() const { return masks_pixels_; }
 
   /// Rows count from the geometry's first row.
@@ -43,6 +46,7 @@ class PixelMaps {
   [[nodiscard]] double dark_share() const { return dark_share_; }
 
  private:
+  bool find_shadows(const CalibrationView& images);
   void read_row(const CalibrationView& images, std::size_t row);
   void finish_row(const CalibrationView& images, std::size_t row,
                   std::optional<double> even_source);
@@ -66,6 +70,8 @@ class PixelMaps {
   double dark_share_ = 0;
   bool has_all_rows_ = false;
   bool has_reference_ = false;
+  std::optional<ShadowFinder> shadows_;
+  bool has_shadows_ = false;
   bool masks_pixels_ = false;
   bool left_out_image_ = false;
   std::vector<double> source_row_;

@@ -69,6 +69,13 @@ const T* RayReader<T>::load_pair(const Exposure& exposure, size_t row) {
 }
 
 template <class T>
+void RayReader<T>::load_light(const Exposure& exposure, size_t row, T* out) {
+  const T* const background = load_pair(exposure, row);
+  for_each_index(geometry_.width,
+                 [=, counts = rows_[active]](size_t i) { out[i] = counts[i] - background[i]; });
+}
+
+template <class T>
 void RayReader<T>::read(const Exposure& exposure, size_t profile, Offsets offsets) {
   if (geometry_.bin_rows > 1 || with_variance_ || with_radiance_ || !logarithmic_) {
     read_in_full(exposure, profile, offsets);

@@ -38,6 +38,9 @@ class RayReader {
   /// call is expected `stride` rows on.
   void load(const Frame& frame, std::size_t row, T* out, std::size_t stride = 1);
 
+  /// One row's active counts less the passive light or the dark level.
+  void load_light(const Exposure& exposure, std::size_t row, T* out);
+
   T* q() { return q_.data(); }
   /// The variance of q: from the detector's noise or the settings, and otherwise 1.
   T* variance() { return variance_.data(); }
