@@ -51,7 +51,7 @@ struct HillTop {
     constexpr double cliff = 2;
     const double first = means[1].value() - means[0].value();
     if (means[2].value() > 0.65 || !(first > 0)) return cliff;
-    return std::clamp((means[2].value() - means[1].value()) / first, 0.7, cliff);
+    return std::clamp((means[2].value() - means[1].value()) / first, 0.9, cliff);
   }
 
   const T* row;
@@ -64,6 +64,7 @@ struct HillTop {
 
 template <class T>
 void CutHill::add(const T* row, size_t n) {
+  ++rows_;
   const auto [top, bottom] = extent_of(row, n);
   HillTop<T> hill{row, static_cast<ptrdiff_t>(n), top, double{top} - bottom};
   constexpr double band = 0.05;
@@ -97,16 +98,20 @@ void CutHill::add(const T* row, size_t n) {
   const double noise = steps / count / 1.13;
   const double depth = depths / count;
   // A top that is not level is a dome, whatever its flanks do.
-  if (squares / count - depth * depth > 2.5 * noise * noise + 2.5e-5) return;
+  const double variance = squares / count - depth * depth;
+  if (variance > 2.5 * noise * noise + 2.5e-5) return;
   has_level_top_ = true;
-  if (noise < 1e-4 || noise > 0.015) return;
+  if (noise < 1e-4 || noise > 0.015 || variance > 1.5 * noise * noise + 1.5e-5) return;
   hill.level -= depth * hill.height;
   const double margin = std::max(3.5 * noise, 0.01);
   ptrdiff_t first = 0;
   ptrdiff_t last = hill.size - 1;
   while (first < last && !(hill.depth(first) < margin)) ++first;
   while (first < last && !(hill.depth(last) < margin)) --last;
-  const ptrdiff_t most = (last - first + 1) / 4;
+  // A round top is under three stretches wide, and the two horns of a ring under six.
+  ptrdiff_t width = 0;
+  for (ptrdiff_t i = first; i <= last; ++i) width += hill.depth(i) < margin ? 1 : 0;
+  const ptrdiff_t most = width / 9;
   const auto left = hill.steepening(first - 1, -1, margin, most);
   const auto right = hill.steepening(last + 1, 1, margin, most);
   if (!left || !right) return;
@@ -114,16 +119,17 @@ void CutHill::add(const T* row, size_t n) {
     steepening_.add(flank);
     squares_.add(flank * flank);
   }
+  pixels_ += width;
   level_.add(hill.level);
   squared_level_.add(hill.level * hill.level);
   noise_.add(noise * hill.height);
 }
 
 bool CutHill::is_found() const {
-  if (steepening_.count < 2) return false;
+  if (pixels_ < 80 || 2 * level_.count < rows_) return false;
   const double mean = steepening_.value();
   // One row's two flanks say little of their own scatter.
-  const double variance = std::max(squares_.value() - mean * mean, 0.01);
+  const double variance = std::max(squares_.value() - mean * mean, 0.015);
   const double level = level_.value();
   const double noise = noise_.value();
   return mean + 2 * std::sqrt(variance / steepening_.count) < 1.25 &&

@@ -21,6 +21,8 @@ class CutHill {
   [[nodiscard]] bool has_level_top() const { return has_level_top_; }
 
  private:
+  double rows_ = 0;
+  std::ptrdiff_t pixels_ = 0;  ///< In the tops that count.
   bool has_level_top_ = false;
   // Of each flank: its fall over the second stretch from the top, over that in the first.
   Mean steepening_;

@@ -75,3 +75,18 @@ TEST_CASE("flat-topped flames and even backgrounds are not taken for saturation"
   scene.width = 8;
   CHECK(!is_clipped(scene.invert(scene.settings(), scene.lamp(penumbra), scene.flame(penumbra))));
 }
+
+TEST_CASE("noise that hides the curve of a flame's top does not make it saturated") {
+  Scene scene{.shape = GENERATE(Shape::image(16, 161), Shape::line(161))};
+  int alarms = 0;
+  for (int trial = 0; trial < 150; ++trial) {
+    scene.noise = 20 + trial % 25;
+    const double horns = trial % 2 == 0 ? 0 : 0.02 * (trial % 30);
+    const Values counts = scene.lamp([&](double /*row*/, double column) {
+      const double x = std::pow((column - 80) / 30, 2);
+      return std::exp(-x) - horns * std::exp(-3 * x);
+    });
+    alarms += is_clipped(invert_emission(scene, counts)) ? 1 : 0;
+  }
+  CHECK(alarms == 0);
+}
