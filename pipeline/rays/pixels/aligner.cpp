@@ -80,9 +80,9 @@ void Aligner::choose_tiles() {
   std::ranges::sort(tiles, std::greater(),
                     [](const Tile& tile) { return std::tuple(tile.marks, tile.row, tile.column); });
   // Beside a few specks, the empty tiles would add only what is left of the grain.
-  double least = tiles.size() > 8 ? 0.01 * tiles[8].marks : 0;
+  double least = 0;
   if (tiles.size() > 8 && tiles[3].marks > 100 * tiles[tiles.size() / 2].marks)
-    least = std::max(least, std::min(20 * tiles[tiles.size() / 2].marks, 0.1 * grain_variance_));
+    least = std::min(20 * tiles[tiles.size() / 2].marks, 0.1 * grain_variance_);
   tiles.resize(std::min(tiles.size(), ShiftFit::most_tiles));
   std::erase_if(tiles, [least](const Tile& tile) { return tile.marks < least; });
 }
@@ -130,7 +130,8 @@ Alignment Aligner::match() {
   // band, and if they change the light by a thousandth.
   const double least = std::max(0.5 * grain_variance_, 1e-6);
   const Shift shift = found.shift.value_or(Shift{});
-  found.has_failed = shift.size() > range || fit_.misses_marks(shift, least);
+  if (fit_.misses_marks(shift, least)) return {.has_failed = true};
+  found.has_failed = shift.size() > range;
   return found;
 }
 

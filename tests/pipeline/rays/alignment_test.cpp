@@ -83,6 +83,17 @@ TEST_CASE("a shift beyond the range of alignment is flagged, also in a mean") {
   }
 }
 
+TEST_CASE("something that has left since the reference is not taken for a shift") {
+  Scene scene{.noise = 6};
+  const Field dirt = through(dirt_for(scene));
+  const Values reference = scene.lamp([&](double row, double column) {
+    return dirt(row, column) * (1 - 0.7 * inside(std::abs(row + column - 60) - 4, 1));
+  });
+  const Values active = scene.flame(dirt);
+  CHECK(scene.invert(aligning(scene.settings()), reference, active).k() ==
+        scene.invert(scene.settings(), reference, active).k());
+}
+
 TEST_CASE("alignment moves neither the dark level, nor the gains, nor bad pixels") {
   Scene scene;
   const Field dirt = dirt_for(scene);
