@@ -1,6 +1,7 @@
 #include "pipeline/rays/faults/lit_reference.hpp"
 
 #include <functional>
+#include <limits>
 
 #include "pipeline/base/pixels.hpp"
 #include "pipeline/base/robust.hpp"
@@ -30,6 +31,9 @@ struct Section {
   }
 };
 
+/// What a Picture gives for a pixel behind an opaque part.
+constexpr double in_shadow = -std::numeric_limits<double>::infinity();
+
 using Picture = std::function<double(size_t pixel)>;
 
 Section section_of(const Picture& picture, const RayGeometry& geometry, size_t band, size_t bands) {
@@ -39,19 +43,28 @@ Section section_of(const Picture& picture, const RayGeometry& geometry, size_t b
   Section section;
   std::vector<double> steps;
   std::vector<double> values;
+  bool was_kept = false;
+  bool was_shaded = false;
   for (size_t block = 0; block < blocks; ++block) {
     values.clear();
+    size_t shaded = 0;
     for (size_t row = band * rows / bands; row < (band + 1) * rows / bands; row += rows / 64 + 1) {
       for (size_t column = block * columns / blocks; column < (block + 1) * columns / blocks;
            ++column) {
         const double value =
             picture(geometry.index(geometry.first_row + row, geometry.first_column + column));
+        shaded += value == in_shadow ? 1 : 0;
         if (!std::isfinite(value)) continue;
         if (!values.empty()) steps.push_back(value - values.back());
         values.push_back(value);
       }
     }
-    if (!values.empty()) section.levels.push_back(median(values));
+    // The blocks beside a shadow have its rim.
+    const bool is_shaded = 3 * shaded > values.size();
+    if (is_shaded && was_kept) section.levels.pop_back();
+    was_kept = !is_shaded && !was_shaded && !values.empty();
+    was_shaded = is_shaded;
+    if (was_kept) section.levels.push_back(median(values));
   }
   if (steps.empty()) return {};
   // As if the rows were all alike, which they are where the gains go by column.
@@ -77,7 +90,15 @@ const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& ref
   const std::optional<RayGeometry> geometry = geometry_of(settings, reference);
   if (!geometry) return nullptr;
   const size_t bands = std::min<size_t>(geometry->profiles * geometry->bin_rows, 4);
-  const Picture itself = [&](size_t i) { return reference[i]; };
+  // What has next to no light is behind a burner or the like. A flame that deep still has flanks.
+  const double black = settings.detector.dark_level;
+  const Section whole = section_of([&](size_t i) { return reference[i]; }, *geometry, 0, 1);
+  if (whole.levels.empty()) return nullptr;
+  const double least = black + 0.1 * (std::ranges::max(whole.levels) - black);
+  const auto where_lit = [&](size_t i, double value) {
+    return reference[i] < least ? in_shadow : value;
+  };
+  const Picture itself = [&](size_t i) { return where_lit(i, reference[i]); };
   for (size_t band = 0; band < bands; ++band) {
     const auto across = [&](const Picture& picture) {
       return section_of(picture, *geometry, band, bands);
@@ -86,11 +107,13 @@ const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& ref
     if (own.levels.empty()) continue;
     const double level = std::ranges::max(own.levels);
     if (passive != nullptr && passive->shape.same_size(shape) &&
-        across([&](size_t i) { return -pixel_at(*passive, i); }).hollow() > 0.03 * level)
+        across([&](size_t i) { return where_lit(i, -pixel_at(*passive, i)); }).hollow() >
+            0.03 * level)
       return "something glows in the middle of the passive frames";
     if (!earlier.suits(shape, reference.type)) {
       if (own.hollow() > 0.06 * level) return "it is darker in the middle than at both sides";
-    } else if (across([&](size_t i) { return reference[i] / earlier[i]; }).hollow() > 0.03) {
+    } else if (across([&](size_t i) { return where_lit(i, reference[i] / earlier[i]); }).hollow() >
+               0.03) {
       return "its middle has darkened since the reference before";
     }
   }

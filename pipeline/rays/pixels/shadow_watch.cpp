@@ -48,8 +48,7 @@ void ShadowWatch::gather(const Frame& frame, size_t row, float* out) const {
 }
 
 bool ShadowWatch::suspects(const Exposure& exposure) {
-  constexpr float dim = 0.05F;
-  constexpr float clear = 0.25F;
+  constexpr float dim = 0.12F;
   int dim_pixels = 0;
   for (size_t row = 0; row < rows_; ++row) {
     float* const t = &transmission_[row * columns_];
@@ -71,12 +70,14 @@ bool ShadowWatch::suspects(const Exposure& exposure) {
   const size_t across = 8 / column_step_;
   const size_t along = (8 + row_step_ - 1) / row_step_ * columns_;
   const std::span<const float> t = transmission_;
-  const auto is_clear = [t](size_t i) { return i < t.size() && t[i] > clear; };
   for (size_t i = 0; i + 1 < t.size() && dim_pixels >= 2; ++i) {
-    if (t[i] < dim && t[i + 1] < dim &&
-        (is_clear(i - across) || is_clear(i + 1 + across) || is_clear(i - along) ||
-         is_clear(i + along)))
-      return true;
+    if (!(t[i] < dim && t[i + 1] < dim)) continue;
+    // As for ShadowFinder, a grey shadow must be more level and sharper than a black one.
+    const bool is_black = std::max(t[i], t[i + 1]) < 0.05F;
+    if (!is_black && std::abs(t[i] - t[i + 1]) > 0.1F * t[i]) continue;
+    for (const size_t near : {i - across, i + 1 + across, i - along, i + along}) {
+      if (near < t.size() && t[near] > (is_black ? 0.25F : 0.5F)) return true;
+    }
   }
   return false;
 }

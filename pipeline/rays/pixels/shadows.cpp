@@ -14,11 +14,8 @@ using std::size_t;
 
 namespace {
 
-/// A pixel with under this share of the lit level may be in a shadow.
+/// A pixel with under this share of the lit level may be in a black shadow.
 constexpr float dim_share = 0.05F;
-/// The light is half way up within this many pixels of a shadow, which allows a blur of 3 pixels.
-/// With more, the flank of a deep flame would pass for an edge.
-constexpr ptrdiff_t widest_edge = 5;
 constexpr size_t level_samples = 1024;
 
 /// How the light returns beside a dim stretch.
@@ -29,20 +26,32 @@ struct ShadowEdge {
 
 }  // namespace
 
+/// What a stretch must be like to be a shadow. Levels are in counts.
+struct ShadowFinder::Kind {
+  float lit;
+  float dim;    ///< All its pixels are under this,
+  float floor;  ///< and their mean is under this.
+  /// The light is half way up within so many pixels. With more, the flank of a deep flame would
+  /// pass for an edge.
+  ptrdiff_t widest_edge;
+  bool
+      is_grey;  ///< Many flames are as dark, so the floor must be wide and level to a few per cent.
+};
+
 struct ShadowFinder::Strip {
   float operator[](ptrdiff_t i) const { return first[i * stride]; }
 
   /// Going from the pixel `from` in steps of `direction`. Empty unless the edge is sharp.
   [[nodiscard]] std::optional<ShadowEdge> edge(ptrdiff_t from, ptrdiff_t direction,
-                                               float lit) const {
+                                               const Kind& kind) const {
     const ptrdiff_t room = direction > 0 ? size - from : from + 1;
     const auto at = [&](ptrdiff_t i) { return (*this)[from + direction * std::min(i, room - 1)]; };
     float top = 0;
-    for (ptrdiff_t i = 0; i < 3 * widest_edge; ++i) top = at(i) > top ? at(i) : top;
+    for (ptrdiff_t i = 0; i < 15; ++i) top = at(i) > top ? at(i) : top;
     ShadowEdge found;
-    while (found.blur <= widest_edge && !(at(found.blur) > top / 2)) ++found.blur;
+    while (found.blur <= kind.widest_edge && !(at(found.blur) > top / 2)) ++found.blur;
     const ptrdiff_t whole = 3 * found.blur + 1;
-    if (top < 4 * dim_share * lit || found.blur > widest_edge) return std::nullopt;
+    if (top < 4 * kind.dim || found.blur > kind.widest_edge) return std::nullopt;
     // Beside a hard edge, such as that of dead pixels, noise must not pass for a rim.
     const float risen = found.blur > 0 ? 0.99F : 0.9F;
     found.rim = found.blur;
@@ -50,15 +59,15 @@ struct ShadowFinder::Strip {
     return found;
   }
 
-  /// Whether these pixels have no light, or just stray light under `most` that is the same in all.
-  [[nodiscard]] bool is_floor(ptrdiff_t from, ptrdiff_t end, float lit, float most) const {
+  /// Whether these pixels have no light, or just stray light that is the same in all.
+  [[nodiscard]] bool is_floor(ptrdiff_t from, ptrdiff_t end, const Kind& kind) const {
     Mean level;
     Mean power;
     Mean roughness;
     double blank = 0;
     double turns = 0;
     double last_step = 0;
-    double least = most;
+    double least = kind.floor;
     for (ptrdiff_t i = from; i < end; ++i) {
       const double value = (*this)[i];
       const double step = i > from ? value - (*this)[i - 1] : std::nan("");
@@ -71,12 +80,17 @@ struct ShadowFinder::Strip {
       least = std::min(least, value);
     }
     const double mean = level.value();
-    if (level.count < 1 || 2 * level.count < static_cast<double>(end - from) || mean > most)
+    if (level.count < 1 || 2 * level.count < static_cast<double>(end - from) || mean > kind.floor)
       return false;
+    if (kind.is_grey) {
+      double near = 0;
+      for (ptrdiff_t i = from; i < end; ++i) near += std::abs((*this)[i] / mean - 1) < 0.07 ? 1 : 0;
+      return level.count >= 16 && near > 0.8 * level.count;
+    }
     if (10 * blank >= level.count) return true;
     const double variance = power.value() - mean * mean;
     if (level.count >= 4 && 4 * turns >= level.count)
-      return variance < 3 * roughness.value() + std::pow(0.0015 * lit, 2);
+      return variance < 3 * roughness.value() + std::pow(0.0015 * kind.lit, 2);
     // Without noise, most of a floor is at its lowest level.
     double lowest = 0;
     for (ptrdiff_t i = from; i < end; ++i) lowest += (*this)[i] < 1.03 * least ? 1 : 0;
@@ -123,6 +137,15 @@ bool ShadowFinder::find(float floor) {
   for (size_t row = 0; row < rows_; ++row) std::fill_n(shaded_[row], columns_, 0);
   const float lit = lit_level();
   if (!(lit > 0)) return false;
+  // A black shadow may have a blur of 3 pixels. A grey one, with stray light or a dark level that
+  // was not taken off, must be sharper. It has 7 % of the light in measured frames of a droplet.
+  const bool has_black = mark_all({lit, dim_share * lit, floor * lit, 5, false});
+  const bool has_grey = mark_all({lit, 0.14F * lit, 0.11F * lit, 2, true});
+  for (size_t row = 0; row < rows_ && (has_black || has_grey); ++row) spare_aperture(row, lit);
+  return has_black || has_grey;
+}
+
+bool ShadowFinder::mark_all(const Kind& kind) {
   const auto rows = static_cast<ptrdiff_t>(rows_);
   const auto columns = static_cast<ptrdiff_t>(columns_);
   std::ranges::fill(has_dim_pixels_, 0);
@@ -131,7 +154,7 @@ bool ShadowFinder::find(float floor) {
   ptrdiff_t bottom = 0;
   for (ptrdiff_t row = 0; row < rows; ++row) {
     const int dim = vectorized(
-        [values = light_[row], seen = has_dim_pixels_.data(), columns, limit = dim_share * lit] {
+        [values = light_[row], seen = has_dim_pixels_.data(), columns, limit = kind.dim] {
           int count = 0;
 #pragma omp simd reduction(+ : count)
           for (ptrdiff_t i = 0; i < columns; ++i) {
@@ -143,31 +166,29 @@ bool ShadowFinder::find(float floor) {
     if (dim == 0) continue;
     top = std::min(top, row);
     bottom = row;
-    any |= mark_shadows({light_[row], 1, columns, true, row}, lit, floor);
+    any |= mark_shadows({light_[row], 1, columns, true, row}, kind);
   }
   const auto stride = static_cast<ptrdiff_t>(light_.rows().stride);
   for (ptrdiff_t column = 0; column < columns && bottom >= top + 2; ++column) {
     if (has_dim_pixels_[column] != 0)
-      any |= mark_shadows({light_[0] + column, stride, rows, false, column}, lit, floor);
+      any |= mark_shadows({light_[0] + column, stride, rows, false, column}, kind);
   }
-  for (size_t row = 0; row < rows_ && any; ++row) spare_aperture(row, lit);
   return any;
 }
 
-bool ShadowFinder::mark_shadows(const Strip& strip, float lit, float floor) {
-  const float limit = dim_share * lit;
+bool ShadowFinder::mark_shadows(const Strip& strip, const Kind& kind) {
   bool any = false;
   for (ptrdiff_t first = 0, end = 0; first < strip.size; first = end + 1) {
     // A bad pixel does not end a stretch.
-    for (end = first; end < strip.size && !(strip[end] >= limit);) ++end;
+    for (end = first; end < strip.size && !(strip[end] >= kind.dim);) ++end;
     if (end - first < 3 || end - first == strip.size) continue;
-    const auto before = first > 0 ? strip.edge(first - 1, -1, lit) : ShadowEdge{};
-    const auto after = end < strip.size ? strip.edge(end, 1, lit) : ShadowEdge{};
+    const auto before = first > 0 ? strip.edge(first - 1, -1, kind) : ShadowEdge{};
+    const auto after = end < strip.size ? strip.edge(end, 1, kind) : ShadowEdge{};
     if (!before || !after) continue;
     // The blur reaches about as far in as out.
     const ptrdiff_t most = (end - first) / 3;
     if (!strip.is_floor(first + std::min(before->blur + 1, most),
-                        end - std::min(after->blur + 1, most), lit, floor * lit))
+                        end - std::min(after->blur + 1, most), kind))
       continue;
     mark(strip, first, end, 0);
     // Rims spread sideways, over corners and over a strip whose floor noise has hidden.

@@ -15,8 +15,9 @@ namespace abeld {
 /// darker towards its middle. The shadow includes its blurred rim.
 class ShadowFinder {
  public:
-  /// The most light that a shadow's floor may have, as a share of that of the lit pixels. A
-  /// reference may have a dark level that was not taken off. In a frame, a flame may be as dark.
+  /// The most light that a blurred or noisy shadow's floor may have, as a share of that of the lit
+  /// pixels. A reference may have a dark level that was not taken off. In a frame, a flame may be
+  /// as dark.
   static constexpr float floor_in_reference = 0.045F;
   static constexpr float floor_in_frame = 0.02F;
 
@@ -33,9 +34,11 @@ class ShadowFinder {
  private:
   /// A row or a column of the picture.
   struct Strip;
+  struct Kind;
 
   [[nodiscard]] float lit_level();
-  bool mark_shadows(const Strip& strip, float lit, float floor);
+  bool mark_all(const Kind& kind);
+  bool mark_shadows(const Strip& strip, const Kind& kind);
   void mark(const Strip& strip, std::ptrdiff_t first, std::ptrdiff_t end, std::ptrdiff_t spread);
   void spare_aperture(std::size_t row, float lit);
 

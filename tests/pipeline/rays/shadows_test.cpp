@@ -1,3 +1,4 @@
+#include "pipeline/rays/faults/lit_reference.hpp"
 #include "tests/pipeline/rays/scene.hpp"
 #include "tests/support/catch.hpp"
 
@@ -81,8 +82,12 @@ TEST_CASE("the other side stands in for a droplet, which stays out of a mean") {
   settings.averaging.count = 4;
   Harness harness(settings);
   harness.send(scene.frame(scene.lamp(clear), Regime::reference));
-  const Field droplet = [](double row, double column) {
-    return 1 - inside(std::hypot(row - 30, column - 105) - 8, 0.8);
+  const double stray = GENERATE(0.0, 0.07);
+  const double radius = stray > 0 ? 16 : 8;
+  const Field droplet = [&](double row, double column) {
+    // Stray light has not come through the flame.
+    return std::lerp(1, stray * std::exp(scene.q(column)),
+                     inside(std::hypot(row - 30, column - 105) - radius, 0.8));
   };
   for (int i = 0; i < 4; ++i) harness.send(scene.frame(scene.flame(i == 1 ? droplet : clear)));
   const auto [worst, known] = errors_of(scene, harness.last());
@@ -101,13 +106,26 @@ TEST_CASE("a burner that shakes with the picture leaves no rim") {
   CHECK(errors_of(scene, scene.invert(settings, scene.lamp(burner), active)).first < 0.03);
 }
 
+TEST_CASE("a burner in the reference is not taken for a flame, and hides none") {
+  Scene scene{.noise = 4};
+  const auto sign_in = [&](const Values& pixels) {
+    MeanImage reference;
+    reference.add(scene.frame(pixels), INFINITY, true);
+    return sign_of_flame(scene.settings(), reference, {}, nullptr) != nullptr;
+  };
+  CHECK(!sign_in(scene.lamp(past_burner(1.5))));
+  CHECK(sign_in(scene.flame(past_burner(1.5))));
+  scene.depth = 6;
+  CHECK(sign_in(scene.flame(clear)));
+}
+
 TEST_CASE("a deep flame, a narrow beam, an aperture and a dead column are no shadows") {
   Scene scene;
   const auto is_kept = [&](const Field& light, const Values& active) {
     const Kept result = scene.invert(scene.settings(), scene.lamp(light), active);
     return std::ranges::none_of(result.k(), [](double k) { return std::isnan(k); });
   };
-  for (const double depth : {3.5, 5.0, 12.0}) {
+  for (const double depth : {2.3, 2.7, 3.5, 5.0, 12.0}) {
     for (const double radius : {12.0, 40.0}) {
       CAPTURE(depth, radius);
       CHECK(is_kept(clear, scene.lamp([&](double /*row*/, double column) {
