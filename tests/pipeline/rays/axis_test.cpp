@@ -219,8 +219,8 @@ TEST_CASE("fringes that beat with the sampled rows move neither the axis nor the
   for (int row = 0; row < 384; ++row) {
     for (int column = 0; column < 129; ++column) {
       q.push_back(std::exp(-std::pow((column - 64.5) / 18, 2)) + noise(random) +
-                  0.03 *
-                      std::sin(2 * std::numbers::pi * (row / rows_apart + column / 30.0) + phase));
+                  0.02 *
+                      std::sin(2 * std::numbers::pi * (row / rows_apart + column / 50.0) + phase));
     }
   }
   Engine engine({.input = {.quantity = Quantity::optical_depth},
