@@ -1,7 +1,9 @@
-// Random rigs, each once healthy and once with a fault. ABELD_RIGS and ABELD_RIG_SEED run other
-// and more of them.
+// Random rigs, each once healthy and once with a fault, and the cameras among them also in dirt.
+// ABELD_RIGS and ABELD_RIG_SEED run other and more of them.
 
 #include <fmt/core.h>
+
+#include <numeric>
 
 #include "pipeline/base/names.hpp"
 #include "pipeline/rays/faults/lit_reference.hpp"
@@ -115,10 +117,54 @@ constexpr std::array rig_faults{
           }},
 };
 
+/// What the presets deal with by themselves. `size` is its deviation in q, where it has one.
+struct Dirt {
+  const char* name;
+  void (*soil)(Setup& rig, double size, Draws& draws);
+};
+
+double light_of(const Setup& rig) { return rig.daemon.source.intensity[0]; }
+
+constexpr std::array rig_dirt{
+    Dirt{"speckle",
+         [](Setup& rig, double size, Draws& draws) {
+           rig.scene.dirt = {.speckle = size / std::sqrt(2),
+                             .speckle_grain_px = draws.between(0.7, 3)};
+         }},
+    Dirt{"fringes",
+         [](Setup& rig, double size, Draws& draws) {
+           rig.scene.dirt = {
+               .fringes = size,
+               .fringe_period_px = draws.between(6, 24),
+               .fringe_angle_deg = draws.between(15, 75) * (draws.chance(0.5) ? 1 : -1)};
+         }},
+    Dirt{"blinking pixels",
+         [](Setup& rig, double /*size*/, Draws& draws) {
+           rig.scene.dirt = {.blinking_pixels = draws.between(0.001, 0.004),
+                             .blink_counts = draws.between(0.02, 0.1) * light_of(rig)};
+         }},
+    Dirt{"cosmic rays",
+         [](Setup& rig, double /*size*/, Draws& draws) {
+           rig.scene.dirt = {.cosmic_rays = draws.between(0.1, 0.5),
+                             .cosmic_counts = draws.between(0.02, 0.1) * light_of(rig)};
+         }},
+    Dirt{"vibration",
+         [](Setup& rig, double size, Draws& draws) {
+           rig.daemon.calibration.align = true;
+           rig.scene.dirt = {.speckle = size,
+                             .speckle_grain_px = draws.between(1.5, 3),
+                             .dust = 6,
+                             .dust_depth = 0.05,
+                             .change = 0,
+                             .vibration_px = draws.between(0.2, 1)};
+         }},
+};
+
 struct Outcome {
   double k_error;       ///< In the root mean square, relative to the truth.
   double kelvin_error;  ///< Likewise but absolute, where k is over a third of its peak.
   std::uint32_t flags;
+  bool warns;  ///< About the reference.
 };
 
 /// The simulator goes by `truth`, which the daemon's settings may have left. A warning about the
@@ -141,8 +187,9 @@ std::vector<Outcome> run(const Setup& rig, const PipelineSettings& truth) {
   std::vector<Outcome> outcomes;
   for (const Kept& result : harness.results) {
     const Values k = truth_of(simulator, result);
-    Outcome outcome{rms_difference(result.k(), k) / rms_difference(Values(k.size()), k), 0,
-                    result.flags | (warns ? flag::negative : 0)};
+    const std::uint32_t flags = result.flags | (warns ? flag::negative : 0);
+    Outcome outcome{rms_difference(k, result.k()) / rms_difference(Values(k.size()), k), 0, flags,
+                    warns};
     if (result.values.contains(Plane::temperature)) {
       const Values kelvin = truth_of(simulator, result, Plane::temperature);
       const double least = std::ranges::max(k) / 3;
@@ -163,56 +210,114 @@ int from_environment(const char* name, int otherwise) {
   return text != nullptr ? std::stoi(text) : otherwise;
 }
 
-}  // namespace
+/// The largest of each error.
+Outcome worst_of(const std::vector<Outcome>& outcomes) {
+  Outcome worst{};
+  for (const Outcome& outcome : outcomes) {
+    worst = {std::max(worst.k_error, outcome.k_error),
+             std::max(worst.kelvin_error, outcome.kelvin_error)};
+  }
+  return worst;
+}
 
-TEST_CASE("random rigs give no far-off result without a flag, and next to no false alarm",
-          "[large]") {
-  const int rigs = from_environment("ABELD_RIGS", 72);
-  const int first_seed = from_environment("ABELD_RIG_SEED", 0);
+bool is_near(const Outcome& outcome, const Outcome& usual) {
+  return outcome.k_error < usual.k_error + 0.15 && outcome.kelvin_error < usual.kelvin_error + 100;
+}
+
+void describe(std::string_view rig, const char* what, const Outcome& outcome) {
+  std::string flags;
+  append_flag_names(flags, outcome.flags);
+  WARN(fmt::format("rig {}, {}: k off by {:.3f}, T by {:.0f} K, flags {}{}", rig, what,
+                   outcome.k_error, outcome.kelvin_error, flags,
+                   outcome.warns ? " (warning)" : ""));
+}
+
+struct Tally {
+  /// Runs the rig as it is and with the fault. Returns what it gave as it is.
+  std::vector<Outcome> add(std::string_view name, const Setup& rig, const Fault& fault,
+                           Draws& draws) {
+    ++rigs;
+    std::vector<Outcome> usual = run(rig, rig.daemon);
+    for (const Outcome& outcome : usual) {
+      ++healthy;
+      if (outcome.flags != 0) describe(name, "healthy", outcome);
+      false_alarms += outcome.flags != 0 ? 1 : 0;
+      CHECK(outcome.k_error < 0.5);
+    }
+
+    Setup faulty = rig;
+    fault.strike(faulty, draws);
+    for (const Outcome& outcome : run(faulty, rig.daemon)) {
+      if (is_near(outcome, worst_of(usual))) continue;
+      ++far_off;
+      if ((outcome.flags & fault.causes) != 0) continue;
+      describe(name, fault.name, outcome);
+      ++(outcome.flags == 0 ? silent : misnamed);
+    }
+    return usual;
+  }
+
+  void check() const {
+    const std::string rates = fmt::format(
+        "{} false alarms in {} healthy results; of {} far off, {} silent and {} with only other "
+        "flags",
+        false_alarms, healthy, far_off, silent, misnamed);
+    if (rigs > 100) WARN(rates);
+    INFO(rates);
+    CHECK((healthy == 4 * rigs && far_off > rigs));
+    CHECK(silent == 0);
+    CHECK(100 * false_alarms <= healthy);
+    CHECK(20 * misnamed <= far_off);
+  }
+
+  int rigs = 0;
   int healthy = 0;
   int false_alarms = 0;
   int far_off = 0;
   int silent = 0;
   int misnamed = 0;
-  for (int seed = first_seed; seed < first_seed + rigs; ++seed) {
+};
+
+auto rig_seeds() {
+  const int first = from_environment("ABELD_RIG_SEED", 0);
+  std::vector<int> seeds(from_environment("ABELD_RIGS", 72));
+  std::iota(seeds.begin(), seeds.end(), first);
+  return seeds;
+}
+
+const Fault& fault_of(int seed) { return rig_faults.at(seed % rig_faults.size()); }
+
+}  // namespace
+
+TEST_CASE("random rigs give no far-off result without a flag, and next to no false alarm",
+          "[large]") {
+  Tally tally;
+  for (const int seed : rig_seeds()) {
     Draws draws{std::mt19937(seed)};
     const Setup rig = healthy_rig(draws);
-    const auto describe = [&](const char* what, const Outcome& outcome) {
-      std::string flags;
-      append_flag_names(flags, outcome.flags);
-      WARN(fmt::format("rig {}, {}: k off by {:.3f}, T by {:.0f} K, flags {}", seed, what,
-                       outcome.k_error, outcome.kelvin_error, flags));
-    };
-    Outcome usual{};
-    for (const Outcome& outcome : run(rig, rig.daemon)) {
-      ++healthy;
-      if (outcome.flags != 0) describe("healthy", outcome);
-      false_alarms += outcome.flags != 0 ? 1 : 0;
-      CHECK(outcome.k_error < 0.5);
-      usual = {std::max(usual.k_error, outcome.k_error),
-               std::max(usual.kelvin_error, outcome.kelvin_error)};
-    }
+    tally.add(std::to_string(seed), rig, fault_of(seed), draws);
+  }
+  tally.check();
+}
 
-    const Fault& fault = rig_faults.at(seed % rig_faults.size());
-    Setup faulty = rig;
-    fault.strike(faulty, draws);
-    for (const Outcome& outcome : run(faulty, rig.daemon)) {
-      if (outcome.k_error < usual.k_error + 0.15 && outcome.kelvin_error < usual.kelvin_error + 100)
-        continue;
-      ++far_off;
-      if ((outcome.flags & fault.causes) != 0) continue;
-      describe(fault.name, outcome);
-      ++(outcome.flags == 0 ? silent : misnamed);
+TEST_CASE("random cameras in dirt give a good k and no flag, and their faults still get one",
+          "[large]") {
+  Tally tally;
+  for (const int seed : rig_seeds()) {
+    Draws draws{std::mt19937(seed)};
+    Setup rig = healthy_rig(draws);
+    if (rig.scene.rows == 0) continue;
+    rig.daemon.calibration.flat_source = false;
+    if (draws.chance(0.3)) rig.daemon.inversion.regularization = Regularization::adaptive;
+    const Outcome clean = worst_of(run(rig, rig.daemon));
+
+    const Dirt& dirt = rig_dirt.at(seed / rig_faults.size() % rig_dirt.size());
+    dirt.soil(rig, draws.between(0.005, 0.02) * rig.scene.optical_depth, draws);
+    const std::string name = fmt::format("{} with {}", seed, dirt.name);
+    for (const Outcome& outcome : tally.add(name, rig, fault_of(seed), draws)) {
+      if (!is_near(outcome, clean)) describe(name, "far off", outcome);
+      CHECK(is_near(outcome, clean));
     }
   }
-  const std::string rates = fmt::format(
-      "{} false alarms in {} healthy results; of {} far off, {} silent and {} with only other "
-      "flags",
-      false_alarms, healthy, far_off, silent, misnamed);
-  if (rigs > 100) WARN(rates);
-  INFO(rates);
-  CHECK((healthy == 4 * rigs && far_off > rigs));
-  CHECK(silent == 0);
-  CHECK(100 * false_alarms <= healthy);
-  CHECK(20 * misnamed <= far_off);
+  tally.check();
 }
