@@ -12,6 +12,7 @@ import zmq
 from PIL import Image
 
 from support import fields, flames
+from support.dirt import FAMILIES, KINDS, Summary, shared_trials, stand_in_error
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
 from support.manual import command
 from support.processes import ROOT, abeld, decode, free_endpoint, open_socket, sets, Process
@@ -89,6 +90,34 @@ def presets():
     return table(header, rows) + (
         f"\nFed to `live` one row at a time with a lag of 16, the four flames give {lagged:.2f} in "
         f"white noise.\nThe NumPy rival has {harder:.2f} of PyAbel's error on them.\n"
+    )
+
+
+def dirt():
+    found = {
+        (name, preset): Summary(trials(), preset)
+        for name, trials in FAMILIES.items()
+        for preset in ("live", "best")
+    }
+
+    def row(name, show):
+        return [name, *map(show, found.values())]
+
+    def cell(error, coverage):
+        return f"{error:.2f} ({100 * coverage:.0f} %)"
+
+    rows = [row(kind, lambda s: cell(s.errors[kind], s.coverages[kind])) for kind in KINDS]
+    rows += [
+        row("all", lambda s: cell(s.error, s.coverage)),
+        row("covered, worst frame", lambda s: f"{100 * s.worst_coverage:.0f} %"),
+        row("bar over error, largest", lambda s: f"{s.widest:.1f}"),
+    ]
+    harder = flames.geometric_mean(
+        [stand_in_error(trial.view) / trial.pyabel_error for trial in shared_trials()]
+    )
+    header = ["error (covered)", *(f"{name}, `{preset}`" for name, preset in found)]
+    return table(header, rows) + (
+        f"\nOn the four flames, the NumPy rival has {harder:.2f} of PyAbel's error.\n"
     )
 
 
@@ -260,6 +289,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for make in (
             presets,
+            dirt,
             bias_factors,
             method_errors,
             against_pyabel,
