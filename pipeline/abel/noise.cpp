@@ -35,8 +35,9 @@ double NoiseGauge::scale(const T* q, const RowNoise<T>& noise, std::size_t first
     const Stencil& stencil = stencils_[first + i];
     double difference = 0;
     for (std::size_t j = 0; j < width_; ++j) difference += stencil.weights[j] * q[first + i + j];
-    const double expected =
-        noise.mean_variance + 2 * noise.mean_covariance * stencil.neighbour_products;
+    const double expected = noise.mean_variance + 2 * noise.rough_covariance *
+                                                      noise.mean_covariance *
+                                                      stencil.neighbour_products;
     scratch[i] = difference * difference / std::max(expected, 0.05 * noise.mean_variance);
   }
 

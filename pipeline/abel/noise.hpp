@@ -20,6 +20,9 @@ struct RowNoise {
   double mean_covariance = 0;
   std::optional<double> scale;  ///< Empty while it has yet to be found from the data.
   const T* seen = nullptr;  ///< 1 for a node that has a good ray, and 0 for one that was bridged.
+  /// Interpolation to high order also ties nodes that are further apart. In the roughest waves that
+  /// acts as this many times the covariance of neighbours.
+  double rough_covariance = 1;
 };
 
 struct NoiseSpectrum;

@@ -103,8 +103,9 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
                               RayRows<T>& rows, Projections<T>& q,
                               const std::function<RaySummary&(size_t row)>& summary_of, Team team) {
   const Lie lie = lie_of(sources[0].survey.axis);
-  if (plan_.rays.radiance) noise_model_->clean(rows.radiance.first(q.count), lie, team);
-  const NoiseModel::Findings found = noise_model_->measure(q, fine, lie, team);
+  if (plan_.rays.radiance)
+    noise_model_->clean(rows.radiance.first(q.count), rows.radiance.folded, lie, team);
+  const NoiseModel::Findings found = noise_model_->measure(q, rows.q.folded, fine, lie, team);
   if (!found.is_dirty) return;
 
   for (size_t row = 0; row < q.count; ++row) {
@@ -119,8 +120,8 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
   team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
     RaySummary& summary = summary_of(row);
     summary.spots += found.spots[row];
-    if (!summary.add_shape(q.values[row], {.opaque = q.opaque[row], .covered = rows.covered[row]},
-                           sources.profile(row), geometry_, {sigma, found.slow_sigma}) ||
+    if (!summary.add_shape(q.values[row], rows.q.folded[row], sources.profile(row), geometry_,
+                           {sigma, found.slow_sigma}) ||
         geometry_.listed)
       return;
     SideSums sides =

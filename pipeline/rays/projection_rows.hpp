@@ -9,7 +9,11 @@ namespace abeld {
 template <class T>
 struct ProjectionRows {
   ProjectionRows(std::size_t rows, std::size_t nodes, bool keeps_sides)
-      : values(rows, nodes), sides(keeps_sides ? rows : 0, nodes), noise(rows), opaque(rows) {}
+      : values(rows, nodes),
+        sides(keeps_sides ? rows : 0, nodes),
+        noise(rows),
+        opaque(rows),
+        folded(rows) {}
 
   Projections<T> first(std::size_t count) {
     return {count,        values.rows(),
@@ -21,6 +25,7 @@ struct ProjectionRows {
   RowBuffer<T> sides;
   std::vector<RowNoise<T>> noise;
   std::vector<std::size_t> opaque;
+  std::vector<Folded> folded;  ///< Before any resampling.
 };
 
 /// What the rays of a tile, or of a whole frame, give the solver and the planes.
@@ -29,13 +34,11 @@ struct RayRows {
   RayRows(std::size_t rows, const RayGeometry& geometry, const RayOptions& options)
       : q(rows, geometry.result_mesh.size(), options.keeps_sides),
         radiance(options.radiance ? rows : 0, geometry.mesh.size(), options.whole_frame),
-        noise(options.needs_noise() ? rows : 0, NoiseRow<T>(geometry.mesh.size())),
-        covered(rows) {}
+        noise(options.needs_noise() ? rows : 0, NoiseRow<T>(geometry.mesh.size())) {}
 
   ProjectionRows<T> q;
   ProjectionRows<T> radiance;
   std::vector<NoiseRow<T>> noise;
-  std::vector<std::size_t> covered;  ///< As in Folded.
 };
 
 }  // namespace abeld

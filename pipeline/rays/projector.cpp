@@ -44,7 +44,7 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
   const std::span<const T> sides =
       options_.needs_noise() && !noise.variance ? folding_.half_difference() : std::span<const T>();
   keep_sides(rows.q, row);
-  rows.covered[row] = folded.covered;
+  rows.q.folded[row] = folded;
   if (folded.bad_rays) summary.flags |= flag::bad_rays;
   if (summary.add_shape(q, folded, profile, geometry_, {})) {
     if (const T* const odd = folding_.odd_part(); odd != nullptr)
@@ -61,7 +61,8 @@ void Projector<T>::project(RayReader<T>& reader, const Cut& cut, const NoiseEsti
 
   if (!options_.radiance) return;
   T* const radiance = rows.radiance.values[row];
-  rows.radiance.opaque[row] = folding_.fold(reader.radiance(), cut, radiance).opaque;
+  rows.radiance.folded[row] = folding_.fold(reader.radiance(), cut, radiance);
+  rows.radiance.opaque[row] = rows.radiance.folded[row].opaque;
   keep_sides(rows.radiance, row);
   fill_core(mesh, rows.radiance.opaque[row], radiance);
 }

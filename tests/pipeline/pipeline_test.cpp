@@ -16,6 +16,13 @@ const sim::Settings scene{.columns = 90,
                           .calibration_frames = 2,
                           .transitions = 0.03};
 
+sim::Settings dirty_scene() {
+  sim::Settings dirty = scene;
+  dirty.dirt = {
+      .speckle = 0.01, .fringes = 0.03, .dust = 3, .blinking_pixels = 0.003, .row_noise = 100};
+  return dirty;
+}
+
 /// Between them, these use every stage and every plane.
 std::vector<PipelineSettings> variants() {
   const SourceSettings source{.wavelength_um = 3.9};
@@ -70,7 +77,7 @@ struct CountingSink final : ResultSink {
 
 TEST_CASE("after set-up a frame allocates nothing") {
   const PipelineSettings settings = GENERATE(from_range(variants()));
-  sim::Simulator simulator(scene, settings);
+  sim::Simulator simulator(GENERATE(scene, dirty_scene()), settings);
   std::vector<sim::Shot> shots;
   for (int i = 0; i < 140; ++i) {
     if (i == 90) simulator.calibrate();
@@ -91,7 +98,7 @@ TEST_CASE("after set-up a frame allocates nothing") {
 
 TEST_CASE("threads, and a restart from saved state, give the same bits") {
   const PipelineSettings settings = GENERATE(from_range(variants()));
-  sim::Simulator simulator(scene, settings);
+  sim::Simulator simulator(GENERATE(scene, dirty_scene()), settings);
   ThreadPool threads(3);
   Harness alone(settings);
   Harness threaded(settings, &threads);

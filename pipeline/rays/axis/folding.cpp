@@ -139,8 +139,8 @@ const T* RayFolding<T>::respace(const T* rays, const Cut& cut) {
 }
 
 template <class T>
-void RayFolding<T>::sample(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays,
-                           T* nodes, T* odd) {
+Handover<T> RayFolding<T>::sample(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays,
+                                  T* nodes, T* odd) {
   const size_t n = geometry_.mesh.size();
   const Position centre = locate(cut);
   const bool even = cut.pitch == 1;
@@ -157,7 +157,7 @@ void RayFolding<T>::sample(const T* rays, const Cut& cut, Coverage coverage, boo
     if (centre.column < 0) nodes[0] = rays[0];
     if (centre.column + 1 == static_cast<ptrdiff_t>(geometry_.width))
       nodes[0] = rays[centre.column];
-    return;
+    return {};
   }
   for (size_t j = 0; j < n; ++j) {
     // An absent ray points into the margin, which is NaN.
@@ -166,6 +166,7 @@ void RayFolding<T>::sample(const T* rays, const Cut& cut, Coverage coverage, boo
     nodes[j] = std::isnan(left) ? right : std::isnan(right) ? left : (left + right) / 2;
     odd[j] = (right - left) / 2;
   }
+  return {};
 }
 
 template <class T>
@@ -174,7 +175,8 @@ Folded RayFolding<T>::fold(T* rays, const Cut& cut, T* nodes) {
   const Coverage coverage = coverage_of(cut);
   const size_t seen = std::max(coverage.left, coverage.right);
   Folded folded{.bad_rays = !are_good(rays, cut, 0), .covered = seen};
-  sample(rays, cut, coverage, folded.bad_rays, nodes, half_difference_[0]);
+  folded.handover =
+      Handover<float>(sample(rays, cut, coverage, folded.bad_rays, nodes, half_difference_[0]));
 
   if (folded.bad_rays && !geometry_.listed) {
     // Between pixels a bad one spoils two nodes, so gaps are measured and bridged among the rays.

@@ -11,6 +11,7 @@ struct Folded {
   std::size_t opaque = 0;  ///< Nodes from the axis to the outer end of the last wide gap.
   bool bad_rays = false;
   std::size_t covered = 0;  ///< Nodes with a ray: fewer than all, once the axis has moved far.
+  Handover<float> handover;
 };
 
 /// Takes values at the columns of a RayRow to values at the nodes: by linear interpolation and the
@@ -70,7 +71,8 @@ class RayFolding {
   [[nodiscard]] Coverage coverage_of(const Cut& cut) const;
   /// Whether the rays about the nodes are good, and `beyond` more at either end.
   [[nodiscard]] bool are_good(const T* rays, const Cut& cut, std::ptrdiff_t beyond) const;
-  void sample(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays, T* nodes, T* odd);
+  Handover<T> sample(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays, T* nodes,
+                     T* odd);
   /// Returns the middle of a row with one value for each node of either side.
   const T* respace(const T* rays, const Cut& cut);
 

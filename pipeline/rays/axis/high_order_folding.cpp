@@ -11,6 +11,9 @@ namespace {
 using std::ptrdiff_t;
 using std::size_t;
 
+/// Worked out for fourth differences, half way between pixels.
+constexpr double rough_covariance = 1.38;
+
 /// The share of independent values' variance that is left after interpolating at a fraction f, with
 /// `pairs` of taps. It is a fit, within 0.006 of the sum of the squared weights.
 template <class T>
@@ -67,8 +70,8 @@ Sides<T> HighOrderFolding<T>::pick(const T* rays, const Cut& cut) {
 }
 
 template <class T>
-void HighOrderFolding<T>::fold(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays,
-                               T* nodes, T* odd) {
+Handover<T> HighOrderFolding<T>::fold(const T* rays, const Cut& cut, Coverage coverage,
+                                      bool bad_rays, T* nodes, T* odd) {
   const size_t n = geometry_.mesh.size();
   Sides<T> sides{values_.middle(), values_.middle()};
   const bool interpolates = !geometry_.listed && interpolator_.lay_out(cut);
@@ -87,10 +90,11 @@ void HighOrderFolding<T>::fold(const T* rays, const Cut& cut, Coverage coverage,
       odd[j] = (right - left) / 2;
     });
   }
-  if (!uses_both()) return;
+  if (!uses_both()) return {};
   const Handover<T> handover(sides, coverage, n, interpolates);
   hand_over(handover, odd, nodes);
   if (bad_rays) mend_gaps(kernels_, sides, handover, odd, nodes);
+  return handover;
 }
 
 template <class T>
@@ -211,7 +215,8 @@ RowNoise<T> HighOrderFolding<T>::noise(const T* rays, const T* ray_variance, con
           std::max((variances + borrowed) / count, 1e-100),
           covariances / count,
           std::nullopt,
-          seen};
+          seen,
+          rough_covariance};
 }
 
 template class HighOrderFolding<float>;

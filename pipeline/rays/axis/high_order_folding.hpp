@@ -18,7 +18,8 @@ class HighOrderFolding {
 
   /// Gives the nodes, with NaN where neither side has a ray, and with both sides (right - left)
   /// / 2.
-  void fold(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays, T* nodes, T* odd);
+  Handover<T> fold(const T* rays, const Cut& cut, Coverage coverage, bool bad_rays, T* nodes,
+                   T* odd);
 
   /// As RayFolding::fold_noise.
   RowNoise<T> noise(const T* rays, const T* ray_variance, const Cut& cut, Coverage coverage,

@@ -17,8 +17,16 @@ struct Coverage {
 /// How the mean of the sides gives way to the longer side.
 template <class T>
 struct Handover {
+  Handover() = default;
   /// A side ends with its last good ray.
   Handover(Sides<T> sides, Coverage coverage, std::size_t nodes, bool interpolated);
+
+  template <class Other>
+  explicit Handover(const Handover<Other>& other)
+      : start(other.start),
+        length(other.length),
+        end(other.end),
+        curvature(static_cast<T>(other.curvature)) {}
 
   /// A node before `end` is the mean of the sides plus this much of (right - left) / 2. A parabola
   /// gives a lower false shell than a straight line does, and less noise.

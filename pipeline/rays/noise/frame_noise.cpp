@@ -17,7 +17,7 @@ using std::size_t;
 
 constexpr size_t most_bands = 6;
 constexpr size_t full_band = 18;
-constexpr size_t most_rows = most_bands * full_band;
+constexpr size_t most_sampled_rows = most_bands * full_band;
 constexpr size_t far_lag = Correlations().size() + 1;  ///< Where noise is taken to be independent.
 constexpr double least_samples = 100;
 constexpr size_t samples_for_correlation = 14000;
@@ -25,6 +25,13 @@ constexpr size_t samples_for_level = 8000;
 
 template <class T>
 constexpr T none = std::numeric_limits<T>::quiet_NaN();
+
+template <class T>
+T median_of(T a, T b, T c) {
+  const T lesser = a < b ? a : b;
+  const T greater = a < b ? b : a;
+  return c < lesser ? lesser : c > greater ? greater : c;
+}
 
 /// Scaled so that independent noise keeps its variance.
 template <class T>
@@ -111,7 +118,7 @@ FrameNoiseMeter<T>::FrameNoiseMeter(const RayModel& model, const RayGeometry& ge
   }
   // A row is followed by NaN, so that differences which run past its end drop out.
   stride_ = padded(width_);
-  const size_t rows = std::min(frame_rows, most_rows);
+  const size_t rows = std::min(frame_rows, most_sampled_rows);
   q_ = across_ = down_ = RowBuffer<T>(rows + 1, width_, none<T>);
   samples_.resize(rows * stride_);
   levels_.resize(samples_.size());
@@ -119,8 +126,8 @@ FrameNoiseMeter<T>::FrameNoiseMeter(const RayModel& model, const RayGeometry& ge
 
 template <class T>
 void FrameNoiseMeter<T>::read_bands(size_t rows, const RowSource& source) {
-  bands_ = rows > most_rows ? most_bands : 1;
-  band_rows_ = rows > most_rows ? full_band : rows;
+  bands_ = rows > most_sampled_rows ? most_bands : 1;
+  band_rows_ = rows > most_sampled_rows ? full_band : rows;
   for (size_t band = 0; band < bands_; ++band) {
     const size_t top = (2 * band + 1) * rows / (2 * bands_) - band_rows_ / 2;
     for (size_t i = 0; i < band_rows_; ++i) {
@@ -135,8 +142,8 @@ void FrameNoiseMeter<T>::read_bands(size_t rows, const RowSource& source) {
 // The rows vote, so that a few wild pixels decide neither the size nor the sign.
 template <class T>
 double FrameNoiseMeter<T>::normalise() {
-  std::array<double, most_rows> sizes{};
-  std::array<double, most_rows> leanings{};
+  std::array<double, most_sampled_rows> sizes{};
+  std::array<double, most_sampled_rows> leanings{};
   size_t count = 0;
   for_each_row(0, [&](size_t row) {
     const auto [low, high] = vectorized([q = q_[row], n = width_] {
@@ -251,13 +258,12 @@ void FrameNoiseMeter<T>::measure_levels(size_t lag, double kept, NoiseEstimate& 
 #pragma omp simd reduction(min : least) reduction(max : most)
           for (size_t i = 0; i < width; ++i) {
             out[i] = (h[i + offset] - h[i]) / std::numbers::sqrt2_v<T>;
-            // The median of three, or hot pixels would have levels to themselves.
-            const T a = q[i + 1] + q[i + offset + 1];
-            const T b = q[i + 2] + q[i + offset + 2];
-            const T c = q[i + 3] + q[i + offset + 3];
-            const T lesser = a < b ? a : b;
-            const T greater = a < b ? b : a;
-            const T level = (c < lesser ? lesser : c > greater ? greater : c) / 2 + 0 * out[i];
+            // The median of three, or hot pixels would have levels to themselves. A bad ray
+            // makes it NaN.
+            const T level = median_of(q[i + 1] + q[i + offset + 1], q[i + 2] + q[i + offset + 2],
+                                      q[i + 3] + q[i + offset + 3]) /
+                                2 +
+                            0 * out[i];
             levels[i] = level;
             least = level < least ? level : least;
             most = level > most ? level : most;

@@ -67,6 +67,12 @@ bool NoiseModel::choose_unit(const Projections<T>& q, double own_variance) {
   return unit_ > 1e3 * std::numeric_limits<T>::min() && std::isfinite(unit_);
 }
 
+void NoiseModel::hand_over(size_t row, float sign) const {
+  Handover<float> handover = folded_[row].handover;
+  handover.curvature *= sign;
+  abeld::hand_over<float>(handover, frame_.odd[row], frame_.even[row]);
+}
+
 template <class T>
 void NoiseModel::load_row(const Projections<T>& q, size_t row) {
   for_each_index(frame_.nodes, [in = q.values[row], sides = q.sides[row], e = frame_.even[row],
@@ -80,6 +86,7 @@ void NoiseModel::load_row(const Projections<T>& q, size_t row) {
   // The axis is its own mirror image.
   for (const Rows<float> values : {frame_.odd, frame_.both})
     std::fill_n(values[row], std::max<size_t>(q.opaque[row], 1), 0.0F);
+  hand_over(row, -1);
 }
 
 template <class T>
@@ -109,6 +116,7 @@ bool NoiseModel::load(const Projections<T>& q, Team team) {
 template <class T>
 void NoiseModel::store(const Projections<T>& q, Team team) {
   team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
+    hand_over(row, 1);
     for_each_index(frame_.nodes, [out = q.values[row], sides = q.sides[row], e = frame_.even[row],
                                   o = frame_.odd[row], b = frame_.both[row],
                                   unit = static_cast<T>(unit_)](size_t i) {
@@ -285,10 +293,11 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
 }
 
 template <class T>
-NoiseModel::Findings NoiseModel::measure(Projections<T>& q, const NoiseEstimate& fine, Lie lie,
-                                         Team team) {
+NoiseModel::Findings NoiseModel::measure(Projections<T>& q, std::span<const Folded> folded,
+                                         const NoiseEstimate& fine, Lie lie, Team team) {
   frame_.rows = q.count;
   frame_.lie = lie;
+  folded_ = folded;
   has_sides_ = leans_ = false;
   guess(fine);
   q.frame = {.spectrum = &spectrum_, .level = fine.level};
@@ -304,9 +313,11 @@ NoiseModel::Findings NoiseModel::measure(Projections<T>& q, const NoiseEstimate&
 }
 
 template <class T>
-void NoiseModel::clean(const Projections<T>& light, Lie lie, Team team) {
+void NoiseModel::clean(const Projections<T>& light, std::span<const Folded> folded, Lie lie,
+                       Team team) {
   frame_.rows = light.count;
   frame_.lie = lie;
+  folded_ = folded;
   if (light.count < least_rows || frame_.nodes < least_nodes || !choose_unit(light, 0)) return;
   team.for_each_row(light.count, [&](size_t /*worker*/, size_t row) { load_row(light, row); });
 
@@ -327,11 +338,11 @@ void NoiseModel::clean(const Projections<T>& light, Lie lie, Team team) {
   if (offsets_.take_off(frame_) || std::ranges::max(spot_counts_) > 0) store(light, team);
 }
 
-template NoiseModel::Findings NoiseModel::measure(Projections<float>&, const NoiseEstimate&, Lie,
-                                                  Team);
-template NoiseModel::Findings NoiseModel::measure(Projections<double>&, const NoiseEstimate&, Lie,
-                                                  Team);
-template void NoiseModel::clean(const Projections<float>&, Lie, Team);
-template void NoiseModel::clean(const Projections<double>&, Lie, Team);
+template NoiseModel::Findings NoiseModel::measure(Projections<float>&, std::span<const Folded>,
+                                                  const NoiseEstimate&, Lie, Team);
+template NoiseModel::Findings NoiseModel::measure(Projections<double>&, std::span<const Folded>,
+                                                  const NoiseEstimate&, Lie, Team);
+template void NoiseModel::clean(const Projections<float>&, std::span<const Folded>, Lie, Team);
+template void NoiseModel::clean(const Projections<double>&, std::span<const Folded>, Lie, Team);
 
 }  // namespace abeld

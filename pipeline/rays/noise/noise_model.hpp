@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "pipeline/abel/solvers/solver.hpp"
+#include "pipeline/rays/axis/folding.hpp"
 #include "pipeline/rays/noise/dirt/fringes.hpp"
 #include "pipeline/rays/noise/dirt/lean.hpp"
 #include "pipeline/rays/noise/dirt/row_offsets.hpp"
@@ -33,11 +34,12 @@ class NoiseModel {
   /// Cleans q and its sides. Fills in `q.frame`, which lasts until the next call of either
   /// function.
   template <class T>
-  Findings measure(Projections<T>& q, const NoiseEstimate& fine, Lie lie, Team team);
+  Findings measure(Projections<T>& q, std::span<const Folded> folded, const NoiseEstimate& fine,
+                   Lie lie, Team team);
 
   /// Takes the spots and the row noise off the flame's own light, whose noise is not known.
   template <class T>
-  void clean(const Projections<T>& light, Lie lie, Team team);
+  void clean(const Projections<T>& light, std::span<const Folded> folded, Lie lie, Team team);
 
  private:
   enum Image : std::uint8_t { even, odd, both, variance, leaning, sample, power, image_count };
@@ -45,6 +47,8 @@ class NoiseModel {
   /// Sets the unit to the noise of q. Returns false if q is all 0.
   template <class T>
   bool choose_unit(const Projections<T>& q, double own_variance);
+  /// Adds `sign` times what folding has added to the mean of the sides, towards the longer one.
+  void hand_over(std::size_t row, float sign) const;
   /// All but the variances.
   template <class T>
   void load_row(const Projections<T>& q, std::size_t row);
@@ -81,6 +85,7 @@ class NoiseModel {
 
   // Of the frame at hand.
   FoldedFrame frame_;
+  std::span<const Folded> folded_;
   double unit_ = 1;
   double correlation_ = 0;
   SpectrumFit::Sample sides_{};

@@ -16,6 +16,8 @@ constexpr float spike_level = 6;
 /// The least bump over two steps, as a share of the greatest over four. A spike has about 1, and a
 /// bell with a standard deviation of 1.5 pixels under 0.6.
 constexpr float spike_sharpness = 0.65F;
+/// The share of its height that a spike may have on both sides of it.
+constexpr float most_spread = 0.2F;
 
 bool may_have_spike(const FoldedFrame& frame, int row, float level) {
   const int last = static_cast<int>(frame.rows) - 1;
@@ -44,6 +46,19 @@ float height_of_spike(const Stencil& even, Point at, float noise) {
     least = std::min(least, sign * even.bump(at, direction * 2));
     if (least <= spike_level * noise) return 0;
     most = std::max(most, std::abs(even.bump(at, direction * 4)));
+  }
+  // A shell may run between those directions.
+  for (const Point step : {Point{1, 2}, Point{2, 1}, Point{1, -2}, Point{2, -1}})
+    least = std::min(least, sign * even.bump(at, step));
+  // One of many clumps is not a spike.
+  std::array<double, 2 * four_directions.size()> around{};
+  for (size_t i = 0; i < around.size(); ++i)
+    around[i] = std::abs(even.bump(at + four_directions[i / 2] * (i % 2 == 0 ? 4 : -4), {2, 0}));
+  if (least <= spike_level * median(around)) return 0;
+  // Interpolation spreads a pixel to one side, and a lens to both.
+  for (const Point step : {Point{1, 0}, Point{0, 1}}) {
+    const float lesser = std::min(sign * even(at + step), sign * even(at + step * -1));
+    if (lesser - sign * even.beside(at, step * 3) > most_spread * least) return 0;
   }
   return least > spike_sharpness * most ? least : 0;
 }
