@@ -103,6 +103,12 @@ Inverter<T>::Inverter(const ForwardModel& model, const Penalty& penalty,
   }
   const MapPointer map = spectrum ? dense_map(spectrum->at(penalty.alpha)) : model.inverse();
   fixed_.emplace(map, OperatorOptions{.on_differences = true}, options.once);
+  if (options.sigma && !options.noise_path && nodes_ > OuterCorrelations::nodes) {
+    constexpr auto last = static_cast<Index>(OuterCorrelations::nodes);
+    const Matrix corner = map->columns(map->cols() - last, last).bottomRows(4);
+    for (const auto& row : corner.rowwise())
+      std::copy(row.begin(), row.end(), outer_weights_.emplace_back().begin());
+  }
   if (options.sigma) {
     const MapPointer whole =
         options.noise_path ? dense_map(map->dense() * options.noise_path->dense()) : map;
@@ -143,6 +149,21 @@ void Inverter<T>::invert_alike(Rows<const T> q, Rows<T> k, size_t rows, const Fi
 }
 
 template <class T>
+void Inverter<T>::add_outer_correlations(const RowNoise<T>& noise, T* variances) const {
+  constexpr size_t last = OuterCorrelations::nodes;
+  T* out = variances + nodes_ - outer_weights_.size();
+  for (std::array<double, last> shares : outer_weights_) {
+    double sum = 0;
+    for (size_t i = 0; i < last; ++i) {
+      shares[i] *= std::sqrt(noise.variance[nodes_ - last + i]);
+      for (size_t j = 0; j + 1 < i; ++j)
+        sum += 2 * shares[i] * shares[j] * noise.outer->values[i][j];
+    }
+    *out++ += static_cast<T>(sum);
+  }
+}
+
+template <class T>
 void Inverter<T>::sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T* out,
                         Workspace& work) const {
   if (search_) {
@@ -153,6 +174,7 @@ void Inverter<T>::sigma(const T* q, const RowNoise<T>& noise, const Fit& fit, T*
       from_covariance_->apply({noise.covariance, 0}, work.row.rows(), 1, work.scratch.data());
       for (size_t i = 0; i < nodes_; ++i) out[i] += 2 * work.row[0][i];
     }
+    if (noise.outer != nullptr) add_outer_correlations(noise, out);
   }
   const auto level = static_cast<T>(std::sqrt(fit.noise_scale));
   for (size_t i = 0; i < nodes_; ++i) out[i] = level * std::sqrt(std::max<T>(out[i], 0));

@@ -78,6 +78,8 @@ class Inverter {
     std::shared_ptr<const LinearMap> exact;
   };
 
+  void add_outer_correlations(const RowNoise<T>& noise, T* variances) const;
+
   ForwardModel model_;
   std::size_t nodes_;
   double fixed_alpha_;
@@ -87,6 +89,8 @@ class Inverter {
   std::optional<AlphaSearch<T>> search_;
   std::optional<Map> from_variance_;
   std::optional<Map> from_covariance_;
+  /// The weights of the last nodes of q in the last few k.
+  std::vector<std::array<double, OuterCorrelations::nodes>> outer_weights_;
 };
 
 extern template class Inverter<float>;

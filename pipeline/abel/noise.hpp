@@ -10,6 +10,13 @@
 
 namespace abeld {
 
+/// The correlations of the last nodes with those two or more further in: element [i][j], for
+/// j < i - 1. The outermost k of `spline` rest on the roughest waves there, and so depend on them.
+struct OuterCorrelations {
+  static constexpr std::size_t nodes = 20;
+  std::array<std::array<float, nodes>, nodes> values{};
+};
+
 /// The noise of one profile of q. Its covariance matrix is tridiagonal, since interpolation makes
 /// neighbouring nodes share a pixel, and is `scale` times the numbers given here.
 template <class T>
@@ -23,6 +30,7 @@ struct RowNoise {
   /// Interpolation to high order also ties nodes that are further apart. In the roughest waves that
   /// acts as this many times the covariance of neighbours.
   double rough_covariance = 1;
+  const OuterCorrelations* outer = nullptr;  ///< Null if they are 0, or do not matter.
 };
 
 struct NoiseSpectrum;

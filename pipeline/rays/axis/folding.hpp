@@ -43,6 +43,11 @@ class RayFolding {
   RowNoise<T> fold_noise(const T* rays, const T* ray_variance, const Cut& cut, T* variance,
                          T* covariance, T* seen) const;
 
+  /// Just after that. Returns false if they are 0.
+  bool outer_correlations(const Cut& cut, const T* variance, OuterCorrelations& out) const {
+    return high_order_ && high_order_->outer_correlations(cut, variance, out);
+  }
+
   /// Whether every ray that the mesh draws on is good.
   [[nodiscard]] bool all_good(const T* rays, const Cut& cut) const;
 

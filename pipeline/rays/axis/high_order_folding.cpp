@@ -219,6 +219,30 @@ RowNoise<T> HighOrderFolding<T>::noise(const T* rays, const T* ray_variance, con
           rough_covariance};
 }
 
+template <class T>
+bool HighOrderFolding<T>::outer_correlations(const Cut& cut, const T* variance,
+                                             OuterCorrelations& out) {
+  constexpr size_t last = OuterCorrelations::nodes;
+  const size_t n = geometry_.mesh.size();
+  if (geometry_.listed || n <= last || !interpolator_.lay_out(cut)) return false;
+  const T* const rays = ray_variance_.data() + margin_;
+  out = {};
+  for (const Row side : {left_shares, right_shares}) {
+    std::array<ColumnWeights, last> taps;
+    std::array<double, last> shares{};
+    for (size_t i = 0, node = n - last; i < last; ++i, ++node) {
+      if (!(rows_[side][node] > 0 && variance[node] > 0)) continue;
+      taps[i] = interpolator_.taps_of(
+          rays, (side == left_shares ? -1 : 1) * static_cast<std::ptrdiff_t>(node));
+      shares[i] = rows_[side][node] / std::sqrt(variance[node]);
+      for (size_t j = 0; j + 1 < i; ++j)
+        out.values[i][j] +=
+            static_cast<float>(shares[i] * shares[j] * taps[i].product(taps[j], rays));
+    }
+  }
+  return true;
+}
+
 template class HighOrderFolding<float>;
 template class HighOrderFolding<double>;
 

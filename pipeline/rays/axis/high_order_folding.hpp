@@ -25,6 +25,9 @@ class HighOrderFolding {
   RowNoise<T> noise(const T* rays, const T* ray_variance, const Cut& cut, Coverage coverage,
                     T* variance, T* covariance, T* seen);
 
+  /// Just after `noise`, which has given `variance`. Returns false if they are 0.
+  bool outer_correlations(const Cut& cut, const T* variance, OuterCorrelations& out);
+
  private:
   enum Row : std::uint8_t { left_shares, right_shares, odd_variance, rows };
 

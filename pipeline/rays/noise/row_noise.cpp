@@ -18,6 +18,7 @@ RowNoiseFinder<T>::RowNoiseFinder(const PipelineSettings& settings, const RayOpt
     : nodes_(mesh.size()),
       smooths_(settings.inversion.regularization != Regularization::none || settings.smoothing.p),
       has_spectrum_(options.whole_frame),
+      wants_outer_(!smooths_ && options.noise != NoiseSource::unused),
       solver_finds_scale_(solver_finds_scale) {
   if (options.noise != NoiseSource::estimated) {
     given_scale_ = settings.noise.size() == 1 ? std::pow(settings.noise[0], 2) : 1;
@@ -29,12 +30,14 @@ RowNoiseFinder<T>::RowNoiseFinder(const PipelineSettings& settings, const RayOpt
 
 template <class T>
 void RowNoiseFinder<T>::fold(RayReader<T>& reader, const RayFolding<T>& folding, const Cut& cut,
-                             NoiseRow<T>& row) {
+                             NoiseRow<T>& row) const {
   const bool ordinary = !reader.variance_changes() && folding.all_good(reader.q(), cut);
   if (ordinary && row.cut == cut) return;
   row.folded =
       folding.fold_noise(reader.q(), reader.variance(), cut, row.values[NoiseRow<T>::variance],
                          row.values[NoiseRow<T>::covariance], row.values[NoiseRow<T>::seen]);
+  if (wants_outer_ && folding.outer_correlations(cut, row.folded.variance, row.outer))
+    row.folded.outer = &row.outer;
   row.cut = ordinary ? std::optional(cut) : std::nullopt;
 }
 
@@ -120,7 +123,14 @@ RowNoise<T> RowNoiseFinder<T>::adjust(const VarianceCurve& curve, const Correlat
   });
   const double mean =
       gain * std::max<double>(sum, 1e-30) / static_cast<double>(nodes_) / folded.mean_variance;
-  return {variance, covariance, mean * v, mean * c, std::nullopt, folded.seen};
+  return {variance,
+          covariance,
+          mean * v,
+          mean * c,
+          std::nullopt,
+          folded.seen,
+          folded.rough_covariance,
+          first == 0 ? folded.outer : nullptr};
 }
 
 template class RowNoiseFinder<float>;

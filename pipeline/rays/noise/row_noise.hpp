@@ -24,6 +24,7 @@ struct NoiseRow {
 
   RowBuffer<T> values;
   RowNoise<T> folded;
+  OuterCorrelations outer;
   /// The axis for which `folded` was made, if the next row in this place can reuse it.
   std::optional<Cut> cut;
 };
@@ -38,8 +39,8 @@ class RowNoiseFinder {
                  bool solver_finds_scale, Precomputed& precomputed);
 
   /// Before the rays are folded, since that may bridge bad ones.
-  static void fold(RayReader<T>& reader, const RayFolding<T>& folding, const Cut& cut,
-                   NoiseRow<T>& row);
+  void fold(RayReader<T>& reader, const RayFolding<T>& folding, const Cut& cut,
+            NoiseRow<T>& row) const;
 
   /// After: `q` is on the mesh, with its first `opaque` nodes filled in. `half_difference` is that
   /// of the sides.
@@ -53,6 +54,7 @@ class RowNoiseFinder {
   std::size_t nodes_;
   bool smooths_;
   bool has_spectrum_;
+  bool wants_outer_;
   bool solver_finds_scale_;
   std::optional<double> given_scale_;
   const NoiseGauge* gauge_ = nullptr;
