@@ -144,11 +144,11 @@ std::string frame_json(const Glimpse& glimpse, Plane image_plane, const Truth& t
   append_flag_names(flags, result.flags);
   return fmt::format(
       R"({{"source_frame":{},"unit":{},"labels":{},"flags":"{}","profile":{},"profiles":{},"first_row":{},"row_step":{},)"
-      R"("alpha":{},"axis":{},"tilt_deg":{},"asymmetry":{},"r":{},{},)"
+      R"("alpha":{},"axis":{},"tilt_deg":{},"asymmetry":{},"spots":{},"r":{},{},)"
       R"("rays":{{"label":"{}","x":{},"active":{},"passive":{},"q":{}}},"peak":{},"image":{}}})",
       result.source_frame, unit, labels_json(result), flags, rays.profile, result.shape.rows,
       result.first_row, result.row_step, number(result.alpha), number(result.axis),
-      number(result.tilt_deg), number(result.asymmetry), list(result.r),
+      number(result.tilt_deg), number(result.asymmetry), number(result.spots), list(result.r),
       profiles_json(glimpse, truth), signal_label(kind_of(result.quantity)), list(rays.x),
       list(rays.active), list(rays.passive), list(rays.q), peak_json(result, plane),
       image_json(result, plane, pixels));

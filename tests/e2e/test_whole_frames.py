@@ -195,8 +195,9 @@ def test_a_measured_soot_shell(preset):
     words = "--active", "active.npy", "--reference", "reference.npy", "-o", "k.npy"
     abeld("invert", *words, "--preset", preset, settings=settings)
     k = np.load("k.npy")
-    # PyAbel's three_point, which does not smooth, has these peaks.
-    for row, node, peak in (280, 54, 7.59), (326, 76, 11.04):
+    # Dasch's three-point method, which does not smooth, has these peaks once q is interpolated to
+    # degree 7. After linear interpolation it has 7.59 and 11.04, as PyAbel does.
+    for row, node, peak in (280, 54, 8.02), (326, 76, 12.54):
         assert 41 + np.argmax(k[row - 240, 41:]) == pytest.approx(node, abs=1)
         assert k[row - 240, 41:].max() == pytest.approx(peak, rel=0.2)
 

@@ -77,7 +77,7 @@ struct CountingSink final : ResultSink {
 
 TEST_CASE("after set-up a frame allocates nothing") {
   const PipelineSettings settings = GENERATE(from_range(variants()));
-  sim::Simulator simulator(GENERATE(scene, dirty_scene()), settings);
+  sim::Simulator simulator(GENERATE(false, true) ? dirty_scene() : scene, settings);
   std::vector<sim::Shot> shots;
   for (int i = 0; i < 140; ++i) {
     if (i == 90) simulator.calibrate();
@@ -98,7 +98,7 @@ TEST_CASE("after set-up a frame allocates nothing") {
 
 TEST_CASE("threads, and a restart from saved state, give the same bits") {
   const PipelineSettings settings = GENERATE(from_range(variants()));
-  sim::Simulator simulator(GENERATE(scene, dirty_scene()), settings);
+  sim::Simulator simulator(GENERATE(false, true) ? dirty_scene() : scene, settings);
   ThreadPool threads(3);
   Harness alone(settings);
   Harness threaded(settings, &threads);

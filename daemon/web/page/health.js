@@ -50,6 +50,7 @@ export function showHealth(status, frame) {
   if (frame?.alpha != null) lines.push(["\u03b1", short(frame.alpha.toPrecision(2))]);
   if (frame?.axis != null) lines.push(["Axis", `${frame.axis.toFixed(2)} px`]);
   if (frame?.tilt_deg != null && frame.profiles > 1) lines.push(["Tilt", `${frame.tilt_deg.toFixed(2)}\u00b0`]);
+  if (frame?.spots != null) lines.push(["Spots taken off", String(frame.spots)]);
   if (frame?.asymmetry != null) lines.push(["Asymmetry", `${(100 * frame.asymmetry).toFixed(1)} %`]);
   if (losses.length === 0) lines.push(["Losses", "none"]);
   for (const [key, label] of losses) lines.push([label, counts[key].toLocaleString("en"), true]);

@@ -53,6 +53,7 @@ interface Frame {
   axis: number | null;
   tilt_deg: number | null;
   asymmetry: number | null;
+  spots: number | null;
   r: number[];
   planes: Record<string, Values | undefined>;
   truth: Record<string, Values | undefined>;
