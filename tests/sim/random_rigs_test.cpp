@@ -148,15 +148,32 @@ constexpr std::array rig_dirt{
            rig.scene.dirt = {.cosmic_rays = draws.between(0.1, 0.5),
                              .cosmic_counts = draws.between(0.02, 0.1) * light_of(rig)};
          }},
+    Dirt{"dust",
+         [](Setup& rig, double size, Draws& draws) {
+           rig.scene.dirt = {.dust = 1 + draws.random() % 2,
+                             .dust_depth = 10 * size,
+                             .dust_radius_px = draws.between(1.5, 3.5)};
+         }},
+    Dirt{"row noise",
+         [](Setup& rig, double size, Draws& /*draws*/) {
+           rig.scene.dirt = {.row_noise =
+                                 size * light_of(rig) * std::exp(-rig.scene.optical_depth)};
+         }},
     Dirt{"vibration",
          [](Setup& rig, double size, Draws& draws) {
            rig.daemon.calibration.align = true;
-           rig.scene.dirt = {.speckle = size,
+           rig.scene.dirt = {.speckle = 4 * size,
                              .speckle_grain_px = draws.between(1.5, 3),
                              .dust = 6,
-                             .dust_depth = 0.05,
                              .change = 0,
                              .vibration_px = draws.between(0.2, 1)};
+         }},
+    Dirt{"burner",
+         [](Setup& rig, double /*size*/, Draws& draws) {
+           rig.daemon.mesh.base_row = static_cast<double>(rig.scene.rows - 1);
+           rig.scene.burner_rows = 4 + draws.random() % 8;
+           rig.scene.burner_radius = *rig.scene.radius * draws.between(0.9, 1.1);
+           rig.scene.rows += rig.scene.burner_rows;
          }},
 };
 
@@ -186,8 +203,11 @@ std::vector<Outcome> run(const Setup& rig, const PipelineSettings& truth) {
 
   std::vector<Outcome> outcomes;
   for (const Kept& result : harness.results) {
-    const Values k = truth_of(simulator, result);
+    Values k = truth_of(simulator, result);
     const std::uint32_t flags = result.flags | (warns ? flag::negative : 0);
+    // A tilted cut through one of the two rows above a burner may meet it.
+    if (rig.scene.burner_rows > 0)
+      k.resize(k.size() - (rig.scene.burner_rows + 2) * result.shape.columns);
     Outcome outcome{rms_difference(k, result.k()) / rms_difference(Values(k.size()), k), 0, flags,
                     warns};
     if (result.values.contains(Plane::temperature)) {
@@ -238,10 +258,13 @@ struct Tally {
                            Draws& draws) {
     ++rigs;
     std::vector<Outcome> usual = run(rig, rig.daemon);
+    // These two name a burner rightly.
+    const std::uint32_t due = rig.scene.burner_rows > 0 ? flag::opaque | flag::bad_rays : 0;
     for (const Outcome& outcome : usual) {
       ++healthy;
-      if (outcome.flags != 0) describe(name, "healthy", outcome);
-      false_alarms += outcome.flags != 0 ? 1 : 0;
+      const bool is_false_alarm = (outcome.flags & ~due) != 0;
+      if (is_false_alarm) describe(name, "healthy", outcome);
+      false_alarms += is_false_alarm ? 1 : 0;
       CHECK(outcome.k_error < 0.5);
     }
 
@@ -252,7 +275,7 @@ struct Tally {
       ++far_off;
       if ((outcome.flags & fault.causes) != 0) continue;
       describe(name, fault.name, outcome);
-      ++(outcome.flags == 0 ? silent : misnamed);
+      ++((outcome.flags & ~due) == 0 ? silent : misnamed);
     }
     return usual;
   }

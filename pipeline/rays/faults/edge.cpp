@@ -1,6 +1,7 @@
 #include "pipeline/rays/faults/edge.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "pipeline/base/roughness.hpp"
 #include "pipeline/base/vectorized.hpp"
@@ -39,6 +40,7 @@ Edge::End Edge::End::of(const T* q, size_t n, Frame frame) {
   End end{.last = q[n - 1]};
   for (size_t i = n - averaged; i < n; ++i) end.mean += q[i] / static_cast<double>(averaged);
   if (n < 4) return end;
+  end.is_speck = q[n - 1 - n / 5] / end.mean < 0.3;
   const size_t outer = 3 + std::clamp<size_t>((n - 3) / 2, 1, 24);
   end.allowed = (n >= 32 ? 7 : 4) * roughness_of(q + n - outer, outer);
   end.allowed =
@@ -50,13 +52,17 @@ double Edge::End::height(double margin) const {
   return std::abs(mean) > margin * allowed ? std::min(std::abs(mean), std::abs(last)) : 0;
 }
 
+void Edge::note_step(double last) { steps_.add(std::abs(last - std::exchange(last_, last))); }
+
 // The worst of many rows needs a wider margin, and their sum a narrower one.
 void Edge::note(const End& end, size_t profiles) {
+  if (end.is_speck && profiles >= many_rows) return;
   highest_end_ = std::max(highest_end_, end.height(profiles < many_rows ? 1 : 2));
 }
 
 template <class T>
 void Edge::add(const T* q, size_t n, Frame frame) {
+  note_step(q[n - 1]);
   const double peak = broad_peak(q, n);
   peak_ = std::max(peak_, peak);
   const End end = End::of(q, n, frame);
@@ -70,6 +76,7 @@ void Edge::add(const T* q, size_t n, Frame frame) {
 
 template <class T>
 void Edge::check(const T* q, size_t n, Frame frame) {
+  note_step(q[n - 1]);
   if (std::abs(q[n - 1]) > std::max(highest_end_, harmless_end * peak_))
     note(End::of(q, n, frame), frame.profiles);
 }
@@ -105,6 +112,7 @@ Edge& Edge::operator+=(const Edge& other) {
   count_ += other.count_;
   peaks_ += other.peaks_;
   squared_peaks_ += other.squared_peaks_;
+  steps_ += other.steps_;
   differences_ += other.differences_;
   squared_differences_ += other.squared_differences_;
   return *this;
@@ -112,7 +120,10 @@ Edge& Edge::operator+=(const Edge& other) {
 
 bool Edge::is_raised(size_t profiles) const {
   const double variance = squared_differences_.value() - std::pow(differences_.value(), 2);
-  const double coarse = differences_.count >= many_rows ? std::sqrt(std::max(variance, 0.0)) : 0;
+  // Noise that is the same along a row shows in neither, but from row to row.
+  const double coarse =
+      std::max(differences_.count >= many_rows ? std::sqrt(std::max(variance, 0.0)) : 0,
+               steps_.count >= 1.5 * many_rows ? steps_.value() / 1.5 : 0);
   // The end may have the noise of one side alone.
   if (highest_end_ > std::max(harmless_end * peak_, 7 * coarse)) return true;
   if (profiles < many_rows || !(peaks_ > 0)) return false;

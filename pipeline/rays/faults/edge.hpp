@@ -4,6 +4,7 @@
 // and the noise, so none depends on the unit of q.
 
 #include <cstddef>
+#include <limits>
 #include <span>
 
 #include "pipeline/base/robust.hpp"
@@ -46,9 +47,11 @@ class Edge {
 
     double mean = 0;  ///< Of the last few nodes.
     double last = 0;
-    double allowed = 0;  ///< For noise.
+    double allowed = 0;     ///< For noise.
+    bool is_speck = false;  ///< q is not raised further in, as it is in a flame or by drift.
   };
 
+  void note_step(double last);
   void note(const End& end, std::size_t profiles);
 
   double peak_ = 0;
@@ -58,6 +61,8 @@ class Edge {
   double count_ = 0;
   double peaks_ = 0;
   double squared_peaks_ = 0;
+  Mean steps_;  ///< The size of the change in the last node, from each profile to the next.
+  double last_ = std::numeric_limits<double>::quiet_NaN();
   Mean differences_;
   Mean squared_differences_;
 };

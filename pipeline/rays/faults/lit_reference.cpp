@@ -70,6 +70,14 @@ Section section_of(const Picture& picture, const RayGeometry& geometry, size_t b
   // As if the rows were all alike, which they are where the gains go by column.
   section.noise = robust_spread(steps).sigma /
                   std::sqrt(static_cast<double>(columns) / static_cast<double>(blocks));
+  // Speckle is too coarse for those steps, but makes the blocks rough. A flame's shadow is smooth.
+  constexpr double grain_margin = 1.3;  // Neighbouring blocks share grains.
+  steps.clear();
+  const std::vector<double>& l = section.levels;
+  for (size_t i = 4; i < l.size(); ++i)
+    steps.push_back(std::abs(l[i] + l[i - 4] - 4 * (l[i - 1] + l[i - 3]) + 6 * l[i - 2]));
+  if (steps.size() >= 8)
+    section.noise = std::max(section.noise, grain_margin * 1.4826 / std::sqrt(70) * median(steps));
   return section;
 }
 

@@ -247,23 +247,28 @@ void NoiseModel::measure_stripes(Team team) {
 }
 
 // The spectrum of the odd part also holds whatever asymmetry of the flame was not taken for lean.
-// The flags are to find that, so they go by the outermost quarter of the nodes with both sides.
+// The flags are to find that, so they go by the outermost nodes with both sides, and by how those
+// change over some rows: grains of noise do, and a flame hardly does.
 double NoiseModel::coarse_variance() const {
   if (!has_sides_) return std::max(0.0, spectrum_.mean() - 1);
-  double excess = 0;
-  double count = 0;
-  for (size_t row = 0; row < frame_.rows; row += 2) {
+  const size_t apart = std::min<size_t>(frame_.rows / 2, 12);
+  Mean squares;
+  Mean changes;
+  Mean own;
+  for (size_t row = 0; row + apart < frame_.rows; row += 1 + frame_.rows / 128) {
     size_t end = frame_.nodes;
-    while (end > 0 && frame_.both[row][end - 1] == 0) --end;
+    while (end > 0 && frame_.both[row][end - 1] * frame_.both[row + apart][end - 1] == 0) --end;
     for (size_t i = end - end / 4; i < end; ++i) {
-      excess +=
-          frame_.odd[row][i] * frame_.odd[row][i] - frame_.both[row][i] * frame_.variance[row][i];
-      count += frame_.both[row][i];
+      const double here = frame_.odd[row][i];
+      const double there = frame_.odd[row + apart][i];
+      squares.add(here * here);
+      changes.add((here - there) * (here - there));
+      own.add(frame_.variance[row][i]);
     }
   }
-  // The guess may have coarse noise in it too.
-  return std::max(0.0, excess / (count + nearly_zero)) +
-         (spectrum_.slow() > 2 * spectrum_.fast() ? 1 : 0);
+  // The rays' own noise counts too, if it is coarse.
+  const bool is_coarse = spectrum_.slow() > 2 * spectrum_.fast();
+  return std::max(0.0, std::min(squares.value(), changes.value()) - (is_coarse ? 0 : own.value()));
 }
 
 NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {

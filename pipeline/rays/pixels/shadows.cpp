@@ -54,8 +54,14 @@ struct ShadowFinder::Strip {
     if (top < 4 * kind.dim || found.blur > kind.widest_edge) return std::nullopt;
     // Beside a hard edge, such as that of dead pixels, noise must not pass for a rim.
     const float risen = found.blur > 0 ? 0.99F : 0.9F;
+    // Nor must the pixels' gains, or a flame that goes on brightening.
+    constexpr ptrdiff_t steps = 6;
+    float usual_step = 0;
+    for (ptrdiff_t i = found.blur + 3; i < found.blur + 3 + steps; ++i)
+      usual_step += std::abs(at(i + 1) - at(i)) / steps;
     found.rim = found.blur;
-    while (found.rim < whole && !(at(found.rim) > risen * at(found.rim + 2))) ++found.rim;
+    while (found.rim < whole && !(at(found.rim) > risen * at(found.rim + 2) - 2.5F * usual_step))
+      ++found.rim;
     return found;
   }
 

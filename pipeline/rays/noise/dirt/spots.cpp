@@ -19,8 +19,10 @@ constexpr float misfit_level = 6.5F;
 /// pixel over two. Independent noise gives it this variance.
 constexpr int bump_reach = 2;
 constexpr float bump_variance = 1.25F;
-/// Anything larger is taken for the flame's own asymmetry.
-constexpr size_t largest_spot = 2000;
+/// Anything taller or wider is taken for the flame's own asymmetry, as when the axis is wrong, and
+/// so is what runs through all rows. But no flame is as narrow as a bad column.
+constexpr int largest_spot = 48;
+constexpr int widest_column = 2;
 /// Up to this size, a spot that neither side explains is replaced from its neighbours.
 constexpr size_t largest_spike = 40;
 
@@ -119,6 +121,16 @@ void Spots::grow(const FoldedFrame& frame, Point seed, float level) {
   for (size_t i = core_; i < spot_.size(); ++i) visited_[spot_[i].row * nodes_ + spot_[i].node] = 0;
 }
 
+bool Spots::is_small(const FoldedFrame& frame) const {
+  const std::span core(spot_.data(), core_);
+  const auto [top, bottom] = std::ranges::minmax(core, {}, &Point::row);
+  const auto [inner, outer] = std::ranges::minmax(core, {}, &Point::node);
+  const int height = bottom.row - top.row + 1;
+  if (height < std::min(largest_spot, static_cast<int>(frame.rows)))
+    return outer.node - inner.node < largest_spot;
+  return core_ <= static_cast<size_t>(widest_column) * height + height / 2;
+}
+
 // The flame has bumps of its own, but least along its edges. So the direction counts in which the
 // spot stands out most.
 float Spots::side_of_spot(const FoldedFrame& frame) const {
@@ -193,7 +205,7 @@ void Spots::take_off(const FoldedFrame& frame, std::span<std::uint32_t> counts) 
     for (int node = 1; node < static_cast<int>(frame.nodes); ++node) {
       if (visited_[row * nodes_ + node] != 0 || !is_seed(frame, {row, node}, levels)) continue;
       grow(frame, {row, node}, levels.odd);
-      counts[row] += core_ <= largest_spot && mend(frame, levels) ? 1 : 0;
+      counts[row] += is_small(frame) && mend(frame, levels) ? 1 : 0;
     }
   }
 }

@@ -39,6 +39,7 @@ class Spots {
   void grow(const FoldedFrame& frame, Point seed, float level);
   void add_neighbours(const FoldedFrame& frame, std::size_t first, std::size_t end, float level,
                       Range taken);
+  [[nodiscard]] bool is_small(const FoldedFrame& frame) const;
   /// 1 for the right, -1 for the left, and 0 if the even part has no such spot.
   [[nodiscard]] float side_of_spot(const FoldedFrame& frame) const;
   bool mend(const FoldedFrame& frame, Levels levels);
