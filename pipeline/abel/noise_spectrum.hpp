@@ -45,7 +45,6 @@ struct NoiseSpectrum {
   /// Of independent noise.
   NoiseSpectrum(std::size_t rows, std::size_t nodes);
 
-  /// The variance of a ray, over RowNoise's.
   [[nodiscard]] double mean() const;
   /// The density of the slowest noise that changes from row to row.
   [[nodiscard]] double slow() const;
@@ -55,6 +54,9 @@ struct NoiseSpectrum {
   Knots vertical;
   Knots radial;
   KnotTable density{};
+  /// Of a ray, over RowNoise's. It is the mean density, but for what that has been raised to be
+  /// safe.
+  double variance = 1;
 };
 
 /// Interpolation leaves next to no noise in the roughest radial waves, but not so surely that they

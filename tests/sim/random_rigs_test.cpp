@@ -260,9 +260,12 @@ struct Tally {
     std::vector<Outcome> usual = run(rig, rig.daemon);
     // These two name a burner rightly.
     const std::uint32_t due = rig.scene.burner_rows > 0 ? flag::opaque | flag::bad_rays : 0;
+    // A speck may cover much of the margin of so small a frame, where q is then truly not 0.
+    const std::uint32_t may_come =
+        due | (rig.scene.dirt.dust_depth > 0.05 && rig.scene.dirt.dust > 0 ? flag::edge : 0);
     for (const Outcome& outcome : usual) {
       ++healthy;
-      const bool is_false_alarm = (outcome.flags & ~due) != 0;
+      const bool is_false_alarm = (outcome.flags & ~may_come) != 0;
       if (is_false_alarm) describe(name, "healthy", outcome);
       false_alarms += is_false_alarm ? 1 : 0;
       CHECK(outcome.k_error < 0.5);

@@ -71,7 +71,7 @@ class WholeFrameSolver final : public Solver<T> {
       return unit * value <= least ? least : unit * value;  // A NaN stays one.
     });
     const double factor =
-        inversion_.noise_factor() * (q.frame.spectrum != nullptr ? q.frame.spectrum->mean() : 1);
+        inversion_.noise_factor() * (q.frame.spectrum != nullptr ? q.frame.spectrum->variance : 1);
     for (size_t row = 0; row < q.count; ++row)
       solution.fits[row] = {.noise_scale = *q.noise[row].scale * factor};
   }

@@ -162,6 +162,7 @@ void SpectrumFit::correct(NoiseSpectrum& spectrum, float least) const {
     if (stripes.variance > 0 && beyond_chance(rise, stripes.variance) > 0)
       common *= stripes_margin * std::exp(rise);
   }
+  spectrum.variance = spectrum.mean();
 }
 
 }  // namespace abeld
