@@ -108,28 +108,30 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
   const NoiseModel::Findings found = noise_model_->measure(q, rows.q.folded, fine, lie, team);
   if (!found.is_dirty) return;
 
-  for (size_t row = 0; row < q.count; ++row) {
-    RaySummary& summary = summary_of(row);
+  // About a wrong axis, bits of a thin shell can pass for spots. So a flame that leans is judged by
+  // its sides as they were measured.
+  const bool keeps_sides = found.leans || geometry_.listed;
+  // A single line has too few grains of coarse noise for their mean to be steady.
+  const double allowed =
+      (sources.are_lines() ? 3 : 1.3) * (keeps_sides ? found.with_fringes : found.coarse_variance);
+  const size_t step = sources.are_lines() ? 1 : tile_rows;
+  const RowKernels<T> kernels = best_row_kernels<T>();
+  team.for_each((q.count + step - 1) / step, [&](size_t /*worker*/, size_t part) {
+    RaySummary& summary = summary_of(part * step);
     summary.outline = {};
     summary.edge.forget_profiles();
-    if (!geometry_.listed) summary.sides = {};
-  }
-  const RowKernels<T> kernels = best_row_kernels<T>();
-  const size_t n = geometry_.mesh.size();
-  const double sigma = std::sqrt(found.coarse_variance);
-  team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
-    RaySummary& summary = summary_of(row);
-    summary.spots += found.spots[row];
-    if (!summary.add_shape(q.values[row], rows.q.folded[row], sources.profile(row), geometry_,
-                           {sigma, found.slow_sigma}) ||
-        geometry_.listed)
-      return;
-    SideSums sides =
-        kernels.compare_sides(q.values[row], q.sides[row], n, static_cast<T>(found.unit));
-    // A single line has too few grains of coarse noise for their mean to be steady.
-    sides.difference_lagged -=
-        (sources.are_lines() ? 3 : 1.3) * found.coarse_variance * sides.nodes;
-    summary.sides += sides;
+    if (!keeps_sides) summary.sides = {};
+    for (size_t row = part * step; row < std::min(q.count, (part + 1) * step); ++row) {
+      summary.spots += found.spots[row];
+      const bool is_sampled =
+          summary.add_shape(q.values[row], rows.q.folded[row], sources.profile(row), geometry_,
+                            {std::sqrt(found.coarse_variance), found.slow_sigma});
+      if (is_sampled && !keeps_sides) {
+        summary.sides += kernels.compare_sides(q.values[row], q.sides[row], geometry_.mesh.size(),
+                                               static_cast<T>(found.unit));
+      }
+    }
+    summary.sides.difference_lagged -= allowed * summary.sides.nodes;
   });
 }
 

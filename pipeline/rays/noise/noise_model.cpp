@@ -191,6 +191,7 @@ bool NoiseModel::measure_sides(float least, Team team) {
     spots_.take_off(frame_, spot_counts_);  // The lean has hidden the faint ones.
     if (!sides_contradict_guess(team)) return false;
   }
+  with_fringes_ = coarse_variance();
   fringes_.take_off(frame_, static_cast<float>(sides_.share * sides_.variance), waves_, team);
   fit(frame_.odd, Waves::Kind::sine, {frame_.rows, frame_.nodes}, sides_, team);
   fit_.correct(spectrum_, least);
@@ -285,10 +286,13 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
   found.is_dirty = std::ranges::max(counts) > 0 || had_offsets || is_coloured;
   if (is_coloured) {
     found.coarse_variance = coarse_variance() * unit_ * unit_;
+    found.with_fringes =
+        std::max(found.coarse_variance, has_sides_ ? with_fringes_ * unit_ * unit_ : 0);
     // A mean over a block is steadier than its slowest wave.
     found.slow_sigma =
         std::min(std::sqrt(spectrum_.slow()) * unit_, 8 * std::sqrt(found.coarse_variance));
   }
+  found.leans = leans_;
   if (leans_) {
     over({frame_.rows, frame_.nodes}, [odd = frame_.odd, lean = image(leaning)](
                                           size_t z, size_t i) { odd[z][i] += lean[z][i]; });

@@ -23,9 +23,11 @@ class NoiseModel {
   /// What the flags must allow for, in the unit of q.
   struct Findings {
     bool is_dirty = false;                 ///< q has changed, or its noise is not as RowNoise says.
+    bool leans = false;                    ///< See Lean.
     std::span<const std::uint32_t> spots;  ///< Taken off, in each row. It may be empty.
     double unit = 1;                       ///< About the rays' own noise.
     double coarse_variance = 0;            ///< Of a node outside the flame, beyond RowNoise's.
+    double with_fringes = 0;               ///< The same before they were taken off.
     double slow_sigma = 0;                 ///< What a node's noise amounts to in a mean over many.
   };
 
@@ -89,6 +91,7 @@ class NoiseModel {
   double unit_ = 1;
   double correlation_ = 0;
   SpectrumFit::Sample sides_{};
+  double with_fringes_ = 0;
   bool has_sides_ = false;
   bool leans_ = false;
   NoiseSpectrum spectrum_;
