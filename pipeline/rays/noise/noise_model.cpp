@@ -29,7 +29,7 @@ constexpr float most_fall = 100;
 
 /// Most frames are clean. A look at the slowest 1 / this of the waves each way shows that, at a
 /// fraction of the cost.
-constexpr size_t first_look_divisor = 4;
+constexpr size_t first_look_divisor = 6;
 
 /// With one side, stripes are looked for in the roughest third of the radial waves, if there are so
 /// many: with fewer, the flame reaches that far.

@@ -15,8 +15,9 @@ constexpr float least_waves = 2;
 /// In standard errors: a departure that is ignored, and one that chance does not give in a frame.
 constexpr float ignored_departure = 2.5F;
 constexpr float plain_departure = 4.5F;
-/// A guess that is within this share of the truth costs next to no accuracy.
-constexpr float harmless_departure = 0.1F;
+/// A guess that is so much too low, or too high, costs next to no accuracy.
+constexpr float harmless_rise = 0.12F;
+constexpr float harmless_fall = 0.4F;
 
 /// Sums of the weights that a knot gives to the frequencies about it, and of their squares.
 struct Weights {
@@ -124,7 +125,8 @@ SpectrumFit::Departure SpectrumFit::pooled(const NoiseSpectrum& guess, size_t to
 
 bool SpectrumFit::contradicts(const NoiseSpectrum& guess) const {
   const auto is_plain = [](Departure found) {
-    return std::abs(found.mean) > harmless_departure + plain_departure * std::sqrt(found.variance);
+    return std::abs(found.mean) > (found.mean > 0 ? harmless_rise : harmless_fall) +
+                                      plain_departure * std::sqrt(found.variance);
   };
   for (size_t a = 0; a < guess.vertical.size(); ++a) {
     for (size_t b = 0; b < guess.radial.size(); ++b) {

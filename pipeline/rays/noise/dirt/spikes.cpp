@@ -19,11 +19,11 @@ constexpr float spike_sharpness = 0.65F;
 /// The share of its height that a spike may have on both sides of it.
 constexpr float most_spread = 0.2F;
 
-bool may_have_spike(const FoldedFrame& frame, int row, float level) {
+bool may_have_spike(const FoldedFrame& frame, int row, size_t nodes, float level) {
   const int last = static_cast<int>(frame.rows) - 1;
   return vectorized([e = frame.even[row], above = frame.even[std::abs(row - 2)],
                      below = frame.even[last - std::abs(last - row - 2)], both = frame.both[row],
-                     variance = frame.variance[row], n = frame.nodes, usual = level * level] {
+                     variance = frame.variance[row], n = nodes, usual = level * level] {
     float spikes = 0;
 #pragma omp simd reduction(+ : spikes)
     for (size_t i = 0; i < n; ++i) {
@@ -87,8 +87,10 @@ void take_off_lone_spikes(const FoldedFrame& frame, std::span<std::uint32_t> cou
       usual_level(frame, frame.variance, [&even](Point at) { return even.bump(at, {2, 0}); }) /
       std::sqrt(1.5F);
   for (int row = 0; row < static_cast<int>(frame.rows); ++row) {
-    if (!may_have_spike(frame, row, level)) continue;
-    for (int node = 0; node < static_cast<int>(frame.nodes); ++node) {
+    // Most rows have both sides all the way.
+    const size_t nodes = frame.both[row][frame.nodes - 1] > 0 ? 1 : frame.nodes;
+    if (!may_have_spike(frame, row, nodes, level)) continue;
+    for (int node = 0; node < static_cast<int>(nodes); ++node) {
       if (frame.both[row][node] > 0 || frame.variance[row][node] == 0) continue;
       const float noise = std::max(level, std::sqrt(frame.variance[row][node]));
       const float height = height_of_spike(even, {row, node}, noise);
