@@ -28,6 +28,8 @@ include(GNUInstallDirs)
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Under a sanitizer, Eigen's vector code takes minutes to compile.
+target_compile_definitions(Eigen3::Eigen INTERFACE $<$<CONFIG:Debug>:EIGEN_DONT_VECTORIZE>)
 find_package(fmt REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(TIFF REQUIRED)
