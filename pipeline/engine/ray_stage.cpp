@@ -108,9 +108,9 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
   const NoiseModel::Findings found = noise_model_->measure(q, rows.q.folded, fine, lie, team);
   if (!found.is_dirty) return;
 
-  // About a wrong axis, bits of a thin shell can pass for spots. So a flame that leans is judged by
-  // its sides as they were measured.
-  const bool keeps_sides = found.leans || geometry_.listed;
+  // About a wrong axis, bits of a thin shell can pass for spots. So a flame that leans, and
+  // has some, is judged by its sides as they were measured.
+  const bool keeps_sides = (found.leans && std::ranges::max(found.spots) > 0) || geometry_.listed;
   // A single line has too few grains of coarse noise for their mean to be steady.
   const double allowed =
       (sources.are_lines() ? 3 : 1.3) * (keeps_sides ? found.with_fringes : found.coarse_variance);

@@ -187,3 +187,10 @@ def test_dirt_is_treated_alike_in_any_unit_and_sign(preset, axis):
         assert (scaled.flags, scaled.attributes["spots"]) == (plain.flags, plain.attributes["spots"])
         assert error(scaled.k / factor, plain.k) < 1e-4
         assert error(scaled.planes["uncertainty"] / abs(factor), plain.planes["uncertainty"]) < 1e-3
+
+
+@PRESETS
+def test_sides_that_cancel_to_rounding_give_a_number_and_a_flag(preset):
+    ramp = np.tile(0.1 * (np.arange(COLUMNS) - 128.3), (40, 1))
+    result = invert(ramp, preset, axis=128.3, inversion__noise=1e-30, mesh__count=120)
+    assert np.isfinite(result.k).all() and "asymmetric" in result.flags

@@ -62,7 +62,8 @@ bool NoiseModel::choose_unit(const Projections<T>& q, double own_variance) {
   const auto peak_of = best_row_kernels<T>().peak;
   double peak = 0;
   for (size_t row = 0; row < q.count; ++row)
-    peak = std::max<double>(peak, peak_of(q.values[row], frame_.nodes));
+    peak = std::max<double>(
+        peak, std::max(peak_of(q.values[row], frame_.nodes), peak_of(q.sides[row], frame_.nodes)));
   unit_ = std::max(std::sqrt(own_variance), rounding_noise * peak);
   return unit_ > 1e3 * std::numeric_limits<T>::min() && std::isfinite(unit_);
 }
