@@ -113,7 +113,7 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
   const bool keeps_sides = (found.leans && std::ranges::max(found.spots) > 0) || geometry_.listed;
   // A single line has too few grains of coarse noise for their mean to be steady.
   const double allowed =
-      (sources.are_lines() ? 3 : 1.3) * (keeps_sides ? found.with_fringes : found.coarse_variance);
+      (sources.are_lines() ? 5 : 1.3) * (keeps_sides ? found.with_fringes : found.coarse_variance);
   const size_t step = sources.are_lines() ? 1 : tile_rows;
   const RowKernels<T> kernels = best_row_kernels<T>();
   team.for_each((q.count + step - 1) / step, [&](size_t /*worker*/, size_t part) {
