@@ -184,7 +184,8 @@ def test_dirt_is_treated_alike_in_any_unit_and_sign(preset, axis):
     plain = invert(q, preset, axis)
     for factor in -1.0, 2.0**70, -(2.0**-60):
         scaled = invert(factor * q, preset, axis)
-        assert (scaled.flags, scaled.attributes["spots"]) == (plain.flags, plain.attributes["spots"])
+        assert scaled.flags == plain.flags
+        assert scaled.attributes["spots"] == plain.attributes["spots"]
         assert error(scaled.k / factor, plain.k) < 1e-4
         assert error(scaled.planes["uncertainty"] / abs(factor), plain.planes["uncertainty"]) < 1e-3
 

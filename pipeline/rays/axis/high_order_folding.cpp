@@ -137,20 +137,9 @@ void HighOrderFolding<T>::add_shared_noise(const T* ray_variance, T* variance,
 }
 
 template <class T>
-RowNoise<T> HighOrderFolding<T>::noise(const T* rays, const T* ray_variance, const Cut& cut,
-                                       Coverage coverage, T* variance, T* covariance, T* seen) {
+void HighOrderFolding<T>::share_out(Sides<T> sides, const Handover<T>& handover, T* variance,
+                                    T* covariance, T* seen) {
   const size_t n = geometry_.mesh.size();
-  ray_variance = variance_of_cut(rays, ray_variance, cut);
-  const bool interpolates = !geometry_.listed && interpolator_.lay_out(cut);
-  Sides<T> sides{values_.middle(), values_.middle()};
-  if (interpolates) {
-    interpolator_.noise(ray_variance, values_.middle(), covariances_.middle());
-  } else {
-    sides = pick(ray_variance, cut);
-  }
-
-  // Each side's share in each node.
-  const Handover<T> handover(sides, coverage, n, interpolates);
   T* const l = rows_[left_shares];
   T* const r = rows_[right_shares];
   T* const of_odd = rows_[odd_variance];
@@ -179,6 +168,26 @@ RowNoise<T> HighOrderFolding<T>::noise(const T* rays, const T* ray_variance, con
     l[0] = r[0] = 1;
     of_odd[0] = 0;
   }
+}
+
+template <class T>
+RowNoise<T> HighOrderFolding<T>::noise(const T* rays, const T* ray_variance, const Cut& cut,
+                                       Coverage coverage, T* variance, T* covariance, T* seen) {
+  const size_t n = geometry_.mesh.size();
+  ray_variance = variance_of_cut(rays, ray_variance, cut);
+  const bool interpolates = !geometry_.listed && interpolator_.lay_out(cut);
+  Sides<T> sides{values_.middle(), values_.middle()};
+  if (interpolates) {
+    interpolator_.noise(ray_variance, values_.middle(), covariances_.middle());
+  } else {
+    sides = pick(ray_variance, cut);
+  }
+
+  const Handover<T> handover(sides, coverage, n, interpolates);
+  share_out(sides, handover, variance, covariance, seen);
+  const T* const l = rows_[left_shares];
+  const T* const r = rows_[right_shares];
+  T* const of_odd = rows_[odd_variance];
   if (interpolates) {
     for_each_index(n, [=, c = covariances_.middle()](size_t j) {
       const T left = *(c - j - 1);

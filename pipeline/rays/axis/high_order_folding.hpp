@@ -36,6 +36,8 @@ class HighOrderFolding {
   Sides<T> pick(const T* rays, const Cut& cut);
   /// The variances after the cut, with NaN for bad rays.
   const T* variance_of_cut(const T* rays, const T* ray_variance, const Cut& cut);
+  /// From the variances of the sides: each one's share in each node, and the noise that follows.
+  void share_out(Sides<T> sides, const Handover<T>& handover, T* variance, T* covariance, T* seen);
   /// Near the axis, interpolation makes the two sides share rays.
   void add_shared_noise(const T* ray_variance, T* variance, T* covariance) const;
 

@@ -75,7 +75,8 @@ struct Scene {
             .planes = {Plane::k, Plane::q}};
   }
 
-  Kept invert(const PipelineSettings& with, const Values& reference, const Values& active) const {
+  [[nodiscard]] Kept invert(const PipelineSettings& with, const Values& reference,
+                            const Values& active) const {
     Harness harness(with);
     harness.send(frame(reference, Regime::reference));
     harness.send(frame(active));
