@@ -57,10 +57,10 @@ struct ShadowFinder::Strip {
     // Nor must the pixels' gains, or a flame that goes on brightening.
     constexpr ptrdiff_t steps = 6;
     float usual_step = 0;
-    for (ptrdiff_t i = found.blur + 3; i < found.blur + 3 + steps; ++i)
+    for (ptrdiff_t i = whole; i < whole + steps; ++i)
       usual_step += std::abs(at(i + 1) - at(i)) / steps;
     found.rim = found.blur;
-    while (found.rim < whole && !(at(found.rim) > risen * at(found.rim + 2) - 2.5F * usual_step))
+    while (found.rim < whole && !(at(found.rim) > risen * at(found.rim + 2) - 2 * usual_step))
       ++found.rim;
     return found;
   }
