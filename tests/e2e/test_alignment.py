@@ -42,6 +42,7 @@ def error(k):
 
 
 @pytest.mark.filterwarnings("ignore::abeld.InversionWarning")
+@pytest.mark.release_only  # The extension is always the release build's.
 def test_files_and_arrays_are_aligned_alike():
     given = {"active": ACTIVE, "reference": REFERENCE}
     program = arrays.by_program(given, RIG)
