@@ -68,6 +68,8 @@ struct DetectorSettings {
   std::optional<double> read_noise;
   std::optional<double> gamma;
   bool srgb = false;  ///< `gamma = "srgb"`.
+  /// Pairs of counts: as read, and as a linear detector would give them.
+  std::vector<std::array<double, 2>> linearity;
 };
 
 struct CalibrationSettings {
@@ -98,6 +100,19 @@ struct SmoothingSettings {
   std::optional<std::size_t> count;
 };
 
+struct OpticsSettings {
+  std::array<double, 2> blur_px{};  ///< Across the flame's axis, and along it.
+  std::optional<double> distance;   ///< Empty: the rays are parallel.
+  std::optional<double> centre_row;
+};
+
+/// Relative standard deviations.
+struct UncertaintySettings {
+  double gain = 0;
+  double step = 0;
+  double extinction = 0;
+};
+
 struct PipelineSettings {
   InputSettings input;
   PairingSettings pairing;
@@ -114,6 +129,8 @@ struct PipelineSettings {
   std::vector<Plane> planes{Plane::k};       ///< `output.planes`.
   double temperature_min_k = 0.05;           ///< `temperature.min_k`.
   double soot_extinction = 8.6;              ///< `soot.extinction`.
+  OpticsSettings optics;
+  UncertaintySettings uncertainty;
 };
 
 }  // namespace abeld

@@ -177,6 +177,25 @@ void add_optics(KeyList& list, Settings& s) {
   list.add("align", p.calibration.align);
 }
 
+void add_lens(KeyList& list, OpticsSettings& optics) {
+  list.section("optics");
+  list.custom(
+      "blur_px",
+      [&optics](const Value& value) {
+        const char* const forms = "a number, or [across, along]";
+        std::vector<double> widths;
+        read_or(forms, value, widths);
+        if (widths.empty() || widths.size() > 2) expected(forms, value);
+        optics.blur_px = {widths.front(), widths.back()};
+      },
+      [&optics] {
+        const auto [across, along] = optics.blur_px;
+        return across == along ? show(across) : show(std::vector{across, along});
+      });
+  list.add("distance", optics.distance);
+  list.add("centre_row", optics.centre_row);
+}
+
 void add_mesh(KeyList& list, MeshSettings& mesh) {
   list.section("mesh");
   list.add("step", mesh.step);
@@ -240,6 +259,10 @@ void add_inversion(KeyList& list, Settings& s) {
   list.add("min_k", p.temperature_min_k);
   list.section("soot");
   list.add("extinction", p.soot_extinction);
+  list.section("uncertainty");
+  list.add("gain", p.uncertainty.gain);
+  list.add("step", p.uncertainty.step);
+  list.add("extinction", p.uncertainty.extinction);
 }
 
 void add_operations(KeyList& list, Settings& s) {
@@ -371,6 +394,7 @@ std::vector<Key> keys_of(Settings& settings) {
   KeyList list;
   add_sockets(list, settings);
   add_optics(list, settings);
+  add_lens(list, settings.pipeline.optics);
   add_mesh(list, settings.pipeline.mesh);
   add_inversion(list, settings);
   add_operations(list, settings);
