@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/error.hpp"
 
 namespace abeld::sim {
 namespace {
@@ -10,6 +11,17 @@ namespace {
 /// Where the settings give neither kind of noise.
 constexpr double default_electrons_per_count = 50;
 constexpr double default_read_noise = 3;
+
+/// Of the signal above the dark level. Wide pixel types are taken to hold 16 bits unless a setting
+/// says where they clip.
+double signal_range(const Settings& settings, const DetectorSettings& detector, double saturation) {
+  const bool is_stated = settings.full_scale || detector.saturation;
+  const double range =
+      (is_stated ? saturation : std::min(saturation, 65535.0)) - detector.dark_level;
+  if (range <= 0)
+    throw SettingsError("sim.compression", "needs a full scale above detector.dark_level");
+  return range;
+}
 
 }  // namespace
 
@@ -29,6 +41,8 @@ Detector::Detector(const Settings& settings, const DetectorSettings& detector, S
     read_variance_ = std::pow(detector.read_noise.value_or(0), 2);
   }
   if (!settings.noise) shot_variance_per_count_ = read_variance_ = 0;
+  if (settings.compression > 0)
+    loss_per_count_ = settings.compression / signal_range(settings, detector, saturation_);
 
   // A stream of its own, so that adding bad pixels leaves the noise as it was.
   std::mt19937_64 making(~settings.seed);
@@ -52,12 +66,17 @@ std::string Detector::read_out(std::span<const double> light) {
   visit_pixel_type(type_, [&](auto pixel) {
     using Pixel = decltype(pixel);
     for (std::size_t i = 0; i < light.size(); ++i) {
-      const double signal = gain_[i] * light[i];
+      double signal = gain_[i] * light[i];
+      double shot_variance = std::max(signal, 0.0) * shot_variance_per_count_;
+      if (loss_per_count_ > 0) {
+        // More light never gives fewer counts. The shot noise is compressed with the signal.
+        signal = std::min(signal, 0.5 / loss_per_count_);
+        shot_variance *= std::pow(1 - 2 * loss_per_count_ * signal, 2);
+        signal *= 1 - loss_per_count_ * signal;
+      }
       double counts = signal + dark_[i];
       if (!stray.empty()) counts += stray[i];
-      if (noisy)
-        counts += normal_(random_) *
-                  std::sqrt(std::max(signal, 0.0) * shot_variance_per_count_ + read_variance_);
+      if (noisy) counts += normal_(random_) * std::sqrt(shot_variance + read_variance_);
       if constexpr (std::is_integral_v<Pixel>)
         counts = std::max<double>(std::round(counts), std::numeric_limits<Pixel>::lowest());
       pixel = static_cast<Pixel>(std::min(counts, saturation_));

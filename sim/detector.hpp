@@ -10,8 +10,8 @@
 
 namespace abeld::sim {
 
-/// Turns light into pixels: gains, dead and hot pixels, dark level, stray counts, noise,
-/// rounding, saturation.
+/// Turns light into pixels: gains, dead and hot pixels, compression, dark level, stray counts,
+/// noise, rounding, saturation.
 class Detector {
  public:
   Detector(const Settings& settings, const DetectorSettings& detector, Shape shape);
@@ -22,6 +22,7 @@ class Detector {
  private:
   PixelType type_;
   double saturation_;
+  double loss_per_count_ = 0;  ///< A signal s is read as s (1 - s * this).
   double shot_variance_per_count_;
   double read_variance_;
   std::mt19937_64 random_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "pipeline/base/radiometry.hpp"
 
@@ -39,6 +40,12 @@ double shape(FlameKind kind, bool at_tip, double r) {
 /// Hottest in a ring, like a flame front.
 double relative_temperature(double r) { return 0.6 + 0.4 * bell(r * r - 0.3, 0.4); }
 
+/// The light of `ray` once it has also crossed `slab`.
+Ray crossed(const Ray& ray, const Ray& slab) {
+  return {ray.transmittance * slab.transmittance,
+          ray.radiance * slab.transmittance + slab.radiance};
+}
+
 }  // namespace
 
 Flame::Flame(const Settings& settings, double radius, double wavelength_um)
@@ -51,8 +58,8 @@ Flame::Flame(const Settings& settings, double radius, double wavelength_um)
   }
   double deepest = 0;
   for (int i = 0; i < 200; ++i) {
-    deepest = std::max(deepest,
-                       -std::log(march({radius, 1 / radius, 0}, radius * i / 200).transmittance));
+    deepest = std::max(
+        deepest, -std::log(march(Section{radius, 1 / radius, 0}, radius * i / 200).transmittance));
   }
   strength_ = deepest > 0 ? settings.optical_depth / deepest / radius : 0;
 }
@@ -84,6 +91,13 @@ Flame::Sample Flame::sample(double relative_squared) const {
           a.radiance + share * (b.radiance - a.radiance)};
 }
 
+inline Ray Flame::slab(const Section& section, double relative_squared, double length) const {
+  const Sample here = sample(relative_squared);
+  const double k = section.strength * (here.base + section.blend * (here.tip - here.base));
+  const double passed = std::exp(-k * length * section.radius);
+  return {passed, here.radiance * (1 - passed)};
+}
+
 Ray Flame::march(const Section& section, double x) const {
   const double miss = x * x / (section.radius * section.radius);
   if (miss >= 1) return {};
@@ -91,19 +105,24 @@ Ray Flame::march(const Section& section, double x) const {
   std::array<Ray, half_chord_steps> slabs;
   for (std::size_t i = 0; i < slabs.size(); ++i) {
     const double along = (static_cast<double>(i) + 0.5) * step;
-    const Sample here = sample(miss + along * along);
-    const double k = section.strength * (here.base + section.blend * (here.tip - here.base));
-    const double passed = std::exp(-k * step * section.radius);
-    slabs[i] = {passed, here.radiance * (1 - passed)};
+    slabs[i] = slab(section, miss + along * along, step);
   }
+  // In from the far side, and out toward the detector.
+  const Ray far_half = std::accumulate(slabs.rbegin(), slabs.rend(), Ray{}, crossed);
+  return std::accumulate(slabs.begin(), slabs.end(), far_half, crossed);
+}
 
+Ray Flame::march(const std::function<Section(double)>& section_at, double x, double stretch) const {
   Ray ray;
-  const auto cross = [&ray](const Ray& slab) {
-    ray = {ray.transmittance * slab.transmittance,
-           ray.radiance * slab.transmittance + slab.radiance};
-  };
-  std::for_each(slabs.rbegin(), slabs.rend(), cross);  // In from the far side,
-  std::for_each(slabs.begin(), slabs.end(), cross);    // and out toward the detector.
+  if (std::abs(x) >= radius_) return ray;
+  const double step = std::sqrt(radius_ * radius_ - x * x) / half_chord_steps;
+  for (std::size_t i = 0; i < 2 * half_chord_steps; ++i) {
+    const double beyond = (half_chord_steps - 0.5 - static_cast<double>(i)) * step;
+    const Section section = section_at(beyond);
+    const double relative_squared = (x * x + beyond * beyond) / (section.radius * section.radius);
+    if (relative_squared < 1)
+      ray = crossed(ray, slab(section, relative_squared, step * stretch / section.radius));
+  }
   return ray;
 }
 

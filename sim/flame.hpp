@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "sim/settings.hpp"
@@ -33,6 +34,10 @@ class Flame {
 
   /// Marches along the ray at distance x from the axis, absorbing and emitting step by step.
   [[nodiscard]] Ray march(const Section& section, double x) const;
+  /// Likewise for a ray that climbs. `section_at` is given the level distance beyond the ray's
+  /// nearest approach to the axis, away from the detector. `stretch` is the path per level length.
+  [[nodiscard]] Ray march(const std::function<Section(double)>& section_at, double x,
+                          double stretch) const;
 
  private:
   struct Sample {
@@ -42,6 +47,8 @@ class Flame {
   };
 
   [[nodiscard]] Sample sample(double relative_squared) const;
+  /// A piece of a ray, `length` radii of the section long.
+  [[nodiscard]] Ray slab(const Section& section, double relative_squared, double length) const;
 
   Settings settings_;
   double radius_;

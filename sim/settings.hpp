@@ -21,6 +21,12 @@ constexpr auto names(Labels /*tag*/) {
   return std::to_array<std::string_view>({"regime", "shutter", "none"});
 }
 
+/// What the camera looks at.
+enum class Target : std::uint8_t { flame, blackbody, dark, edge, rod };
+constexpr auto names(Target /*tag*/) {
+  return std::to_array<std::string_view>({"flame", "blackbody", "dark", "edge", "rod"});
+}
+
 /// The chance of each fault at each frame.
 struct FaultSettings {
   double lost = 0;
@@ -100,6 +106,19 @@ struct Settings {
   std::size_t burner_rows = 0;
   std::optional<double> burner_radius;
   DirtSettings dirt;
+
+  /// The truth, where it is not what the daemon is told.
+  std::optional<double> gain;
+  std::optional<double> step;
+  std::optional<std::array<double, 2>> blur_px;
+  std::optional<double> distance;  ///< 0: the rays are parallel.
+  std::optional<double> centre_row;
+  double compression = 0;  ///< The share of the light that the detector loses at full scale.
+
+  Target target = Target::flame;
+  double blackbody_k = 1300;
+  double slant_deg = 5;  ///< Of the edge and the rod, from the columns of an upright flame.
+  std::optional<double> rod_width;
 };
 
 }  // namespace abeld::sim

@@ -1,5 +1,6 @@
 #include "sim/simulator.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 
@@ -14,10 +15,13 @@ Frame Shot::frame() const {
 
 Simulator::Simulator(const Settings& settings, const PipelineSettings& daemon)
     : flame_is_lit(settings.lit),
+      target(settings.target),
+      blackbody_k(settings.blackbody_k),
       settings_(settings),
       chopped_(daemon.pairing.mode != PairingMode::none),
       rig_(settings, daemon),
       beam_(settings, rig_),
+      blur_(rig_.blur()),
       detector_(settings, daemon.detector, rig_.shape()),
       random_(settings.seed + 1),
       calibration_frames_(
@@ -39,7 +43,7 @@ const std::vector<Ray>& Simulator::rays() {
   return slot;
 }
 
-void Simulator::light_flame(Shot& shot) {
+double Simulator::chop(Shot& shot) {
   const bool open = !chopped_ || chopped_frames_++ / settings_.chop_frames % 2 == 1;
   shot.regime = shot.label = open ? Regime::active : Regime::passive;
   double opening = open ? 1 : 0;
@@ -48,6 +52,11 @@ void Simulator::light_flame(Shot& shot) {
     opening = 0.1 + 0.8 * chance(random_);
     shot.regime = Regime::unknown;
   }
+  return opening;
+}
+
+void Simulator::light_flame(Shot& shot) {
+  const double opening = chop(shot);
   const double drift = std::sin(2 * std::numbers::pi * shot.time_s / settings_.drift_period_s);
   const double source = source_is_on ? opening * (1 + settings_.source_drift * drift) : 0;
   // A rig without a chopper has a filter, or a source so bright that the flame's light is nothing.
@@ -58,6 +67,18 @@ void Simulator::light_flame(Shot& shot) {
     light_[i] = settings_.exposure *
                     (source * beam[i] * through[i].transmittance + emission * through[i].radiance) +
                 settings_.offset_drift * drift;
+  }
+  blur_.apply(light_);
+}
+
+/// A blackbody hides the source and its chopper, which goes on labelling the frames.
+void Simulator::light_target(Shot& shot) {
+  const double opening = chop(shot);
+  if (target == Target::edge || target == Target::rod) {
+    light_ = rig_.silhouette(target);
+    for (double& counts : light_) counts *= source_is_on ? opening : 0;
+  } else {
+    std::ranges::fill(light_, target == Target::dark ? 0 : rig_.blackbody_counts(blackbody_k));
   }
 }
 
@@ -91,8 +112,11 @@ Shot Simulator::next() {
     shot.regime = shot.label = dark ? Regime::dark : Regime::reference;
     for (std::size_t i = 0; i < light_.size(); ++i) light_[i] = dark ? 0 : beam_.calm()[i];
     if (!dark && settings_.lit_reference) light_reference();
-  } else {
+    blur_.apply(light_);
+  } else if (target == Target::flame) {
     light_flame(shot);
+  } else {
+    light_target(shot);
   }
   shot.pixels = detector_.read_out(light_);
   drop_out(shot);

@@ -29,16 +29,24 @@ class Simulator {
   Shot next();
   /// Makes the next shots dark and reference frames, if there are to be any. It starts with them.
   void calibrate() { calibration_left_ = 2 * calibration_frames_; }
-  [[nodiscard]] bool calibrating() const { return calibration_left_ > 0; }
+  /// They wait while another target than the flame is in view.
+  [[nodiscard]] bool calibrating() const {
+    return calibration_left_ > 0 && target == Target::flame;
+  }
 
   [[nodiscard]] const Rig& rig() const { return rig_; }
 
-  bool flame_is_lit;  ///< These two may be changed between shots.
+  bool flame_is_lit;  ///< These four may be changed between shots.
   bool source_is_on = true;
+  Target target;
+  double blackbody_k;
 
  private:
   const std::vector<Ray>& rays();
+  /// Labels the shot, and returns how far the chopper is open.
+  double chop(Shot& shot);
   void light_flame(Shot& shot);
+  void light_target(Shot& shot);
   void light_reference();
   void drop_out(Shot& shot);
 
@@ -46,6 +54,7 @@ class Simulator {
   bool chopped_;
   Rig rig_;
   Beam beam_;
+  Blur blur_;
   Detector detector_;
   std::mt19937_64 random_;
   std::size_t calibration_frames_;

@@ -65,7 +65,7 @@ SimStream::SimStream(net::Context& context, const Settings& settings, const std:
 }
 
 std::vector<double> SimStream::truth(Plane plane, double time_s, std::size_t profile) const {
-  if (!switches_.is_lit())
+  if (!switches_.is_lit() || settings_.target != sim::Target::flame)
     return std::vector<double>(geometry_.result_mesh.size(), plane == Plane::k ? 0 : NAN);
   const sim::Rig& rig = simulator_.rig();
   const double row = geometry_.height_of(profile) + static_cast<double>(geometry_.rows - 1) / 2;
