@@ -177,21 +177,24 @@ void add_optics(KeyList& list, Settings& s) {
   list.add("align", p.calibration.align);
 }
 
+std::array<double, 2> read_blur(const Value& value) {
+  const char* const forms = "a number, or [across, along]";
+  std::vector<double> widths;
+  read_or(forms, value, widths);
+  if (widths.empty() || widths.size() > 2) expected(forms, value);
+  return {widths.front(), widths.back()};
+}
+
+std::string show_blur(std::array<double, 2> widths) {
+  const auto [across, along] = widths;
+  return across == along ? show(across) : show(std::vector{across, along});
+}
+
 void add_lens(KeyList& list, OpticsSettings& optics) {
   list.section("optics");
   list.custom(
-      "blur_px",
-      [&optics](const Value& value) {
-        const char* const forms = "a number, or [across, along]";
-        std::vector<double> widths;
-        read_or(forms, value, widths);
-        if (widths.empty() || widths.size() > 2) expected(forms, value);
-        optics.blur_px = {widths.front(), widths.back()};
-      },
-      [&optics] {
-        const auto [across, along] = optics.blur_px;
-        return across == along ? show(across) : show(std::vector{across, along});
-      });
+      "blur_px", [&optics](const Value& value) { optics.blur_px = read_blur(value); },
+      [&optics] { return show_blur(optics.blur_px); });
   list.add("distance", optics.distance);
   list.add("centre_row", optics.centre_row);
 }
@@ -349,6 +352,23 @@ void add_simulator(KeyList& list, Settings& s) {
   list.add("passive_epoch_s", sim.passive_epoch_s, -1e10, 1e10);
   list.add("burner_rows", sim.burner_rows, 0, 65536);
   list.add("burner_radius", sim.burner_radius, 1e-30, 1e30);
+  list.add("gain", sim.gain, 1e-30, 1e30);
+  list.add("step", sim.step, 1e-30, 1e30);
+  list.custom(
+      "blur_px",
+      [&sim](const Value& value) {
+        sim.blur_px = read_blur(value);
+        if (!std::ranges::all_of(*sim.blur_px, [](double px) { return px >= 0 && px <= 100; }))
+          expected("between 0 and 100", value);
+      },
+      [&sim] { return sim.blur_px ? show_blur(*sim.blur_px) : std::string(); });
+  list.add("distance", sim.distance, 0, 1e30);
+  list.add("centre_row", sim.centre_row, -1e6, 1e6);
+  list.add("compression", sim.compression, 0, 0.25);
+  list.add("target", sim.target);
+  list.add("blackbody_k", sim.blackbody_k, 1, 1e5);
+  list.add("slant_deg", sim.slant_deg, -180, 180);
+  list.add("rod_width", sim.rod_width, 1e-30, 1e30);
   list.address("truth_endpoint", s.truth_endpoint);
 
   sim::FaultSettings& faults = sim.faults;
