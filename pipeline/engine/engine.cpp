@@ -25,7 +25,7 @@ Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profi
     : plan_(std::make_shared<const Plan>(std::move(settings), for_one_profile)),
       executor_(executor),
       set_ups_(plan_, executor != nullptr ? executor->threads() : 1),
-      gamma_(plan_->settings.detector),
+      decoder_(plan_->settings.detector),
       pairer_(plan_->settings.pairing, state_.pairing),
       retoucher_(plan_->settings),
       averager_(plan_->settings, state_.averaging),
@@ -63,7 +63,7 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
         Fate::reference,
         model.has_source ? "" : "this input.quantity has no use for reference frames");
 
-  Frame numbered = gamma_.decode(frame);
+  Frame numbered = decoder_.decode(frame);
   numbered.number = number;
   // Decoded frames are all float32, so the later stages cannot see a change of pixel type.
   std::optional<Decoding>& decoding = state_.pairing.decoding;

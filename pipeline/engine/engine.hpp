@@ -2,7 +2,7 @@
 
 #include "pipeline/engine/set_ups.hpp"
 #include "pipeline/rays/pixels/retoucher.hpp"
-#include "pipeline/stream/gamma.hpp"
+#include "pipeline/stream/decoding.hpp"
 
 namespace abeld {
 
@@ -60,7 +60,7 @@ class Engine {
   Executor* executor_;
   SetUps set_ups_;
   StreamState state_;
-  GammaDecoder gamma_;
+  CountDecoder decoder_;
   Pairer pairer_;
   Retoucher retoucher_;
   Averager averager_;

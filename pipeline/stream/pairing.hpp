@@ -3,9 +3,9 @@
 #include "pipeline/base/ring.hpp"
 #include "pipeline/base/shared_array.hpp"
 #include "pipeline/settings.hpp"
+#include "pipeline/stream/decoding.hpp"
 #include "pipeline/stream/endpoint_clocks.hpp"
 #include "pipeline/stream/exposure.hpp"
-#include "pipeline/stream/gamma.hpp"
 
 namespace abeld {
 

@@ -32,7 +32,7 @@ std::vector<std::byte> camera_pixels(const Frame& frame, const Decoding& from) {
   return pixels;
 }
 
-void recode_frame(HeldFrame& held, const Decoding& from, GammaDecoder& decoder) {
+void recode_frame(HeldFrame& held, const Decoding& from, CountDecoder& decoder) {
   Frame frame = held.frame;
   std::vector<std::byte> sent;
   if (from.changes_counts()) {
@@ -67,7 +67,7 @@ void recode(StreamState& state, const DetectorSettings& detector) {
   state.pairing.decoding = to;
   if (from == to || (!from.changes_counts() && !to.changes_counts())) return;
 
-  GammaDecoder decoder(detector);
+  CountDecoder decoder(detector);
   for (PairingState::Queue* queue : {&state.pairing.passives, &state.pairing.actives}) {
     for (std::size_t i = 0; i < queue->size(); ++i) recode_frame((*queue)[i], from, decoder);
   }

@@ -7,7 +7,7 @@
 #include "pipeline/base/robust.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/rays/geometry.hpp"
-#include "pipeline/stream/gamma.hpp"
+#include "pipeline/stream/decoding.hpp"
 
 namespace abeld {
 namespace {

@@ -5,7 +5,7 @@
 #include "pipeline/rays/geometry.hpp"
 #include "pipeline/rays/models.hpp"
 #include "pipeline/stream/calibration.hpp"
-#include "pipeline/stream/gamma.hpp"
+#include "pipeline/stream/decoding.hpp"
 
 namespace abeld {
 

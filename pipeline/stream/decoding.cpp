@@ -1,4 +1,4 @@
-#include "pipeline/stream/gamma.hpp"
+#include "pipeline/stream/decoding.hpp"
 
 #include <cmath>
 
@@ -33,7 +33,7 @@ double encoded(double counts, PixelType type, const DetectorSettings& detector) 
   return std::copysign(top * share, counts);
 }
 
-Frame GammaDecoder::decode(Frame frame) {
+Frame CountDecoder::decode(Frame frame) {
   if (is_linear(detector_)) return frame;
   const PixelType type = frame.type;
   const auto counts = [&, limit = saturation_of(type, detector_.saturation)](double value) {

@@ -42,10 +42,10 @@ struct Decoding {
   std::optional<double> saturation;
 };
 
-class GammaDecoder {
+class CountDecoder {
  public:
   /// The settings must outlive this.
-  explicit GammaDecoder(const DetectorSettings& detector) : detector_(detector) {}
+  explicit CountDecoder(const DetectorSettings& detector) : detector_(detector) {}
 
   /// The frame in floating point, with NaN where it is saturated. Its pixels last until the next
   /// call.
