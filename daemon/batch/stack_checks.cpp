@@ -85,7 +85,7 @@ void StackChecks::check_values(const Frame& image, const std::string& path,
 void StackChecks::fit(CalibrationFiles& calibration, const StackFeed& feed,
                       const Settings& settings) const {
   if (const DetectorSettings& detector = settings.pipeline.detector;
-      feed.widens && !is_linear(detector) && !detector.saturation) {
+      feed.widens && has_gamma(detector) && !detector.saturation) {
     throw SettingsError("detector.gamma",
                         "needs detector.saturation, the top count, since the active and "
                         "passive frames differ in pixel type");
@@ -99,7 +99,7 @@ void StackChecks::fit(CalibrationFiles& calibration, const StackFeed& feed,
       warn_(fmt::format("{} has {} pixels, but {} has {}; save it with those, or as floating point",
                         settings.calibration_files.at(i), name(mean.type),
                         feed.active.describe_page(0), name(feed.type)));
-    } else if (is_integer(feed.type) && !is_linear(settings.pipeline.detector)) {
+    } else if (is_integer(feed.type) && has_gamma(settings.pipeline.detector)) {
       mean.type = feed.type;  // A mean that was taken elsewhere is encoded as the frames are.
     }
   }

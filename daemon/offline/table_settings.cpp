@@ -26,7 +26,7 @@ void warn_of_unused(const Profile& table, bool in_counts, const SettingsDocument
          "a table takes no images");
   if (!in_counts)
     unused({"detector.dark_level", "detector.saturation", "detector.electrons_per_count",
-            "detector.read_noise"},
+            "detector.read_noise", "detector.linearity"},
            "the table has no counts");
   if (!table.reference.empty())
     unused({"source.intensity", "source.temperature_k"}, "the column reference gives I0");

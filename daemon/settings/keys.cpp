@@ -164,6 +164,7 @@ void add_optics(KeyList& list, Settings& s) {
         if (!p.detector.srgb) read_or("an exponent or \"srgb\"", value, p.detector.gamma);
       },
       [&p] { return p.detector.srgb ? "\"srgb\"" : show(p.detector.gamma); });
+  list.add("linearity", p.detector.linearity);
 
   list.section("calibration");
   list.path("reference", s.calibration_files[0]);

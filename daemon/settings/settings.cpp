@@ -294,7 +294,7 @@ std::vector<std::string> warnings_about(const Settings& settings, const Calibrat
     if (const char* fault = fault_of_dark(pipeline, files.means[1], reference, nullptr))
       warnings.emplace_back(fault);
   }
-  for (size_t i = 0; i < 2 && !is_linear(pipeline.detector) && !pipeline.detector.saturation; ++i) {
+  for (size_t i = 0; i < 2 && has_gamma(pipeline.detector) && !pipeline.detector.saturation; ++i) {
     const MeanImage& mean = files.means.at(i);
     if (!mean.empty() && !is_integer(mean.type) && mean[mean.shape.size() / 2] > 2)
       warnings.push_back(settings.calibration_files.at(i) +

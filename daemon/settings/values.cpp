@@ -4,6 +4,9 @@
 
 #include <cmath>
 
+#include "pipeline/formats/files.hpp"
+#include "pipeline/formats/tables/pairs.hpp"
+
 namespace abeld {
 
 using Kind = Value::Kind;
@@ -79,11 +82,42 @@ void read(const Value& value, std::array<std::size_t, 2>& out) {
   read(value.items[1], out[1]);
 }
 
+void read(const Value& value, std::vector<std::array<double, 2>>& out) {
+  out.clear();
+  if (value.kind == Kind::string && !value.text.empty()) {
+    std::string name;
+    read(value, name);
+    const std::string path = (value.folder / name).string();
+    if (std::error_code unknown; !std::filesystem::is_regular_file(path, unknown))
+      expected("pairs of numbers, or a table file that exists", value);
+    try {
+      out = read_pairs(read_whole_file(path, std::size_t{16} << 20U));
+    } catch (const InputError& error) {
+      throw InputError(fmt::format("cannot be read from {}: {}", path, error.what()));
+    }
+    return;
+  }
+  if (value.items.empty()) expected("two or more pairs of numbers, or a table file", value);
+  const auto is_number = [](const Value& item) {
+    return item.kind == Kind::integer || item.kind == Kind::real;
+  };
+  for (const Value& pair : value.items) {
+    if (pair.items.size() != 2 || !std::ranges::all_of(pair.items, is_number))
+      throw InputError(fmt::format(
+          "must be pairs of numbers, such as [[0, 0], [4000, 4100]], but item {} is none",
+          out.size() + 1));
+    out.push_back({pair.items[0].real, pair.items[1].real});
+  }
+}
+
 std::string show(bool value) { return value ? "true" : "false"; }
 std::string show(std::int64_t value) { return std::to_string(value); }
 std::string show(std::size_t value) { return std::to_string(value); }
 std::string show(const std::array<std::size_t, 2>& value) {
   return fmt::format("[{}, {}]", value[0], value[1]);
+}
+std::string show(const std::array<double, 2>& value) {
+  return fmt::format("[{}, {}]", show(value[0]), show(value[1]));
 }
 // fmt changes to an exponent at 1e16, so what looks like an integer is within TOML's range for one.
 std::string show(double value) { return fmt::format("{}", value + 0.0); }

@@ -25,6 +25,8 @@ void read(const Value& value, std::int64_t& out);
 void read(const Value& value, std::size_t& out);
 void read(const Value& value, std::string& out);
 void read(const Value& value, std::array<std::size_t, 2>& out);
+/// Pairs of numbers, which may be NaN, or the path of a table with them.
+void read(const Value& value, std::vector<std::array<double, 2>>& out);
 
 template <class Enum>
   requires std::is_enum_v<Enum>
@@ -49,6 +51,7 @@ std::string show(std::int64_t value);
 std::string show(std::size_t value);
 std::string show(const std::string& value);
 std::string show(const std::array<std::size_t, 2>& value);
+std::string show(const std::array<double, 2>& value);
 
 template <class Enum>
   requires std::is_enum_v<Enum>

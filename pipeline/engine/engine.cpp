@@ -19,10 +19,17 @@ void publish(Result result, std::int64_t number, double time_s, ResultSink& sink
   sink.settle(Fate::inverted, {});
 }
 
+/// The detector's linearity says nothing of values that are not its counts.
+PipelineSettings without_idle_linearity(PipelineSettings settings) {
+  if (!kind_of(settings.input.quantity).in_counts) settings.detector.linearity.clear();
+  return settings;
+}
+
 }  // namespace
 
 Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profile)
-    : plan_(std::make_shared<const Plan>(std::move(settings), for_one_profile)),
+    : plan_(std::make_shared<const Plan>(without_idle_linearity(std::move(settings)),
+                                         for_one_profile)),
       executor_(executor),
       set_ups_(plan_, executor != nullptr ? executor->threads() : 1),
       decoder_(plan_->settings.detector),
@@ -76,7 +83,8 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
     state_.averaging.count = 0;
     lagger_.restart();
   }
-  decoding = Decoding::of(frame.type, settings().detector);
+  if (!decoding) decoding = Decoding::of(frame.type, settings().detector);
+  decoding->type = frame.type;
   if (regime == Regime::passive || pairer_.defers()) pairer_.add(numbered, regime);
   if (regime == Regime::passive && used_dropouts(state_)) {
     state_.averaging.count = 0;

@@ -4,6 +4,7 @@
 
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/plan/plan.hpp"
+#include "pipeline/stream/decoding.hpp"
 
 namespace abeld {
 namespace {
@@ -46,7 +47,7 @@ void add_implausible(const PipelineSettings& s, std::vector<std::string>& doubts
     doubts.emplace_back("detector.saturation is not above detector.dark_level");
   const std::vector<double> source = source_intensity(s);
   if (s.detector.saturation && !source.empty() &&
-      std::ranges::min(source) >= *s.detector.saturation)
+      std::ranges::min(source) >= decoded_saturation(s.detector))
     doubts.emplace_back(
         "I0 is not under detector.saturation, so rays beside the flame will be bad");
   if (wants(s, Plane::soot_fraction) && (s.soot_extinction < 1 || s.soot_extinction > 30))
@@ -63,6 +64,7 @@ void add_unused(const PipelineSettings& s, std::vector<std::string>& doubts) {
   const RayModel& model = kind_of(s.input.quantity);
   const std::string with_model = fmt::format("with input.quantity = \"{}\"", model.name);
   unused(!model.in_counts && s.detector.dark_level != 0, "detector.dark_level", with_model);
+  unused(!model.in_counts && !s.detector.linearity.empty(), "detector.linearity", with_model);
   unused(!model.has_source && !s.source.intensity.empty(), "source.intensity", with_model);
   unused(!model.has_source && s.source.temperature_k, "source.temperature_k", with_model);
   unused(!model.in_counts && s.calibration.find_bad_pixels, "calibration.find_bad_pixels",

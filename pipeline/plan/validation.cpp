@@ -9,6 +9,7 @@
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/plan/plan.hpp"
+#include "pipeline/stream/decoding.hpp"
 #include "pipeline/stream/lag.hpp"
 
 namespace abeld {
@@ -62,6 +63,8 @@ void check_source(const PipelineSettings& s) {
   require_positive(s.detector.electrons_per_count, "detector.electrons_per_count");
   require_positive(s.detector.read_noise, "detector.read_noise");
   require_between(s.detector.gamma, 0.1, 10.0, "detector.gamma");
+  const std::string problem = linearity_problem(s.detector.linearity);
+  require(problem.empty(), "detector.linearity", problem);
   if (!s.source.temperature_k) return;
   require(intensity.empty(), "source.temperature_k", "and source.intensity both give I0; keep one");
   require(s.source.wavelength_um && s.detector.gain, "source.temperature_k",

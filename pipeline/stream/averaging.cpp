@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/stream/decoding.hpp"
 
 namespace abeld {
 
@@ -12,7 +13,7 @@ using std::size_t;
 
 Averager::Averager(const PipelineSettings& settings, AveragingState& state)
     : settings_(settings.averaging),
-      saturation_(settings.detector.saturation),
+      saturation_(decoded_saturation(settings.detector)),
       kernels_(best_row_kernels<double>()),
       state_(state) {}
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "pipeline/base/pixels.hpp"
+#include "pipeline/stream/decoding.hpp"
 
 namespace abeld {
 
@@ -14,7 +15,7 @@ Lagger::Lagger(const PipelineSettings& settings, LagState& state)
       rows_(settings.inversion.lag ? window_rows(lag_) : 1),
       stride_(std::max<size_t>(1, lag_ / 4)),
       max_age_s_(settings.pairing.max_age_s),
-      saturation_(settings.detector.saturation),
+      saturation_(decoded_saturation(settings.detector)),
       kernels_(best_row_kernels<double>()),
       state_(state) {}
 

@@ -4,8 +4,8 @@
 
 namespace abeld {
 
-/// Brings the frames, means and lines that a state holds to this detector's gamma, so that they
-/// go with the frames to come. It allocates, unless the gamma is the one that they have.
+/// Brings the frames, means and lines that a state holds to this detector's gamma and linearity,
+/// so that they go with the frames to come. It allocates.
 void recode(StreamState& state, const DetectorSettings& detector);
 
 }  // namespace abeld

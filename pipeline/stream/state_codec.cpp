@@ -141,6 +141,15 @@ void code_decoding(auto& coder, auto& decoding) {
   }
 }
 
+void code_linearity(auto& coder, auto& decoding) {
+  auto pairs = decoding ? decoding->linearity : Decoding{}.linearity;
+  coder.array(pairs);
+  if constexpr (!std::is_const_v<std::remove_reference_t<decltype(decoding)>>) {
+    coder.expect(linearity_problem(pairs.read()).empty());
+    if (decoding) decoding->linearity = pairs;
+  }
+}
+
 void code_state(auto& coder, auto& state) {
   u32 version = current_version;
   field<u32>(coder, version);
@@ -187,6 +196,7 @@ void code_state(auto& coder, auto& state) {
   coder.optional_text(calibration.dark.warning);
   code_decoding(coder, state.pairing.decoding);
   field<f64>(coder, state.averaging.misaligned);
+  code_linearity(coder, state.pairing.decoding);
 }
 
 /// Without an output it only counts.

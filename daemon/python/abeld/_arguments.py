@@ -31,6 +31,7 @@ KEYWORDS = {
     "reference": "calibration.reference",
     "dark": "calibration.dark",
 }
+_LISTS_OF_PAIRS = frozenset({"detector.linearity"})
 _PIXEL_TYPES = frozenset(np.dtype(code) for code in "bBhHiIlLqQfd")
 
 
@@ -73,8 +74,8 @@ def _toml(key: str, value: object, depth: int = 0) -> str:
         return word(json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f"))
     if isinstance(value, (int, float, np.floating)):
         return repr(int(value) if isinstance(value, int) and abs(value) < 2**63 else float(value))
-    if isinstance(value, (list, tuple, range)) and depth == 0:
-        return "[" + ",".join(_toml(key, item, 1) for item in value) + "]"
+    if isinstance(value, (list, tuple, range)) and depth < (2 if key in _LISTS_OF_PAIRS else 1):
+        return "[" + ",".join(_toml(key, item, depth + 1) for item in value) + "]"
     raise TypeError(
         f"{key} must be a number, a string, a bool or a list of those, not {type(value).__name__}"
     )

@@ -50,6 +50,15 @@ bool is_full_scale(double value) {
          (counts >= 65280 && counts < 65536 && std::has_single_bit(65536 - counts));
 }
 
+/// Undoes `detector.linearity`. A whole count comes back whole, although it has been a float32.
+template <class T>
+T as_read(T counts, const DetectorSettings& detector) {
+  if (detector.linearity.empty()) return counts;
+  const double read = unlinearised(counts, detector);
+  const double whole = std::round(read);
+  return static_cast<T>(std::abs(read - whole) <= 5e-7 * std::abs(read) ? whole : read);
+}
+
 /// Tells noise from structure and rounding: its second differences are more than the least step
 /// between values, and change sign three times in four.
 class NoiseTest {
@@ -138,8 +147,9 @@ void ClippingDetector<T>::for_top_rows(const Load& load, const Visit& visit) {
 // The background of a frame without noise is all one value too. So a top that is not the end of a
 // digitiser's range counts only if the pixels under it, or the witness's, are noisy.
 template <class T>
-template <class Load, class Witness>
-bool ClippingDetector<T>::piles_up(const Load& load, const Witness& witness) {
+template <class Load, class Witness, class ToRead>
+bool ClippingDetector<T>::piles_up(const Load& load, const Witness& witness,
+                                   const ToRead& to_read) {
   const size_t n = geometry_.width;
   const size_t rows = geometry_.profiles * geometry_.bin_rows;
   T* const row = row_[0];
@@ -158,7 +168,8 @@ bool ClippingDetector<T>::piles_up(const Load& load, const Witness& witness) {
     tops_.push_back(own.value);
     if (own.count >= 3) top.add(own);
   });
-  if (top.count < (is_full_scale(top.value) ? 4 : 8) || !(top.value > 0)) return false;
+  const T top_as_read = to_read(top.value);
+  if (top.count < (is_full_scale(top_as_read) ? 4 : 8) || !(top.value > 0)) return false;
 
   Top<T> next;
   double above = 0;
@@ -168,13 +179,18 @@ bool ClippingDetector<T>::piles_up(const Load& load, const Witness& witness) {
         std::count_if(row, row + n, [&](T value) { return std::abs(value) > top.value; }));
   });
   if (top.count < 4 * next.count || top.count < 20 * above) return false;
-  if (is_full_scale(top.value)) return true;
-  NoiseTest own(top.value);
-  for_each_row([&] { own.add(row, n); });
-  NoiseTest other(top.value);
+  if (is_full_scale(top_as_read)) return true;
+  const auto add_row = [&](NoiseTest& test) {
+    if (test.has_enough()) return;
+    std::transform(row, row + n, row, to_read);
+    test.add(row, n);
+  };
+  NoiseTest own(top_as_read);
+  for_each_row([&] { add_row(own); });
+  NoiseTest other(top_as_read);
   for (size_t i = stride_ / 2; i < rows && !other.has_enough(); i += stride_) {
     witness(i, row);
-    other.add(row, n);
+    add_row(other);
   }
   return own.is_noise() || other.is_noise();
 }
@@ -185,7 +201,8 @@ bool ClippingDetector<T>::found_in(const Exposure& exposure, RayReader<T>& reade
     return [&, frame](size_t row, T* out) { reader.load(*frame, row, out, stride_); };
   };
   const auto load = loader(exposure.active);
-  if (piles_up(load, loader(exposure.passive != nullptr ? exposure.passive : exposure.active)))
+  const auto witness = loader(exposure.passive != nullptr ? exposure.passive : exposure.active);
+  if (piles_up(load, witness, [this](T counts) { return as_read(counts, maps_.detector()); }))
     return true;
   const bool has_reference = maps_.has_reference();
   CutHill hill;
@@ -205,7 +222,7 @@ bool ClippingDetector<T>::found_in(const MeanImage& image) {
       out[i] = static_cast<T>(
           image[geometry_.index(geometry_.first_row + row, geometry_.first_column + i)]);
   };
-  const bool is_clipped = piles_up(load, load);
+  const bool is_clipped = piles_up(load, load, std::identity());
   CutHill hill;
   for_top_rows(load, [&](size_t, const T* counts, T) { hill.add(counts, geometry_.width); });
   source_is_level_ = hill.has_level_top();

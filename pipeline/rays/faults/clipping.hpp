@@ -24,8 +24,9 @@ class ClippingDetector {
 
  private:
   /// load(row, out) gives a row's counts. `witness` does so for another frame of the same camera.
-  template <class Load, class Witness>
-  bool piles_up(const Load& load, const Witness& witness);
+  /// `to_read` takes such counts back to the digitiser's even steps.
+  template <class Load, class Witness, class ToRead>
+  bool piles_up(const Load& load, const Witness& witness, const ToRead& to_read);
   template <class Load>
   T* good_pixels(const Load& load, std::size_t row);
   /// Calls visit(row, counts, top) for some rows that reach the top that `piles_up` has just seen.

@@ -116,7 +116,7 @@ const char* sign_of_flame(const PipelineSettings& settings, const MeanImage& ref
     const double level = std::ranges::max(own.levels);
     if (passive != nullptr && passive->shape.same_size(shape) &&
         across([&](size_t i) { return where_lit(i, -pixel_at(*passive, i)); }).hollow() >
-            0.03 * level)
+            0.03 * linearised(level, settings.detector))
       return "something glows in the middle of the passive frames";
     if (!earlier.suits(shape, reference.type)) {
       if (own.hollow() > 0.06 * level) return "it is darker in the middle than at both sides";
@@ -132,8 +132,9 @@ const char* fault_of_dark(const PipelineSettings& settings, const MeanImage& dar
                           const MeanImage& reference, const Frame* passive) {
   const std::optional<RayGeometry> geometry = geometry_of(settings, reference);
   if (!geometry || !dark.suits(reference.shape, reference.type)) return nullptr;
+  const auto linear = [&](double counts) { return linearised(counts, settings.detector); };
   const Section light =
-      section_of([&](size_t i) { return reference[i] - dark[i]; }, *geometry, 0, 1);
+      section_of([&](size_t i) { return linear(reference[i]) - linear(dark[i]); }, *geometry, 0, 1);
   if (light.levels.empty()) return nullptr;
   const double level = std::ranges::max(light.levels);
   if (level <= 7 * light.noise) {
@@ -143,9 +144,9 @@ const char* fault_of_dark(const PipelineSettings& settings, const MeanImage& dar
   }
   // A camera's own pattern is in the passive frame too, so with one a fainter glow can be told.
   const bool compares =
-      passive != nullptr && passive->shape.same_size(dark.shape) && is_linear(settings.detector);
+      passive != nullptr && passive->shape.same_size(dark.shape) && !has_gamma(settings.detector);
   const Picture negative = [&](size_t i) {
-    return (compares ? pixel_at(*passive, i) : 0) - dark[i];
+    return (compares ? pixel_at(*passive, i) : 0) - linear(dark[i]);
   };
   const size_t bands = std::min<size_t>(geometry->profiles * geometry->bin_rows, 4);
   for (size_t band = 0; band < bands; ++band) {

@@ -26,7 +26,7 @@ struct CalibrationView {
     if (!calibration.mask.empty()) mask = &calibration.mask;
   }
 
-  /// Images are kept as the camera encoded them, so that they outlast a change of the gamma.
+  /// Images are kept as the camera encoded them, so that they outlast a change of decoding.
   [[nodiscard]] double counts_at(const MeanImage& image, std::size_t pixel) const {
     return decoded(image[pixel], image.type, detector);
   }
@@ -35,7 +35,7 @@ struct CalibrationView {
   }
   [[nodiscard]] double dark_at(std::size_t pixel) const {
     if (dark != nullptr) return counts_at(*dark, pixel);
-    return model.in_counts ? detector.dark_level : 0;
+    return model.in_counts ? linearised(detector.dark_level, detector) : 0;
   }
   /// I0 of a pixel in this column, or NaN if the pixel is masked.
   [[nodiscard]] double source_at(std::size_t pixel, std::size_t column) const {

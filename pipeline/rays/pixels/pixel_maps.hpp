@@ -23,6 +23,7 @@ class PixelMaps {
   /// Whether a reference or dark image was left out, as taken in another mode of the camera.
   [[nodiscard]] bool left_out_image() const { return left_out_image_; }
 
+  [[nodiscard]] const DetectorSettings& detector() const { return settings_.detector; }
   [[nodiscard]] bool has_reference() const { return has_reference_; }
   /// Whether an opaque part was in view for the reference.
   [[nodiscard]] bool has_shadows() const { return has_shadows_; }

@@ -17,6 +17,7 @@ RayReader<T>::RayReader(const PipelineSettings& settings, const RayOptions& opti
       geometry_(geometry),
       maps_(maps),
       kernels_(best_row_kernels<T>()),
+      saturation_(decoded_saturation(settings.detector)),
       logarithmic_(options.model.logarithmic),
       with_variance_(options.noise == NoiseSource::detector),
       with_radiance_(options.radiance),
@@ -50,8 +51,7 @@ void RayReader<T>::load(const Frame& frame, size_t row, T* out, size_t stride) {
     for (size_t i = 0; i < g.width * size; i += 64)
       __builtin_prefetch(pixels + stride * g.shape.columns * size + i);
   }
-  kernels_.load(frame.type, pixels, g.width,
-                saturation_of(frame.type, settings_.detector.saturation), out);
+  kernels_.load(frame.type, pixels, g.width, saturation_of(frame.type, saturation_), out);
 }
 
 template <class T>

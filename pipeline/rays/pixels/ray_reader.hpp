@@ -73,6 +73,7 @@ class RayReader {
   const RayGeometry& geometry_;
   const PixelMaps<T>& maps_;
   RowKernels<T> kernels_;
+  std::optional<double> saturation_;
   bool logarithmic_;
   bool with_variance_;
   bool with_radiance_;

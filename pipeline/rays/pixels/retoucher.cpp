@@ -150,7 +150,7 @@ class Retoucher::ForShape {
 
     const Frame& active = *exposure.active;
     shop.kernels.load(active.type, active.pixels.data(), shop.pixels.size(),
-                      saturation_of(active.type, settings_.detector.saturation),
+                      saturation_of(active.type, decoded_saturation(settings_.detector)),
                       shop.pixels.data());
     for (size_t row = 0; row < shop.geometry.profiles; ++row)
       shop.mend(row, alignment.shift, has_shadows);
