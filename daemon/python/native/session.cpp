@@ -6,10 +6,22 @@
 #include <utility>
 
 #include "daemon/base/threads.hpp"
+#include "daemon/settings/values.hpp"
 #include "pipeline/plan/plan.hpp"
 #include "pipeline/stream/state_codec.hpp"
 
 namespace abeld::python {
+namespace {
+
+/// The settings may name a table file, which a pickle must not depend on.
+SettingsDocument with_saved_linearity(SettingsDocument document, const Session::Saved& saved) {
+  const std::optional<Decoding> decoding = decode_state(as_bytes(saved.state)).pairing.decoding;
+  if (decoding && decoding->linearity.size() > 0)
+    document.add_assignment("detector.linearity=" + show(decoding->detector().linearity));
+  return document;
+}
+
+}  // namespace
 
 /// A forked process has none of its parent's threads, so it starts its own.
 class Session::Threads final : public Executor {
@@ -61,7 +73,7 @@ Session::Session(SettingsDocument document, const GivenCalibration& given, bool 
 }
 
 Session::Session(SettingsDocument document, const Saved& saved)
-    : Session(std::move(document), false) {
+    : Session(with_saved_linearity(std::move(document), saved), false) {
   for (std::size_t i = 0; i < calibration_keys.size(); ++i) {
     if (settings_.calibration_files.at(i).empty())
       settings_.calibration_files.at(i) = calibration_keys.at(i);
@@ -73,7 +85,10 @@ Session::Session(SettingsDocument document, const Saved& saved)
 Session::~Session() = default;
 
 Session::Saved Session::save() const {
-  return {std::string(as_text(encode_state(engine_->state()))), next_number_};
+  StreamState state = engine_->state();
+  if (!state.pairing.decoding && !settings().detector.linearity.empty())
+    state.pairing.decoding = Decoding::of(PixelType::float64, settings().detector);
+  return {std::string(as_text(encode_state(state))), next_number_};
 }
 
 Session::Use Session::use_for(StackFeed& feed) const {
