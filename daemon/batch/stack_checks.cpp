@@ -42,9 +42,8 @@ void StackChecks::settle(Settings& settings, size_t passive_pages, bool has_refe
   if (kind_of(settings.pipeline.input.quantity).has_source && !has_reference &&
       source_intensity(settings.pipeline).empty()) {
     throw InputError(
-        fmt::format("I0 is not known: give {}, or set source.intensity or "
-                    "source.temperature_k. For a flame's own light, use {}",
-                    options_.reference, options_.emission));
+        fmt::format("I0 is not known: give {}, or set {}. For a flame's own light, use {}",
+                    options_.reference, settings_for_source(settings.pipeline), options_.emission));
   }
 }
 

@@ -33,8 +33,9 @@ void process(const Profile& profile, const PipelineSettings& settings, BatchSink
   throw InputError(
       kind_of(settings.input.quantity).has_source && profile.reference.empty() &&
               source_intensity(settings).empty()
-          ? "I0 is not known: add a column named reference, or set source.intensity or "
-            "source.temperature_k. For a flame's own light, use --set input.quantity=emission"
+          ? fmt::format("I0 is not known: add a column named reference, or set {}. For a flame's "
+                        "own light, use --set input.quantity=emission",
+                        settings_for_source(settings))
           : sink.first_problem);
 }
 

@@ -28,8 +28,10 @@ void warn_of_unused(const Profile& table, bool in_counts, const SettingsDocument
     unused({"detector.dark_level", "detector.saturation", "detector.electrons_per_count",
             "detector.read_noise", "detector.linearity"},
            "the table has no counts");
-  if (!table.reference.empty())
-    unused({"source.intensity", "source.temperature_k"}, "the column reference gives I0");
+  if (table.reference.empty()) return;
+  unused({"source.intensity"}, "the column reference gives I0");
+  if (document.has("detector.gain"))
+    unused({"source.temperature_k"}, "the column reference gives I0");
 }
 
 /// The same table at even steps of x.

@@ -284,7 +284,8 @@ std::vector<std::string> warnings_about(const Settings& settings, const Calibrat
                                    model.name));
   }
   if (const MeanImage& reference = files.means[0]; model.has_source && !reference.empty()) {
-    if (!pipeline.source.intensity.empty() || pipeline.source.temperature_k)
+    if (!pipeline.source.intensity.empty() ||
+        (pipeline.source.temperature_k && pipeline.detector.gain))
       warnings.push_back(
           fmt::format("source.{} is not used, since the reference gives I0",
                       pipeline.source.temperature_k ? "temperature_k" : "intensity"));

@@ -33,6 +33,24 @@ inline std::vector<double> source_intensity(const PipelineSettings& settings) {
   return {*settings.detector.gain * planck_radiance(*source.wavelength_um, *source.temperature_k)};
 }
 
+/// The source's radiance, where that and a reference frame are to give each pixel's gain: for a
+/// blackbody, unless `detector.gain` is set.
+inline std::optional<double> radiance_for_gain(const PipelineSettings& settings) {
+  const SourceSettings& source = settings.source;
+  if (!source.temperature_k || !source.wavelength_um || settings.detector.gain) return std::nullopt;
+  return planck_radiance(*source.wavelength_um, *source.temperature_k);
+}
+
+/// Whether counts can be turned into radiance, if only once there is a reference frame.
+inline bool knows_gain(const PipelineSettings& settings) {
+  return settings.detector.gain || radiance_for_gain(settings);
+}
+
+/// The way to I0 without a reference frame, for a message.
+inline const char* settings_for_source(const PipelineSettings& settings) {
+  return radiance_for_gain(settings) ? "detector.gain" : "source.intensity or source.temperature_k";
+}
+
 inline std::optional<double> micrometres_in(std::string_view unit) {
   if (unit == "m") return 1e6;
   if (unit == "cm") return 1e4;

@@ -67,9 +67,9 @@ void check_source(const PipelineSettings& s) {
   require(problem.empty(), "detector.linearity", problem);
   if (!s.source.temperature_k) return;
   require(intensity.empty(), "source.temperature_k", "and source.intensity both give I0; keep one");
-  require(s.source.wavelength_um && s.detector.gain, "source.temperature_k",
-          "needs source.wavelength_um and detector.gain");
-  require(source_intensity(s).front() > 0, "source.temperature_k",
+  require(s.source.wavelength_um.has_value(), "source.temperature_k", "needs source.wavelength_um");
+  const double radiance = planck_radiance(*s.source.wavelength_um, *s.source.temperature_k);
+  require(s.detector.gain.value_or(1) * radiance > 0, "source.temperature_k",
           "gives no light at source.wavelength_um; the units are kelvin and micrometres");
 }
 

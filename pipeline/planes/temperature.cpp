@@ -198,8 +198,8 @@ class Temperature final : public PlaneMaker<T> {
 
 const char* temperature_lacks(const PipelineSettings& settings) {
   if (const char* lack = lacks_absorption(settings)) return lack;
-  if (!settings.source.wavelength_um || !settings.detector.gain)
-    return "source.wavelength_um and detector.gain";
+  if (!settings.source.wavelength_um || !knows_gain(settings))
+    return "source.wavelength_um and detector.gain, or source.temperature_k in place of the gain";
   if (settings.pairing.mode == PairingMode::none)
     return "passive frames, but pairing.mode is \"none\"";
   return lacks_measured_mesh(settings);

@@ -46,6 +46,7 @@ PixelMaps<T>::PixelMaps(const PipelineSettings& settings, const RayOptions& opti
       options_(options),
       geometry_(geometry),
       intensity_(source_intensity(settings)),
+      source_radiance_(radiance_for_gain(settings)),
       source_row_(geometry.columns),
       excess_row_(geometry.width),
       scratch_row_(geometry.columns) {}
@@ -65,11 +66,12 @@ const char* PixelMaps<T>::rebuild(const Calibration& calibration, PixelType type
   if (has_mask && !calibration.mask.shape.same_size(g.shape))
     return "calibration.mask is not of the frame's size";
   if (needs_source && !has_reference && intensity_.empty()) {
-    return calibration.reference.empty()
-               ? "I0 is not known yet: take reference frames with the flame out, or set "
-                 "source.intensity or "
-                 "source.temperature_k"
-               : "I0 is not known: the reference frames have another shape or pixel type";
+    if (!calibration.reference.empty())
+      return "I0 is not known: the reference frames have another shape or pixel type";
+    if (source_radiance_)
+      return "I0 is not known yet: take reference frames with the flame out, or set detector.gain";
+    return "I0 is not known yet: take reference frames with the flame out, or set "
+           "source.intensity or source.temperature_k";
   }
 
   left_out_image_ = (needs_source && !has_reference && !calibration.reference.empty()) ||
@@ -145,6 +147,7 @@ void PixelMaps<T>::finish_row(const CalibrationView& images, size_t row,
     double gain = settings_.detector.gain.value_or(1);
     if (even_source) gain *= source_row_[i] / *even_source;
     if (images.gain_map != nullptr) gain *= (*images.gain_map)[pixel(row, i)];
+    if (source_radiance_) gain = source_row_[i] / *source_radiance_;
     radiance_[row][i] = good && gain > 0 ? static_cast<T>(1 / gain) : bad;
   }
 }

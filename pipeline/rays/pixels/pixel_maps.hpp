@@ -62,7 +62,8 @@ class PixelMaps {
   RayOptions options_;
   const RayGeometry& geometry_;
   std::vector<double> intensity_;
-  std::size_t row_step_ = 0;  ///< 0 while all rows share one map.
+  std::optional<double> source_radiance_;  ///< If it and the reference give the gains.
+  std::size_t row_step_ = 0;               ///< 0 while all rows share one map.
   RowBuffer<T> inverse_source_;
   RowBuffer<T> dark_;
   RowBuffer<T> radiance_;
