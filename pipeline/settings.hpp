@@ -25,7 +25,11 @@ enum class Plane : std::uint8_t {
   residual,
   temperature_uncertainty,
   k_left,
-  k_right
+  k_right,
+  soot_fraction_uncertainty,
+  k_systematic,
+  temperature_systematic,
+  soot_fraction_systematic
 };
 enum class Quantity : std::uint8_t { intensity, optical_depth, transmittance, emission };
 enum class PairingMode : std::uint8_t { latest, interpolate, none };

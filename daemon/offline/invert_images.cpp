@@ -43,6 +43,7 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
   const StackChecks checks(
       document, {"--passive", "--reference", "--set input.quantity=emission", "--axis"}, warn);
   checks.settle(settings, feed.passive_pages(), !settings.calibration_files[0].empty());
+  if (is_hdf5_name(options.output)) add_systematic_planes(settings.pipeline);
   CalibrationFiles calibration = load_calibration(settings);
   checks.fit(calibration, feed, settings);
   warn_of_reuse(calibration, active.files());

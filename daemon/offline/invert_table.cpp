@@ -96,6 +96,7 @@ void invert_table(const InvertOptions& options, std::string_view bytes) {
     for (Profile& profile : table.profiles) {
       settings.pipeline = settings_for(profile, document, common);
       check_pipeline(settings, document);
+      if (is_hdf5_name(options.output)) add_systematic_planes(settings.pipeline);
       if (results.empty()) std::ranges::for_each(warnings_about(settings, {}), warn);
       process(profile, plotter.extend(settings.pipeline, Shape::line(profile.size())), sink);
       if (profile.z) results.back().z = {*profile.z};

@@ -18,6 +18,7 @@ class Reprocessor final : public Playback {
  public:
   explicit Reprocessor(const ReplayOptions& options)
       : Playback(options),
+        writes_hdf5_(is_hdf5_name(options.output)),
         continued_(options.continued),
         own_(parse_settings(changes)),
         threads_(offline_threads(changes, own_)),
@@ -122,7 +123,7 @@ class Reprocessor final : public Playback {
   void use_settings(std::string_view recorded) {
     recorded_ = recorded;
     const SettingsDocument document = changed(recorded);
-    const Settings settings = parse_settings(document);
+    Settings settings = parse_settings(document);
     SettingsDocument original;
     original.add_text(recorded, "the recorded settings");
     with_origins(document, [&] {
@@ -131,6 +132,7 @@ class Reprocessor final : public Playback {
     });
     for (const std::string& warning : warnings_about(settings, state_.files())) warn_once(warning);
 
+    if (writes_hdf5_) add_systematic_planes(settings.pipeline);
     auto next = std::make_unique<Engine>(plotter_.extend(settings.pipeline), &threads_);
     planes_ = settings.pipeline.planes.size();
     if (engine_) next->restore(engine_->state());
@@ -166,6 +168,7 @@ class Reprocessor final : public Playback {
     if (malformed_++ == 0) first_problem_ = problem;
   }
 
+  bool writes_hdf5_;
   bool continued_;
   bool warm_ = false;
   bool has_new_calibration_ = false;

@@ -37,4 +37,12 @@ std::optional<Plane> error_bar_of(Plane plane, std::span<const Plane> among) {
   return std::nullopt;
 }
 
+void add_systematic_planes(PipelineSettings& settings) {
+  for (const Plane bar : std::vector(settings.planes)) {
+    const std::optional<Plane> part = kind_of(bar).systematic_part;
+    if (part && !wants(settings, *part) && kind_of(*part).is_present(settings))
+      settings.planes.push_back(*part);
+  }
+}
+
 }  // namespace abeld

@@ -35,11 +35,16 @@ struct PlaneKind {
   std::string_view band_label =
       "uncertainty";      ///< What follows a plus-minus sign, as an error bar.
   bool from_zero = true;  ///< Whether a plot's scale should include 0.
+  /// Of an error bar: the plane with the part of it that the calibration causes.
+  std::optional<Plane> systematic_part;
+  /// Of such a part: whether these settings give it any size.
+  bool (*is_present)(const PipelineSettings& settings) = nullptr;
 };
 
 extern const PlaneKind k_plane, q_plane, sigma_plane, quadrature_error_plane, error_bound_plane,
     temperature_plane, soot_fraction_plane, uncertainty_plane, residual_plane,
-    temperature_uncertainty_plane, k_left_plane, k_right_plane;
+    temperature_uncertainty_plane, k_left_plane, k_right_plane, soot_fraction_uncertainty_plane,
+    k_systematic_plane, temperature_systematic_plane, soot_fraction_systematic_plane;
 
 /// In the order of Plane.
 inline constexpr auto plane_kinds = kind_table<PlaneKind>({
@@ -55,6 +60,10 @@ inline constexpr auto plane_kinds = kind_table<PlaneKind>({
     {"temperature_uncertainty", &temperature_uncertainty_plane},
     {"k_left", &k_left_plane},
     {"k_right", &k_right_plane},
+    {"soot_fraction_uncertainty", &soot_fraction_uncertainty_plane},
+    {"k_systematic", &k_systematic_plane},
+    {"temperature_systematic", &temperature_systematic_plane},
+    {"soot_fraction_systematic", &soot_fraction_systematic_plane},
 });
 
 inline const PlaneKind& kind_of(Plane plane) { return plane_kinds[plane]; }
@@ -68,6 +77,10 @@ std::string plane_title(Plane plane, Quantity quantity);
 std::string plane_symbol(Plane plane, Quantity quantity);
 /// The best of a plane's error bars that is among these planes.
 std::optional<Plane> error_bar_of(Plane plane, std::span<const Plane> among);
+
+/// Appends the systematic part of each error bar among the planes, unless it is zero. This is for
+/// results that are kept by the names of their planes, where one more disturbs no reader.
+void add_systematic_planes(PipelineSettings& settings);
 
 inline bool wants(const PipelineSettings& settings, Plane plane) {
   return std::ranges::find(settings.planes, plane) != settings.planes.end();

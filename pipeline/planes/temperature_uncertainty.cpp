@@ -1,6 +1,6 @@
 #include "pipeline/base/radiometry.hpp"
+#include "pipeline/planes/budget.hpp"
 #include "pipeline/planes/emission.hpp"
-#include "pipeline/planes/plane.hpp"
 
 namespace abeld {
 namespace {
@@ -9,7 +9,7 @@ using std::size_t;
 
 /// T comes from B = j / k. The emission j goes through the same inversion as k, so its error is
 /// that of k times the ratio of their projections' noise. The two errors are taken as independent,
-/// which errs on the safe side.
+/// which errs on the safe side. The calibration's error is common to j and k, so it is added apart.
 template <class T>
 class TemperatureUncertainty final : public PlaneMaker<T> {
  public:
@@ -18,12 +18,14 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
         wavelength_um_(*context.pipeline.source.wavelength_um),
         solver_(context.solver),
         gauge_(context.precomputed.template get<NoiseGauge>(context.mesh)),
+        budget_(context),
         light_(context.workers, nodes_),
         scratch_(context.workers, nodes_) {}
 
   void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
     if (slab.uncertainty.data == nullptr) solver_.uncertainty(slab.q, slab.solution, out, team);
     const Rows<T> of_k = slab.uncertainty.data != nullptr ? slab.uncertainty : out;
+    const bool is_widened = slab.uncertainty.data != nullptr && budget_.touches_k();
     team.for_each_row(slab.q.count, [&](size_t worker, size_t row) {
       const double ratio = noise_ratio(slab, row, worker);
       const double c1 = first_radiation_constant / std::pow(wavelength_um_, 5);
@@ -36,14 +38,23 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
         const double x = second_radiation_constant / (wavelength_um_ * kelvin);
         const double grown = std::expm1(x);
         const double of_light = ratio * grown / c1;
+        const T random = is_widened ? less_in_quadrature(of_k[row][i], budget_.of_k(slab, row, i))
+                                    : of_k[row][i];
         const double relative =
-            of_k[row][i] / slab.solution.k[row][i] * std::sqrt(1 + of_light * of_light);
-        out[row][i] = static_cast<T>(relative * kelvin * grown / ((grown + 1) * x));
+            random / slab.solution.k[row][i] * std::sqrt(1 + of_light * of_light);
+        double bar = relative * kelvin * grown / ((grown + 1) * x);
+        if (budget_.touches_temperature())
+          bar = Budget::in_quadrature(bar, budget_.of_temperature(slab, row, i));
+        out[row][i] = static_cast<T>(bar);
       }
     });
   }
 
  private:
+  static T less_in_quadrature(double whole, double part) {
+    return static_cast<T>(std::sqrt(std::max(whole * whole - part * part, 0.0)));
+  }
+
   double noise_ratio(const Slab<T>& slab, size_t row, size_t worker) {
     const T* const q = slab.q.values[row];
     T* const light = light_[worker];
@@ -59,9 +70,32 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
   RowKernels<T> kernels_ = best_row_kernels<T>();
   Solver<T>& solver_;
   const NoiseGauge& gauge_;
+  Budget budget_;
   RowBuffer<T> light_;
   RowBuffer<double> scratch_;
 };
+
+template <class T>
+class SystematicTemperature final : public PlaneMaker<T> {
+ public:
+  explicit SystematicTemperature(const PlaneContext<T>& context)
+      : nodes_(context.mesh.size()), budget_(context) {}
+
+  void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
+    team.for_each_row(slab.q.count, [&](size_t /*worker*/, size_t row) {
+      for (size_t i = 0; i < nodes_; ++i)
+        out[row][i] = static_cast<T>(budget_.of_temperature(slab, row, i));
+    });
+  }
+
+ private:
+  size_t nodes_;
+  Budget budget_;
+};
+
+bool has_systematic_temperature(const PipelineSettings& settings) {
+  return settings.uncertainty.gain > 0;
+}
 
 const char* temperature_uncertainty_lacks(const PipelineSettings& settings) {
   return wants(settings, Plane::temperature) ? nullptr : "the plane \"temperature\"";
@@ -75,6 +109,12 @@ const PlaneKind temperature_uncertainty_plane{.make = plane_factory<TemperatureU
                                               .uses_noise = true,
                                               .uses_sigma = true,
                                               .uses_bias = true,
-                                              .symbol = "T uncertainty"};
+                                              .symbol = "T uncertainty",
+                                              .systematic_part = Plane::temperature_systematic};
+const PlaneKind temperature_systematic_plane{.make = plane_factory<SystematicTemperature>,
+                                             .unit = PlaneUnit::kelvin,
+                                             .lacks = temperature_uncertainty_lacks,
+                                             .symbol = "T systematic",
+                                             .is_present = has_systematic_temperature};
 
 }  // namespace abeld

@@ -88,7 +88,11 @@ class Inversion:
 
     @property
     def planes(self) -> dict[str, Array]:
-        """Each plane that was asked for, by name."""
+        """Each plane that was asked for, by name.
+
+        An error bar that `uncertainty.gain`, `.step` or `.extinction` has widened brings the
+        plane with their part of it, such as `k_systematic`.
+        """
         return {name: self._plane(name) for name in self._layout.index}
 
     @property

@@ -57,6 +57,7 @@ Session::Session(SettingsDocument document, bool once)
                                               : settings_.service.runtime.threads)) {
   const PipelineSettings& pipeline = settings_.pipeline;
   with_origins(document_, [&] { check_pipeline(settings_, document_); });
+  add_systematic_planes(settings_.pipeline);
   engine_ = std::make_unique<Engine>(pipeline, threads_.get());
   results.inversion = pipeline.inversion;
 }

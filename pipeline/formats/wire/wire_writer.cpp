@@ -85,6 +85,7 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
   layout_ = R"(","planes":")";
   for (const Plane plane : result.planes) layout_.append(name(plane)) += ',';
   layout_.back() = '"';
+  const std::size_t plane_bytes = layout_.size();
   layout_ += ",\"unit\":";
   append_quoted(layout_, result.unit);
   append_member(layout_, "r_first", result.r.front());
@@ -104,7 +105,9 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
     append_quoted(layout_ += ",\"quantity\":", model.name);
 
   slices_ = slices_of(result, 300);
-  short_slices_ = slices_of(result, 150 - height_bytes);
+  // Heights, and a long list of planes, take their room from the radii.
+  const std::size_t taken = height_bytes + std::max<std::size_t>(plane_bytes, 140) - 140;
+  short_slices_ = slices_of(result, 150 - std::min<std::size_t>(taken, 125));
 }
 
 std::string_view ResultHeaderWriter::write(const Result& result, std::uint64_t count) {
