@@ -140,6 +140,17 @@ void check_noise(const PipelineSettings& s) {
       "changing alpha can be found; give inversion.alpha as a number");
 }
 
+void check_budget(const UncertaintySettings& budget) {
+  for (const auto& [error, key] : {std::pair{budget.gain, "uncertainty.gain"},
+                                   {budget.step, "uncertainty.step"},
+                                   {budget.extinction, "uncertainty.extinction"}}) {
+    require(
+        error >= 0 && error <= 1, key,
+        fmt::format("is relative, such as 0.02 for 2 %, so it must be between 0 and 1, but is {}",
+                    error));
+  }
+}
+
 void check_planes(const PipelineSettings& s) {
   require(!s.planes.empty(), "output.planes", "must name at least one plane");
   for (const Plane plane : s.planes) {
@@ -176,6 +187,7 @@ void validate(const PipelineSettings& settings) {
   check_mesh(settings);
   check_noise(settings);
   check_planes(settings);
+  check_budget(settings.uncertainty);
 }
 
 }  // namespace abeld
