@@ -106,7 +106,7 @@ void ResultHeaderWriter::describe_layout(const Result& result) {
 
   slices_ = slices_of(result, 300);
   // Heights, and a long list of planes, take their room from the radii.
-  const std::size_t taken = height_bytes + std::max<std::size_t>(plane_bytes, 140) - 140;
+  const std::size_t taken = height_bytes + std::max<std::size_t>(plane_bytes, 85) - 85;
   short_slices_ = slices_of(result, 150 - std::min<std::size_t>(taken, 125));
 }
 

@@ -133,10 +133,13 @@ TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in tu
   std::mt19937 random(1);
   const test::Values r = test::mapped(test::random_mesh(16384, random, 0.1),
                                       [](double x) { return (x + 0.1) * 1.23456e-50; });
-  const std::array planes{
-      Plane::k,           Plane::q,           Plane::sigma,        Plane::quadrature_error,
-      Plane::error_bound, Plane::temperature, Plane::soot_fraction};
-  const std::string unit(64, '"');
+  // All planes and all flags at once leave no room for the longest unit.
+  const auto [plane_count, quotes] =
+      GENERATE(std::pair<std::size_t, std::size_t>(7, 64),
+               std::pair<std::size_t, std::size_t>(names(Plane{}).size(), 16));
+  std::vector<Plane> planes(plane_count);
+  for (std::size_t i = 0; i < planes.size(); ++i) planes[i] = static_cast<Plane>(i);
+  const std::string unit(quotes, '"');
   const double wide = -1.2345678901234567e-20;
   const test::Values z =
       GENERATE_COPY(test::Values{}, test::Values{wide, 2.3456789012345678 * wide});
@@ -160,7 +163,7 @@ TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in tu
                       z};
   ResultHeaderWriter writer;
   std::map<std::size_t, double> seen;
-  for (std::uint64_t count = INT64_MAX; count < INT64_MAX + std::uint64_t{8192}; ++count) {
+  for (std::uint64_t count = INT64_MAX; count < INT64_MAX + std::uint64_t{r.size()}; ++count) {
     const std::string_view text = writer.write(result, count);
     REQUIRE(text.size() < 1024);
     const boost::json::value attributes = boost::json::parse(text).at("ndattr");
