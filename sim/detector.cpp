@@ -16,10 +16,9 @@ constexpr double default_read_noise = 3;
 /// says where they clip.
 double signal_range(const Settings& settings, const DetectorSettings& detector, double saturation) {
   const bool is_stated = settings.full_scale || detector.saturation;
-  const double range =
-      (is_stated ? saturation : std::min(saturation, 65535.0)) - detector.dark_level;
-  if (range <= 0)
-    throw SettingsError("sim.compression", "needs a full scale above detector.dark_level");
+  const double range = (is_stated ? saturation : std::min(saturation, 65535.0)) -
+                       settings.dark_level.value_or(detector.dark_level);
+  if (range <= 0) throw SettingsError("sim.compression", "needs a full scale above the dark level");
   return range;
 }
 
@@ -34,7 +33,7 @@ Detector::Detector(const Settings& settings, const DetectorSettings& detector, S
       read_variance_(default_read_noise * default_read_noise),
       random_(settings.seed),
       gain_(shape.size()),
-      dark_(shape.size(), detector.dark_level),
+      dark_(shape.size(), settings.dark_level.value_or(detector.dark_level)),
       stray_(settings, shape) {
   if (detector.electrons_per_count || detector.read_noise) {
     shot_variance_per_count_ = detector.electrons_per_count ? 1 / *detector.electrons_per_count : 0;

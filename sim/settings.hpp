@@ -109,6 +109,7 @@ struct Settings {
 
   /// The truth, where it is not what the daemon is told.
   std::optional<double> gain;
+  std::optional<double> dark_level;
   std::optional<double> step;
   std::optional<std::array<double, 2>> blur_px;
   std::optional<double> distance;  ///< 0: the rays are parallel.

@@ -354,6 +354,7 @@ void add_simulator(KeyList& list, Settings& s) {
   list.add("burner_rows", sim.burner_rows, 0, 65536);
   list.add("burner_radius", sim.burner_radius, 1e-30, 1e30);
   list.add("gain", sim.gain, 1e-30, 1e30);
+  list.add("dark_level", sim.dark_level);
   list.add("step", sim.step, 1e-30, 1e30);
   list.custom(
       "blur_px",

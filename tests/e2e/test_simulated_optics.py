@@ -136,7 +136,7 @@ def test_a_blackbody_fills_every_frame_and_so_does_darkness(frames):
     for settings, counts in [
         ({"sim.target": "blackbody"}, GAIN * planck(1100)),
         ({"sim.target": "blackbody", "sim.gain": 0.3}, 0.3 * planck(1100)),
-        ({"sim.target": "dark"}, 0),
+        ({"sim.target": "dark", "sim.dark_level": 9}, 2),
     ]:
         found = frames({**rig, **settings})
         assert_close(found, np.full((2, ROWS, COLUMNS), 7 + counts), atol=1e-5)
