@@ -59,6 +59,7 @@ class KeyList {
     check(add(name, target), [&target](const Value& value) {
       if (!target.empty()) target = (value.folder / target).string();
     });
+    keys.back().is_path = true;
   }
 
   void address(const char* name, std::string& target) {

@@ -12,6 +12,7 @@ struct Key {
   std::function<void(const Value&)> read;
   std::function<std::string()> show;
   bool needs_restart = false;
+  bool is_path = false;  ///< If it is relative, then to the folder of the settings file.
 };
 
 /// In the order in which they are printed. The keys under `pairing.values` are the user's own, and
