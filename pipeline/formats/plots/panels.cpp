@@ -184,7 +184,7 @@ void draw_map(Canvas& canvas, Box box, const Map& map, bool in_colour) {
   canvas.text({box.left + width / 2, room.top - 10},
               map.title + (shown == aspect ? "" : " (stretched)"), {.anchor = 0.5});
 
-  const auto [low, high] = range_of(map.values, in_colour);
+  const auto [low, high] = range_of(map.values, in_colour && !map.is_signed);
   const Scale share(low, high, 0, 1);
   std::vector<Colour> pixels(map.values.size());
   std::ranges::transform(map.values, pixels.begin(), [&](float value) {

@@ -30,6 +30,11 @@ double width_for(const std::optional<Map>& map, double height, double margins) {
   return margins + std::clamp(aspect * (height - 70), 170.0, 420.0);
 }
 
+std::unique_ptr<Canvas> canvas_for(const std::filesystem::path& path, double width, double height) {
+  return lower_case(path.extension().string()) == ".svg" ? svg_canvas(width, height)
+                                                         : png_canvas(width, height);
+}
+
 }  // namespace
 
 void check_name(const std::filesystem::path& path) {
@@ -48,8 +53,7 @@ std::string draw(const Picture& picture, const std::filesystem::path& path) {
   const std::vector<std::string> lines =
       wrapped(picture.warnings, static_cast<std::size_t>(width / 6.8));
   const double height = top + body + line_height * static_cast<double>(lines.size()) + 12;
-  const auto canvas = lower_case(path.extension().string()) == ".svg" ? svg_canvas(width, height)
-                                                                      : png_canvas(width, height);
+  const auto canvas = canvas_for(path, width, height);
 
   canvas->text({14, 24}, picture.title, {.size = 15});
   if (picture.measured) draw_map(*canvas, {0, top, first, body}, *picture.measured, false);
@@ -64,6 +68,27 @@ std::string draw(const Picture& picture, const std::filesystem::path& path) {
   for (std::size_t i = 0; i < lines.size(); ++i)
     canvas->text({14, top + body + line_height * static_cast<double>(i + 1)}, lines[i],
                  {.colour = 0xa33a00, .size = 12});
+  return canvas->finish();
+}
+
+std::string draw_sheet(const std::string& title, const std::vector<Panel>& panels,
+                       const std::filesystem::path& path) {
+  constexpr Box first{0, 34, 560, 340};
+  const auto box_of = [&](std::size_t i) {
+    const std::size_t row = i / 2;
+    return Box{first.width * static_cast<double>(i % 2),
+               first.top + first.height * static_cast<double>(row), first.width, first.height};
+  };
+  const auto canvas = canvas_for(path, box_of(panels.size() > 1 ? 1 : 0).right() + 10,
+                                 box_of(std::max<std::size_t>(panels.size(), 1) - 1).bottom() + 12);
+  canvas->text({14, 24}, title, {.size = 15});
+  for (std::size_t i = 0; i < panels.size(); ++i) {
+    if (const auto* chart = std::get_if<Chart>(&panels[i])) {
+      draw_graph(*canvas, box_of(i), chart->graph, chart->x_label);
+    } else {
+      draw_map(*canvas, box_of(i), std::get<Map>(panels[i]), true);
+    }
+  }
   return canvas->finish();
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <filesystem>
 #include <optional>
+#include <variant>
 #include <vector>
 
 #include "pipeline/formats/plots/canvas.hpp"
@@ -32,6 +33,7 @@ struct Map {
   std::size_t columns = 0;
   std::vector<float> values;
   std::vector<std::array<Point, 2>> lines;  ///< Drawn over it.
+  bool is_signed = false;  ///< Negative values are more than noise, and get colours of their own.
 };
 
 /// What a person needs to judge a result. With maps, only the last graph is drawn.
@@ -44,9 +46,18 @@ struct Picture {
   std::vector<std::string> warnings;
 };
 
+struct Chart {
+  Graph graph;
+  std::string x_label;
+};
+using Panel = std::variant<Chart, Map>;
+
 /// Throws InputError unless the name ends in .png or .svg.
 void check_name(const std::filesystem::path& path);
 /// The bytes of a file of that name.
 std::string draw(const Picture& picture, const std::filesystem::path& path);
+/// The same for panels of equal size, two in a row.
+std::string draw_sheet(const std::string& title, const std::vector<Panel>& panels,
+                       const std::filesystem::path& path);
 
 }  // namespace abeld::plot
