@@ -13,7 +13,7 @@ _abeld() {
   [ "$word" != = ] || word=
   [ "$before" != = ] || before=${COMP_WORDS[COMP_CWORD - 2]}
   case $COMP_CWORD,$before,$word in
-    1,*) choices="demo run grab sim invert replay ctl check keygen --help --version" ;;
+    1,*) choices="demo run grab sim invert replay calibrate ctl check keygen --help --version" ;;
     *,--set,*)
       choices=$(_abeld_keys "${COMP_WORDS[0]}")
       compopt -o nospace 2>/dev/null
@@ -22,7 +22,7 @@ _abeld() {
     *,--axis,*) choices=auto ;;
     *,--channel,*) choices="red green blue" ;;
     *,--decimal,*) choices="point comma" ;;
-    *,*,-*) choices=$("${COMP_WORDS[0]}" "$verb" --help 2>/dev/null | grep -oE -- '--[a-z]+' | sort -u) ;;
+    *,*,-*) choices=$("${COMP_WORDS[0]}" "$verb" --help 2>/dev/null | grep -oE -- '--[a-z][a-z-]*' | sort -u) ;;
     *,ctl,*) choices="status reload record reference dark cancel undo forget reset page stop flame source" ;;
     *,flame,* | *,source,*) choices="on off" ;;
     *,record,*) choices="start stop" ;;

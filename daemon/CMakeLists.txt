@@ -40,10 +40,11 @@ abeld_sources(sources web)
 add_library(abeld_web STATIC ${sources} embedded.cpp)
 target_link_libraries(abeld_web PUBLIC abeld_service PRIVATE boost_headers)
 
-abeld_sources(sources offline grab cli)
+abeld_sources(sources offline calibrate grab cli)
 list(FILTER sources EXCLUDE REGEX "/main.cpp$")
 add_library(abeld_cli STATIC ${sources})
-target_link_libraries(abeld_cli PUBLIC abeld_web abeld_batch abeld_sim PRIVATE boost_headers PkgConfig::aravis)
+target_link_libraries(abeld_cli PUBLIC abeld_web abeld_batch abeld_sim
+  PRIVATE boost_headers Eigen3::Eigen PkgConfig::aravis)
 
 add_executable(abeld cli/main.cpp)
 target_link_libraries(abeld PRIVATE abeld_cli CLI11::CLI11)

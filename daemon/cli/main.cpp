@@ -1,9 +1,12 @@
+#include <fmt/core.h>
+
 #include <CLI/CLI.hpp>
 #include <csignal>
 
 #include "daemon/base/allocator.hpp"
 #include "daemon/base/console.hpp"
 #include "daemon/base/errand.hpp"
+#include "daemon/calibrate/calibrate.hpp"
 #include "daemon/cli/verbs.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 
@@ -49,6 +52,11 @@ CLI::Option* add_plot(CLI::App& verb, std::string& target) {
       ->type_name("FILE.png|svg");
 }
 
+void add_channel(CLI::App& verb, std::string& target) {
+  verb.add_option("--channel", target, "Channel of colour images")
+      ->check(CLI::IsMember({"red", "green", "blue"}));
+}
+
 void add_invert(CLI::App& app) {
   const auto [verb, options] = add_verb(app, "invert", "Invert a table or images", invert);
   CLI::Option* inputs = verb->add_option(
@@ -62,8 +70,7 @@ void add_invert(CLI::App& app) {
   verb->add_option("--passive", options->passive, "With the source off");
   verb->add_option("--reference", options->reference, "With the source on and no flame");
   verb->add_option("--dark", options->dark, "With neither");
-  verb->add_option("--channel", options->channel, "Channel of colour images")
-      ->check(CLI::IsMember({"red", "green", "blue"}));
+  add_channel(*verb, options->channel);
   verb->add_option("--decimal", options->decimal, "Decimal mark, where a text file leaves it open")
       ->check(CLI::IsMember({"point", "comma"}));
   add_plot(*verb, options->plot);
@@ -98,6 +105,44 @@ void add_replay(CLI::App& app) {
   verb->add_flag("--continued", options->continued,
                  "Leave frames that wait at the end to the replay that comes --after this one")
       ->needs(output);
+}
+
+void add_calibrate(CLI::App& app) {
+  const auto [verb, options] =
+      add_verb(app, "calibrate",
+               "Measure the detector on a blackbody, and the lens on an edge or a rod", calibrate);
+  verb->add_option("-o,--output", options->output,
+                   "Folder for rig.toml, its images and a picture of the fit")
+      ->type_name("FOLDER")
+      ->required();
+  CLI::Option* blackbody =
+      verb->add_option("--blackbody", options->blackbody,
+                       "For each temperature, such as 900 or 627C: images or a recording")
+          ->type_name("KELVIN=FRAMES");
+  verb->add_option("--dark", options->dark, "Frames without light")->type_name("FRAMES");
+  verb->add_option("--edge", options->edges, "A straight edge, upright or level, or one of each")
+      ->type_name("FRAMES");
+  CLI::Option* rod = verb->add_option("--rod", options->rod, "A rod, and its width in mesh.unit")
+                         ->type_name("WIDTH=FRAMES");
+  verb->add_option("--reference", options->reference, "The same light without the edge or rod")
+      ->type_name("FRAMES");
+  const auto add_number = [to = verb](const char* name, double& target, const char* about,
+                                      double low, double high) {
+    const auto check = [=](const std::string& text) {
+      const double value = std::strtod(text.c_str(), nullptr);
+      return value >= low && value <= high ? "" : fmt::format("must be from {} to {}", low, high);
+    };
+    return to->add_option(name, target, about)->check(check)->type_name("NUMBER");
+  };
+  add_number("--emissivity", options->emissivity, "Of the blackbody (1)", 0.01, 1)
+      ->needs(blackbody);
+  add_number("--emissivity-error", options->emissivity_error, "Its standard deviation", 0, 0.5)
+      ->needs(blackbody);
+  add_number("--temperature-error", options->temperature_error_k,
+             "That of the temperatures, in kelvin", 0, 100)
+      ->needs(blackbody);
+  add_number("--width-error", options->width_error, "That of the rod's width", 0, 1e9)->needs(rod);
+  add_channel(*verb, options->channel);
 }
 
 void add_grab(CLI::App& app) {
@@ -176,6 +221,7 @@ int dispatch(int argc, char** argv) {
   add_seconds(*sim_verb, "--seconds", sim_options->seconds, "Stop after this long");
   add_invert(app);
   add_replay(app);
+  add_calibrate(app);
   add_ctl(app);
   const auto [check_verb, check_options] =
       add_verb(app, "check", "Validate the settings and print them with their defaults", check);

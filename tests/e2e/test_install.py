@@ -42,7 +42,7 @@ def test_the_man_page_has_every_command(package):
     (page,) = package[1].glob("share/man/man1/abeld.1*")
     text = run("man", "--warnings", "--local-file", page)
     commands = re.findall(r"^  ([a-z]+)  ", run(BIN / "abeld", "--help"), re.MULTILINE)
-    assert len(commands) == 9 and "warning" not in text
+    assert len(commands) == 10 and "warning" not in text
     assert all(re.search(rf"^ +{command}\b", text, re.MULTILINE) for command in commands)
 
 

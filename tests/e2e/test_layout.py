@@ -10,7 +10,7 @@ pytestmark = pytest.mark.release_only
 
 PIPELINE = ["base", "abel", "stream", "rays", "planes", "plan", "engine", "formats"]
 DAEMON = ["base", "net", "recording", "service", "web", "settings", "batch", "offline"]
-DAEMON += ["grab", "cli", "python"]
+DAEMON += ["calibrate", "grab", "cli", "python"]
 ORDER = [f"pipeline/{name}/" for name in PIPELINE] + ["sim/"]
 ORDER += [f"daemon/{name}/" for name in DAEMON]
 
