@@ -139,7 +139,8 @@ void draw_colour_bar(Canvas& canvas, Box bar, const Scale& values, const std::st
 
 }  // namespace
 
-void draw_graph(Canvas& canvas, Box box, const Graph& graph, const std::string& x_label) {
+void draw_graph(Canvas& canvas, Box box, const Graph& graph, const std::string& x_label,
+                bool names_above) {
   box = {box.left + 76, box.top + 24, box.width - 88, box.height - 70};
   double radius = 0;
   double low = 0;
@@ -166,9 +167,11 @@ void draw_graph(Canvas& canvas, Box box, const Graph& graph, const std::string& 
   for (size_t i = 0; i < graph.curves.size(); ++i) {
     const Colour colour = curve_colours.at(i % curve_colours.size());
     draw_curve(canvas, graph.curves[i], x, y, colour);
-    if (!graph.curves[i].label.empty())
-      canvas.text({box.right() - 8, box.top + 18 + 17 * static_cast<double>(i)},
-                  graph.curves[i].label, {.anchor = 1, .colour = colour});
+    if (graph.curves[i].label.empty()) continue;
+    const auto place = static_cast<double>(i);
+    canvas.text(names_above ? Point{box.left + 110 * place, box.top - 7}
+                            : Point{box.right() - 8, box.top + 18 + 17 * place},
+                graph.curves[i].label, {.anchor = names_above ? 0.0 : 1.0, .colour = colour});
   }
 }
 

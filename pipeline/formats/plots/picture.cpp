@@ -84,7 +84,7 @@ std::string draw_sheet(const std::string& title, const std::vector<Panel>& panel
   canvas->text({14, 24}, title, {.size = 15});
   for (std::size_t i = 0; i < panels.size(); ++i) {
     if (const auto* chart = std::get_if<Chart>(&panels[i])) {
-      draw_graph(*canvas, box_of(i), chart->graph, chart->x_label);
+      draw_graph(*canvas, box_of(i), chart->graph, chart->x_label, true);
     } else {
       draw_map(*canvas, box_of(i), std::get<Map>(panels[i]), true);
     }
