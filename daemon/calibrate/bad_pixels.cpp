@@ -83,6 +83,11 @@ Numbers BadPixels::mask() const {
   return mask;
 }
 
+double BadPixels::share_found() const {
+  const auto found = std::ranges::count_if(faults_, [](Fault fault) { return fault > masked; });
+  return static_cast<double>(found) / static_cast<double>(faults_.size());
+}
+
 std::string BadPixels::summary() const {
   constexpr std::array words{"",      "masked before", "stuck",      "hot",
                              "noisy", "dead",          "too bright", "not linear"};

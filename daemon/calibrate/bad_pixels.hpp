@@ -23,7 +23,9 @@ class BadPixels {
 
   [[nodiscard]] bool has(std::size_t pixel) const { return faults_[pixel] != none; }
   [[nodiscard]] Numbers mask() const;
-  /// "3 bad pixels: 2 hot, 1 dead".
+  /// Of all pixels, without those of the earlier mask.
+  [[nodiscard]] double share_found() const;
+  /// "3 of 640 pixels: 2 hot, 1 dead".
   [[nodiscard]] std::string summary() const;
 
  private:

@@ -185,12 +185,12 @@ class BlackbodyFit {
       return;
     const std::string doubt = fmt::format(
         "the counts follow Planck's law far better if the temperatures are in degrees Celsius; if "
-        "they are, write {}C=",
+        "they are, write {}C=, and otherwise check source.wavelength_um",
         levels_[0].kelvin);
     // With less to go by, a background or a strong compression can look the same.
+    if (as_given->spare < 2) return warn(doubt);
     const auto with_offset = fit_response(points(), {.offset = true});
-    if (as_given->spare >= 2 && with_offset && with_offset->misfit > 0.005) throw InputError(doubt);
-    warn(doubt);
+    if (!with_offset || with_offset->misfit > 0.005) throw InputError(doubt);
   }
 
   void fit_levels() {
@@ -202,9 +202,9 @@ class BlackbodyFit {
     }
     points_ = points();
     const size_t degree = levels_.size() >= 5 ? 3 : fits_linearity() ? 2 : 1;
-    const Terms terms = choose_terms(points_, {.offset = !has_floor()},
-                                     {.offset = levels_.size() > 1, .degree = degree});
-    const std::optional<Response> response = fit_response(points_, terms);
+    terms_ = choose_terms(points_, {.offset = !has_floor()},
+                          {.offset = levels_.size() > 1, .degree = degree});
+    const std::optional<Response> response = fit_response(points_, terms_);
     const double top = points_.back().powers[0];
     const auto is_plausible = [&](double u) {
       return response->slope(u) > 0.5 && response->slope(u) < 2;
@@ -301,15 +301,17 @@ class BlackbodyFit {
     }
     findings_.set(key, show(detector_.linearity));
     const double top = points_.back().powers[0];
+    const auto bend_of = [&](const Response& response) {
+      const double share = top / response.linear(top) - 1;
+      return fmt::format("{:.2f} % {} at {:.5g} counts", 100 * std::abs(share),
+                         share < 0 ? "low" : "high", black_ + top);
+    };
     if (!response_.is_bent()) {
-      return findings_.say(
-          key, fmt::format("left out: no significant bend up to {:.5g} counts", black_ + top));
+      const auto bent = fit_response(points_, {.offset = terms_.offset, .degree = 2});
+      return findings_.say(key, fmt::format("left out: reading {} is within the errors",
+                                            bend_of(bent.value_or(response_))));
     }
-    const double share = top / response_.linear(top) - 1;
-    findings_.say(key,
-                  fmt::format("the detector reads {:.2f} % {} at {:.5g} counts, the highest "
-                              "measured",
-                              100 * std::abs(share), share < 0 ? "low" : "high", black_ + top));
+    findings_.say(key, fmt::format("reads {}, the highest measured", bend_of(response_)));
     if (response_.spare == 0 && radiator_.temperature_error_k == 0) {
       warn(
           "no temperature is left to check the linearity, and an error of 1 K can look like a bend "
@@ -371,11 +373,15 @@ class BlackbodyFit {
     findings_.say("calibration.gain_map",
                   fmt::format("the pixels differ by {:.2f} %", std::sqrt(squares.value())));
     findings_.say("calibration.mask", bad_.summary());
+    if (bad_.share_found() > 0.1)
+      warn(
+          "over a tenth of the pixels seem bad; see the picture, and check that the blackbody is "
+          "even");
     if (unseen.sum > 0) {
       warn(
           fmt::format("{:.0f} % of the pixels in use do not see the blackbody, and get the mean "
                       "gain; bring it closer, or set input.rows and input.columns",
-                      std::ceil(100 * unseen.value())));
+                      std::clamp(100 * unseen.value(), 1.0, 99.0)));
     }
     const std::string label = "gain less the mean (%)";
     const auto columns = static_cast<double>(shape.columns);
@@ -408,6 +414,7 @@ class BlackbodyFit {
   Flags sample_;      ///< The pixels that means are taken of, the same at all levels.
   double black_ = 0;  ///< The count that the linearity leaves as it is.
   std::vector<ResponsePoint> points_;
+  Terms terms_;
   Response response_;
   Numbers gains_;
 };

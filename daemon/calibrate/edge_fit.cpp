@@ -196,6 +196,7 @@ class EdgeModel {
     // Each round fits the pixels that the one before has shown to be near the edges, and sound.
     for (int round = 0; round < 3; ++round) {
       gather();
+      if (samples_.size() < 8) throw InputError("too few pixels lie on either side of the edge");
       if (round == 0) guess_levels();
       if (round > 0) drop_outliers();
       fit = fit_curve([this](const Numbers& free) { return residuals(with(free)); }, free_values());
@@ -213,7 +214,9 @@ class EdgeModel {
                    .blur = cosine * blur_of(values_)};
     result.blur_error = result.blur * noise * std::sqrt(fit->covariance[log_blur][log_blur]);
     result.width = cosine * (course_.width + values_[width]);
-    result.width_error = is_rod_ ? noise * std::sqrt(fit->covariance[last][last]) : 0;
+    // At worst, each side is known to the nearest pixel.
+    if (is_rod_)
+      result.width_error = std::min(noise * std::sqrt(fit->covariance[last][last]), 0.41);
     draw(result);
     return result;
   }
@@ -270,6 +273,8 @@ class EdgeModel {
       all.push_back(sample.value - (p[outside] + p[contrast] * cover(distance(sample, p), p)) *
                                        lighting(sample, p));
     }
+    // A sharp edge between two columns leaves these open, so they are held weakly at their guesses.
+    for (const Parameter held : {log_blur, shift, turn, width}) all.push_back(1e-4 * p[held]);
     return all;
   }
 
@@ -303,6 +308,7 @@ class EdgeModel {
   /// A lens whose blur is no Gaussian leaves residuals of a few per cent, and those must stay.
   void drop_outliers() {
     Numbers sizes = residuals(values_);
+    sizes.resize(samples_.size());
     for (double& size : sizes) size = std::abs(size);
     const double limit = std::max(10 * quantile(sizes, 0.75), 0.15 * std::abs(values_[contrast]));
     std::vector<Sample> kept;

@@ -118,13 +118,16 @@ void Levels::find_region(const DetectorSettings& detector) {
                                  all.size() > 1 ? all[0]->title : "detector.dark_level"));
   }
   lit = lit_region(brightest, window);
-  // The blackbody may have been moved between temperatures.
-  for (size_t j = 1; j + 1 < all.size(); ++j) {
-    const Numbers light = medians_above(all[j]->counts(detector), floor, window.shape);
-    if (!(top_level(light, window) > top / 10)) continue;
+  const auto narrow = [&](const Stack& stack, const Numbers& below) {
+    const Numbers light = medians_above(stack.counts(detector), below, window.shape);
+    if (!(top_level(light, window) > top / 10)) return;
     const Flags there = lit_region(light, window);
     for (size_t i = 0; i < lit.size(); ++i) lit[i] &= there[i];
-  }
+  };
+  // The blackbody may have been moved between temperatures.
+  for (size_t j = 1; j + 1 < all.size(); ++j) narrow(*all[j], floor);
+  // Warm surroundings are brighter than the dark frames, but do not follow the temperature.
+  if (dark && levels.size() > 1) narrow(hottest, levels[0].stack.counts(detector));
 
   Mean raw_light;
   for (size_t i = 0; i < lit.size(); ++i) {

@@ -12,6 +12,8 @@ constexpr double least_lit = 0.25;
 /// The rim ends where the light rises by less than this share of the top from one pixel to the
 /// next.
 constexpr double level_rise = 0.005;
+/// A rim starts more steeply than this, up to a blur of 12 pixels. A slower rise is vignetting.
+constexpr double steep_rise = 0.025;
 
 template <class Visit>
 void for_each_near(size_t pixel, Shape shape, size_t reach, const Visit& visit) {
@@ -101,7 +103,9 @@ Flags lit_region(const Numbers& medians, const Window& window) {
     return mean.value();
   };
   size_t rim = 0;
-  while (rim + 1 < rings.size() && level(rim + 1) - level(rim) > level_rise * top) ++rim;
+  while (rim + 1 < rings.size() &&
+         level(rim + 1) - level(rim) > (rim == 0 ? steep_rise : level_rise) * top)
+    ++rim;
   for (size_t index = 0; index < std::min(rim + 2, rings.size() * 2 / 3); ++index) {
     for (const size_t i : rings[index]) lit[i] = 0;
   }

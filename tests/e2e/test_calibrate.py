@@ -47,6 +47,7 @@ def test_the_manuals_command_measures_a_detector_that_compresses():
     assert len(np.unique(Image.open(found.folder / "fit.png").convert("L"))) > 100
 
 
+@pytest.mark.release_only
 @pytest.mark.parametrize("shape, temperatures, options", [
     ((24, 64), (900, 1100, 1300), {}),
     ((24, 64), (1300,), {}),
@@ -109,17 +110,27 @@ def test_bad_pixels_are_masked_and_spoil_nothing():
     assert found["detector.read_noise"] == approx(DARK_NOISE, rel=0.03)
 
 
-@pytest.mark.parametrize("shape", [(64, 64), (1, 200)])
-def test_a_blackbody_that_fills_part_of_the_frame(shape):
+@pytest.mark.parametrize("shape, background",
+                         [((64, 64), 270), ((64, 64), 3000), ((1, 200), 270)])
+def test_a_blackbody_that_fills_part_of_the_frame(shape, background):
     detector = Detector(shape)
     rows, columns = np.indices(shape)
     radius = np.hypot(rows - shape[0] // 2, columns - 36)
     view = 0.02 + 0.98 * gaussian_filter(1.0 * (radius < 22), 1.5)
-    found = Calibration(*detector.blackbody(view=view), settings=BAND)
+    words = detector.blackbody(view=view, count=40, background=background)
+    found = Calibration(*words, settings=BAND)
     gains = found["detector.gain"] * found.image("gain_map")
     assert gains[radius < 13] == approx(GAIN * detector.gains[radius < 13], rel=0.003)
     assert (found.image("gain_map")[view < 0.99] == 1).all() and not found.image("mask").any()
     assert "do not see the blackbody" in found.warnings
+
+
+def test_vignetting_is_part_of_the_gain_map():
+    detector = Detector((16, 200))
+    view = np.exp(-(((np.arange(200) - 100) / 75) ** 2))
+    found = Calibration(*detector.blackbody(view=view), settings=BAND)
+    gains = found["detector.gain"] * found.image("gain_map") / (GAIN * detector.gains * view)
+    assert gains[:, view > 0.35] == approx(1, rel=0.006)
 
 
 def test_the_gain_is_the_mean_of_the_pixels_in_use():
@@ -131,6 +142,7 @@ def test_the_gain_is_the_mean_of_the_pixels_in_use():
     assert abs(radiance_error(found, detector, 1200)).max() < 0.005
 
 
+@pytest.mark.release_only
 @pytest.mark.parametrize("top, stated", [(16383, True), (16383, False), (15000, False)])
 def test_a_saturated_temperature_is_left_out(top, stated):
     words = Detector(top=top).blackbody((900, 1100, 1300, 1700, 1900))

@@ -27,6 +27,7 @@ def save(name, light, count=1):
     return name
 
 
+@pytest.mark.release_only
 @pytest.mark.parametrize("blur, degrees", [(0.6, 5), (1.5, 0), (1.5, 192), (4, -20), (2, 94)])
 def test_the_blur_of_an_edge(blur, degrees):
     light = picture((64, 80), blur, degrees) * np.linspace(0.9, 1.1, 80)
@@ -55,6 +56,12 @@ def test_a_rod_gives_the_step(degrees, bright, length):
     found = Calibration("--rod", "0.306=rod.npy")
     assert found["optics.blur_px"] == approx(1.5, rel=0.04)
     assert abs(found["mesh.step"] / 0.015 - 1) < 2 * found["uncertainty.step"] < 0.006
+
+
+def test_a_drawn_rod_without_blur_or_noise():
+    np.save("rod.npy", np.tile(1.0 * (abs(np.arange(64) - 30) < 10), (20, 1)))
+    found = Calibration("--rod", "1.9=rod.npy")
+    assert found["mesh.step"] == approx(0.1, rel=0.002) and found["optics.blur_px"] < 0.3
 
 
 def test_rows_with_a_pitch_of_their_own():
