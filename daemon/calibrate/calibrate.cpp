@@ -151,6 +151,7 @@ class Job {
 
   void blackbody(std::optional<Stack> dark) {
     std::vector<Level> levels;
+    levels.reserve(temperatures_.size());
     for (const auto& [kelvin, names] : temperatures_)
       levels.push_back(
           {kelvin, read(names, Light::on, fmt::format("the blackbody at {:g} K", kelvin))});
