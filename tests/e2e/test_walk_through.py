@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import h5py
@@ -30,30 +31,42 @@ class Reader:
 
     def __init__(self, lab, sender):
         self.lab, self.sender, self.running = lab, sender, []
+        self.pause = 60  # frames, in which `level` locks on
         self.lines = {"input.endpoint": f'input.endpoint = "{free_endpoint()}"'}
 
-    def add(self, lines):
+    def write(self, lines):
         for line in lines:
             line = re.sub(r":(8080|5557)", lambda _: f":{free_port()}", line)
             self.lines[line.split()[0]] = line.replace("sim = {", "sim = {flicker = 0, ")
         Path("rig.toml").write_text("\n".join(self.lines.values()))
+
+    def add(self, lines):
+        self.write(lines)
+        self.restart("rig.toml")
+
+    def restart(self, config):
         for process in self.running:
             process.stop()
         run, grab = (shlex.split(line)[1:] for line in lines_of(1, "sh"))
-        assert run == ["run", "-c", "rig.toml"]
+        assert run == ["run", "-c", "rig.toml"] and grab == ["grab", *run[1:]]
         output = {"output.endpoint": "ipc://results", "output.socket": "pub"}
-        self.daemon = self.lab.keep(Daemon(output, "rig.toml", receive=False))
-        self.running = [self.daemon, self.lab.start(self.sender, *grab[1:])]
+        self.daemon = self.lab.keep(Daemon(output, config, receive=False))
+        self.running = [self.daemon, self.lab.start(self.sender, "-c", config)]
         self.let_frames_pass()
 
     def let_frames_pass(self):
         """As they do while a person types."""
-        received = self.daemon.status()["counters"]["received"]
-        self.daemon.wait_for_messages(received + 60, waiting=4)
+        goal = self.daemon.status()["counters"]["received"] + self.pause
+        self.daemon.wait_until(lambda now: now["counters"]["received"] - now["waiting"] >= goal)
 
     def type(self, *lines):
         for line in lines:
             words = shlex.split(line, comments=True)[1:]
+            if words[0] == "grab":
+                self.running.pop().stop()
+                self.running.append(self.lab.start(self.sender, *words[1:]))
+                self.let_frames_pass()
+                continue
             if words[0] == "ctl":
                 words += ["-c", "rig.toml", f"--set=control.endpoint={self.daemon.control}"]
             assert "warning" not in abeld(*words).stderr, line
@@ -65,6 +78,24 @@ class Reader:
             header, planes = decode(results.recv_multipart())
         assert header["ndattr"]["flags"] == ""
         return planes
+
+
+def calibrate(reader):
+    *recording, command = lines_of(6, "sh")
+    band, planes = lines_of(6, "toml")
+    reader.pause = 20
+    # A daemon that falls behind would otherwise make each command wait for its backlog.
+    reader.add([band, "input.max_lag_s = 0.05"])
+    del reader.lines["input.max_lag_s"]
+    for kelvin in re.findall(r"(\d+)=bb", command):
+        reader.type(*(line.replace("900", kelvin) for line in recording))
+    reader.type(*(re.sub(r"blackbody .*900|bb900", "dark", line) for line in recording))
+    reader.write([planes])
+    reader.type(command)
+    found = tomllib.loads(Path("calibrated/rig.toml").read_text())["detector"]
+    assert found["gain"] == pytest.approx(0.5, rel=0.005) and found["linearity"]
+    assert Path("calibrated/fit.png").exists()
+    reader.restart("calibrated/rig.toml")
 
 
 @pytest.mark.parametrize("sender, regime", RIGS, ids=str)
@@ -89,6 +120,10 @@ def test_the_walk_through_ends_at_the_true_k_and_t(lab, sender, regime):
     with h5py.File("flame.h5") as file:
         assert error_of(file["entry/data/k"][-1], truth) < 0.03
 
-    if chopped:
-        reader.add(lines_of(6, "toml"))
-        assert np.median(np.nanmax(reader.result()[2], axis=1)) == pytest.approx(2000, rel=0.03)
+    if not chopped:
+        return
+    if (sender, regime) == RIGS[0]:
+        calibrate(reader)
+    else:
+        reader.add(lines_of(6, "toml") + re.findall(r"`(detector.gain = .+?)`", STEPS[5]))
+    assert np.median(np.nanmax(reader.result()[2], axis=1)) == pytest.approx(2000, rel=0.03)
