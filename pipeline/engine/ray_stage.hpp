@@ -27,6 +27,7 @@ class RayStage {
   /// What is wrong with that calibration.
   [[nodiscard]] std::uint32_t calibration_flags() const;
 
+  [[nodiscard]] bool has_reference() const { return maps_.has_reference(); }
   bool is_clipped(const Exposure& exposure);
 
   /// One of these two must come before an exposure's rows are projected. The second is for an

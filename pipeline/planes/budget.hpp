@@ -66,8 +66,8 @@ class Budget {
   Budget(const PipelineSettings& settings, const Mesh& mesh, Precomputed& precomputed);
 
   template <class T>
-  [[nodiscard]] bool is_offset(const Slab<T>& /*slab*/) const {
-    return offset_ != nullptr;
+  [[nodiscard]] bool is_offset(const Slab<T>& slab) const {
+    return offset_ != nullptr && !slab.has_reference;
   }
 
   std::size_t nodes_;

@@ -16,6 +16,7 @@ struct Slab {
   /// Planes that later ones build on, if they are wanted.
   Rows<T> temperature;
   Rows<T> uncertainty;
+  bool has_reference = false;  ///< I0 is from reference frames, and not from the settings.
 };
 
 /// Makes one plane of the result. `out` is the plane's memory for the rows of the slab.

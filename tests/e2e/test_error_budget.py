@@ -52,6 +52,7 @@ def planes(settings, reference=None, noisy=False):
         ("step", {}, LAMP, 1e-4),
         ("extinction", {}, LAMP, 1e-4),
         ("gain", {}, LAMP, 1e-4),
+        ("gain", PLANCK, LAMP, 1e-4),
         ("gain", {"source.intensity": counts(1300)}, None, 1e-4),
         ("gain", {**PLANCK, "calibration.edge_columns": 4}, None, 1e-4),
         # The budget leaves out what the offset of q does to the self-absorption.
