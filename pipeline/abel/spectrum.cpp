@@ -5,6 +5,7 @@
 
 #include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/methods/table.hpp"
+#include "pipeline/abel/mixing.hpp"
 
 namespace abeld {
 namespace {
@@ -47,11 +48,11 @@ Matrix roughness(const Mesh& mesh, const Matrix& m) {
 }  // namespace
 
 Spectrum::Spectrum(const ForwardModel& model, Regularization penalty) {
-  const Mesh& mesh = model.mesh();
+  const Mesh mesh = model.ray_mesh();
   const auto n = static_cast<Index>(mesh.size());
   const bool reads_slopes = kind_of(model.method()).reads_slopes;
   const Index modes = reads_slopes ? n : n - 1;
-  const Matrix m = model.inverse()->columns(0, modes);
+  const Matrix m = model.inverse_at_rays()->columns(0, modes);
   const bool smooth = penalty == Regularization::smooth;
   const RightSingular svd =
       right_singular(2 * (smooth ? roughness(mesh, m) : Matrix(m.topRows(n - 1))));
@@ -60,6 +61,7 @@ Spectrum::Spectrum(const ForwardModel& model, Regularization penalty) {
   analysis = Matrix::Zero(modes, n);
   analysis.leftCols(modes) = svd.vectors.transpose();
   synthesis = m * svd.vectors;
+  if (model.lens().distance) synthesis = model.to_nodes() * synthesis;
   // A constant k is not rough, and `derivative` cannot tell some q from 0.
   const Index unseen = reads_slopes ? 2 : 0;
   penalised = std::max<Index>(0, modes - unseen - (smooth ? 1 : 0));

@@ -1,5 +1,6 @@
 #include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/field/basis.hpp"
+#include "pipeline/abel/mixing.hpp"
 #include "pipeline/abel/noise_spectrum.hpp"
 
 namespace abeld {
@@ -46,22 +47,23 @@ RadialModes::RadialModes(const ForwardModel& model)
       frequency(padded(count)),
       correlation(padded(count)) {
   const auto m = static_cast<Index>(count);
-  const Vector x = as_vector(model.mesh()) / step;
+  for (const double node : model.mesh().nodes()) positions.push_back(node / step);
+  const Vector x = as_vector(model.ray_mesh()) / step;
   Vector spans(m + 1);
   spans << (x[0] + x[1]) / 2, (x.tail(m - 1) - x.head(m - 1)) / 2, (x[m] - x[m - 1]) / 2;
-  positions.assign(x.begin(), x.end());
   widths.assign(spans.begin(), spans.end());
 
   // Rows whose squares sum to the integral of k''^2. The first slope spans the axis, where an even
   // function has none.
-  const Matrix k = step * model.inverse()->columns(0, m);
+  const Matrix k = step * model.inverse_at_rays()->columns(0, m);
   Matrix slopes = Matrix::Zero(m + 1, m);
   slopes.bottomRows(m) =
       (k.bottomRows(m) - k.topRows(m)).array().colwise() / (x.tail(m) - x.head(m)).array();
   const RightSingular svd = right_singular(
       (slopes.bottomRows(m) - slopes.topRows(m)).array().colwise() / spans.head(m).array().sqrt());
 
-  const Matrix profiles = k * svd.vectors;
+  Matrix profiles = k * svd.vectors;
+  if (model.lens().distance) profiles = model.to_nodes() * profiles;
   for (Index j = 0; j < m; ++j) {
     const Index mode = m - 1 - j;
     const auto q = svd.vectors.col(mode);
