@@ -7,7 +7,7 @@ namespace abeld {
 
 using std::size_t;
 
-Rows<const float> Cosines::get(size_t samples, size_t frequencies) {
+Rows<const float> Cosines::get(size_t samples, size_t frequencies, const float* factors) {
   const auto n = static_cast<double>(samples);
   if (samples != samples_) {
     samples_ = samples;
@@ -28,6 +28,7 @@ Rows<const float> Cosines::get(size_t samples, size_t frequencies) {
       phase += 2 * f;
       if (phase >= 4 * samples) phase -= 4 * samples;
     }
+    for (size_t z = 0; z < samples && factors != nullptr; ++z) row[z] *= factors[f];
   }
   return values_.rows();
 }

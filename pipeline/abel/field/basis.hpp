@@ -38,8 +38,10 @@ class Cosines {
   explicit Cosines(std::size_t most_samples, Shift shift = Shift::none)
       : shift_(shift), values_(most_samples, most_samples), wave_(4 * most_samples) {}
 
-  /// Computes only what it does not have already.
-  Rows<const float> get(std::size_t samples, std::size_t frequencies);
+  /// Computes only what it does not have already. `factors`, if any, are one for each frequency,
+  /// and must be the same in every call.
+  Rows<const float> get(std::size_t samples, std::size_t frequencies,
+                        const float* factors = nullptr);
 
  private:
   Shift shift_;

@@ -73,11 +73,12 @@ constexpr float most_signal = 1e25F;
 
 }  // namespace
 
-FieldFilter::FieldFilter(const RadialModes& modes, size_t most_rows)
+FieldFilter::FieldFilter(const RadialModes& modes, size_t most_rows, const HeightModel* heights)
     : modes_(modes),
       mode_edges_(bin_edges(modes.count)),
       fit_(mode_edges_.size() * bin_edges(most_rows).size()),
       cosines_(most_rows),
+      sharpening_(most_rows, 1),
       coefficients_(most_rows, modes.count),
       signal_(most_rows, modes.count),
       precision_(most_rows, modes.count),
@@ -86,6 +87,10 @@ FieldFilter::FieldFilter(const RadialModes& modes, size_t most_rows)
       scratch_(most_rows, modes.nodes),
       line_(padded(modes.nodes)) {
   take_logarithms(log_gain_.data(), modes_.count);
+  if (heights == nullptr) return;
+  if (heights->climbs()) climb_ = heights;
+  std::copy_n(heights->sharpening(), most_rows, sharpening_.begin());
+  sharp_cosines_.emplace(most_rows);
 }
 
 void FieldFilter::set_noise(const EvenNoise& noise) {
@@ -141,9 +146,10 @@ void FieldFilter::fit_prior(size_t frequencies) {
     std::fill_n(precisions, modes_.count, 0.0F);
     for (size_t f = top; f < end; ++f) {
       precision_row(f, modes_.count);
-      for_each_index(modes_.count, [=, x = coefficients_[f], p = precision_[f]](size_t j) {
+      for_each_index(modes_.count, [=, x = coefficients_[f], p = precision_[f],
+                                    passed = 1 / (sharpening_[f] * sharpening_[f])](size_t j) {
         powers[j] += x[j] * x[j] * p[j];
-        precisions[j] += p[j];
+        precisions[j] += passed * p[j];
       });
     }
     const auto height = static_cast<float>(end - top);
@@ -197,8 +203,8 @@ void FieldFilter::signal_row(size_t frequency, size_t modes, float* out) {
   vectorized([out, modes, radial = modes_.frequency.data(), log_gain = log_gain_.data(),
               base = static_cast<float>(std::exp(prior_.knee) +
                                         std::exp(prior_.anisotropy) * vertical * vertical),
-              level = static_cast<float>(prior_.amplitude), precision = precision_[frequency],
-              nu = static_cast<float>(prior_.smoothness)] {
+              level = static_cast<float>(prior_.amplitude - 2 * std::log(sharpening_[frequency])),
+              precision = precision_[frequency], nu = static_cast<float>(prior_.smoothness)] {
 #pragma omp simd
     for (size_t j = 0; j < modes; ++j) out[j] = base + radial[j] * radial[j];
     take_logarithms(out, modes);
@@ -282,11 +288,18 @@ void FieldFilter::analyse(Rows<const float> q, Rows<float> x, Team team) {
       .analyse(q, modes_.analysis.rows(), x, team);
 }
 
-void FieldFilter::synthesise(Rows<const float> x, const FloatRows& radial, Rows<float> out,
-                             Team team) {
+void FieldFilter::synthesise(Rows<const float> x, Rows<float> k, Team team) {
+  const Rows<const float> vertical =
+      sharp_cosines_ ? sharp_cosines_->get(rows_, band_.frequencies, sharpening())
+                     : cosines_.get(rows_, band_.frequencies);
+  SeparableTransform{vertical, rows_, modes_.nodes, band_, scratch_.rows()}.synthesise(
+      x, modes_.shapes.rows(), k, team);
+}
+
+void FieldFilter::project(Rows<const float> x, Rows<float> q, Team team) {
   SeparableTransform{cosines_.get(rows_, band_.frequencies), rows_, modes_.nodes, band_,
                      scratch_.rows()}
-      .synthesise(x, radial.rows(), out, team);
+      .synthesise(x, modes_.projections.rows(), q, team);
 }
 
 void FieldFilter::apply(Rows<const float> x, Rows<float> out) const {
@@ -301,7 +314,8 @@ void FieldFilter::apply(Rows<const float> x, Rows<float> out) const {
 void FieldFilter::noise_variance(float* profile, float* ends) {
   vectorized([profile, ends, band = band_, rows = rows_, nodes = modes_.nodes, s = signal(),
               precision = precision(), gain = modes_.gain.data(), shapes = modes_.shapes.rows(),
-              cosines = cosines_.get(rows_, band_.frequencies), of_mode = line_.data()] {
+              cosines = cosines_.get(rows_, band_.frequencies), of_mode = line_.data(),
+              sharp = sharpening()] {
     std::fill_n(of_mode, band.modes, 0.0F);
     std::fill_n(ends, rows, 0.0F);
     float total = 0;
@@ -310,7 +324,7 @@ void FieldFilter::noise_variance(float* profile, float* ends) {
 #pragma omp simd reduction(+ : of_frequency)
       for (size_t j = 0; j < band.modes; ++j) {
         // However little the frame shows, k is not known better than its smoothest mode.
-        const float kept = f + j == 0 ? 1 : gain_of(s[f][j]);
+        const float kept = f + j == 0 ? 1 : sharp[f] * gain_of(s[f][j]);
         const float variance = kept * kept / precision[f][j];
         of_mode[j] += variance;
         of_frequency += variance / gain[j];

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "pipeline/abel/field/basis.hpp"
+#include "pipeline/abel/field/height_model.hpp"
 #include "pipeline/abel/field/matern.hpp"
 #include "pipeline/abel/noise.hpp"
 #include "pipeline/abel/noise_spectrum.hpp"
@@ -20,8 +20,9 @@ struct EvenNoise {
 /// p (y - x)^2 + p x^2 / s is y s / (1 + s).
 class FieldFilter {
  public:
-  /// The modes must outlive this.
-  FieldFilter(const RadialModes& modes, std::size_t most_rows);
+  /// The modes must outlive this, and so must the heights, which are null if rows stay apart.
+  FieldFilter(const RadialModes& modes, std::size_t most_rows,
+              const HeightModel* heights = nullptr);
 
   /// Transforms as much of the frame as holds more than noise, and fits the prior. The rest of this
   /// class speaks of that frame.
@@ -29,8 +30,9 @@ class FieldFilter {
 
   /// The coefficients of another frame of q, within the band.
   void analyse(Rows<const float> q, Rows<float> x, Team team);
-  /// To k, or with RadialModes::projections to q.
-  void synthesise(Rows<const float> x, const FloatRows& radial, Rows<float> out, Team team);
+  /// To k, and to q.
+  void synthesise(Rows<const float> x, Rows<float> k, Team team);
+  void project(Rows<const float> x, Rows<float> q, Team team);
   /// out = gains x, element by element.
   void apply(Rows<const float> x, Rows<float> out) const;
 
@@ -39,6 +41,10 @@ class FieldFilter {
   void noise_variance(float* profile, float* ends);
 
   [[nodiscard]] std::size_t rows() const { return rows_; }
+  /// See HeightModel.
+  [[nodiscard]] const float* sharpening() const { return sharpening_.data(); }
+  /// Null unless the rays climb. The filter itself takes them as level.
+  [[nodiscard]] const HeightModel* climb() const { return climb_; }
   [[nodiscard]] Band band() const { return band_; }
   [[nodiscard]] Rows<const float> coefficients() const { return coefficients_.rows(); }
   /// The prior's variance of each coefficient over its noise's.
@@ -71,6 +77,9 @@ class FieldFilter {
   MaternFit fit_;
   MaternPrior prior_;
   Cosines cosines_;
+  const HeightModel* climb_ = nullptr;
+  std::vector<float> sharpening_;
+  std::optional<Cosines> sharp_cosines_;
   std::size_t rows_ = 0;
   Band band_;
   Passed passed_{};

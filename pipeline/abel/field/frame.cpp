@@ -1,7 +1,9 @@
 #include "pipeline/abel/field/frame.hpp"
 
+#include <cmath>
 #include <utility>
 
+#include "pipeline/abel/field/band_loop.hpp"
 #include "pipeline/abel/field/uneven_noise.hpp"
 
 namespace abeld {
@@ -20,11 +22,11 @@ constexpr double coarse_noise = 4;
 
 }  // namespace
 
-FieldInversion::FieldInversion(const RadialModes& modes, Refiner::Options options, size_t most_rows,
-                               size_t workers)
+FieldInversion::FieldInversion(const RadialModes& modes, const HeightModel* heights,
+                               Refiner::Options options, size_t most_rows, size_t workers)
     : modes_(modes),
       options_(options),
-      filter_(modes, most_rows),
+      filter_(modes, most_rows, heights),
       grid_(modes, most_rows),
       weights_(modes, most_rows),
       refiner_(modes, filter_, grid_, options, most_rows, workers),
@@ -37,7 +39,7 @@ void FieldInversion::lay_out_grid() {
   if (!std::exchange(has_grid_, true)) grid_.lay_out(filter_);
 }
 
-Convergence FieldInversion::solve(const FieldFrame& frame, Rows<float> k, Team team) {
+void FieldInversion::fit_filter(const FieldFrame& frame, Team team) {
   const Unevenness found = sample_variances(frame, modes_, node_variance_, scratch_);
   const NoiseSpectrum* const spectrum = frame.noise.spectrum;
   const bool is_coarse = spectrum != nullptr && spectrum->slow() > coarse_noise * spectrum->fast();
@@ -50,11 +52,34 @@ Convergence FieldInversion::solve(const FieldFrame& frame, Rows<float> k, Team t
     filter_.fit(frame.q, frame.rows, {node_variance_.data(), frame.correlation, frame.noise}, team);
   }
   has_grid_ = false;
-  if (options_.follows_edges || options_.non_negative) lay_out_grid();
   filter_.apply(filter_.coefficients(), x_.rows());
+}
+
+void FieldInversion::estimate(const FieldFrame& frame, Rows<float> k, Team team) {
+  fit_filter(frame, team);
+  filter_.synthesise(x_.rows(), k, team);
+}
+
+double FieldInversion::climb_effect(const FieldFrame& frame, Team team) {
+  if (filter_.climb() == nullptr) return 0;
+  fit_filter(frame, team);
+  const double squares =
+      over(filter_.band(), [x = x_.rows(), y = refiner_.seen(x_.rows(), team)](size_t f, size_t j) {
+        return (y[f][j] - x[f][j]) * (y[f][j] - x[f][j]);
+      });
+  return std::sqrt(squares / static_cast<double>(frame.rows * modes_.count));
+}
+
+void FieldInversion::project(Rows<float> q, Team team) {
+  filter_.project(refiner_.seen(last_x_, team), q, team);
+}
+
+Convergence FieldInversion::solve(const FieldFrame& frame, Rows<float> k, Team team) {
+  fit_filter(frame, team);
+  if (options_.follows_edges || options_.non_negative) lay_out_grid();
   const Convergence ending = refiner_.refine({frame.q, filter_.coefficients()},
                                              weighted_ ? &weights_ : nullptr, x_.rows(), team);
-  filter_.synthesise(x_.rows(), modes_.shapes, k, team);
+  filter_.synthesise(last_x_ = x_.rows(), k, team);
   return ending;
 }
 
@@ -63,10 +88,10 @@ Convergence FieldInversion::solve_alike(Rows<const float> other, Rows<float> k, 
   const Rows<float> x = scratch_.images[1].rows();
   filter_.analyse(other, y, team);
   filter_.apply(y, x);
-  const Convergence ending = options_.follows_edges || weighted_
+  const Convergence ending = options_.follows_edges || weighted_ || filter_.climb() != nullptr
                                  ? refiner_.refine_alike({other, y}, x, team)
                                  : Convergence{};
-  filter_.synthesise(x, modes_.shapes, k, team);
+  filter_.synthesise(last_x_ = x, k, team);
   return ending;
 }
 

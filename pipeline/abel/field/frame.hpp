@@ -26,13 +26,19 @@ namespace abeld {
 /// be an input too. After `solve`, the other calls speak of that frame.
 class FieldInversion {
  public:
-  /// The modes must outlive this.
-  FieldInversion(const RadialModes& modes, Refiner::Options options, std::size_t most_rows,
-                 std::size_t workers);
+  /// The modes must outlive this, and so must the heights, which are null if rows stay apart.
+  FieldInversion(const RadialModes& modes, const HeightModel* heights, Refiner::Options options,
+                 std::size_t most_rows, std::size_t workers);
   FieldInversion(const FieldInversion&) = delete;
   FieldInversion& operator=(const FieldInversion&) = delete;
 
   Convergence solve(const FieldFrame& frame, Rows<float> k, Team team);
+  /// By the filter alone, which takes the rays as level. It does not count as solving.
+  void estimate(const FieldFrame& frame, Rows<float> k, Team team);
+  /// The rms of what the rays' climb adds to q, roughly. Nor does this count as solving.
+  double climb_effect(const FieldFrame& frame, Team team);
+  /// The q of the k that `solve` or `solve_alike` has just given.
+  void project(Rows<float> q, Team team);
   /// Smooths another frame just as that one was smoothed.
   Convergence solve_alike(Rows<const float> other, Rows<float> k, Team team);
   /// The variance of k: that of the noise, and if asked that of the smoothing's bias too. `frame`
@@ -44,6 +50,8 @@ class FieldInversion {
   [[nodiscard]] double noise_factor() const { return filter_.noise_factor(); }
 
  private:
+  /// Leaves the filter's estimate in `x_`.
+  void fit_filter(const FieldFrame& frame, Team team);
   /// The filter alone needs none, so it is laid out on first use.
   void lay_out_grid();
 
@@ -60,7 +68,8 @@ class FieldInversion {
   AlignedVector<float> node_variance_;
   bool weighted_ = false;
   bool has_grid_ = false;
-  FloatRows x_;  ///< The coefficients of k.
+  FloatRows x_;               ///< The coefficients of k.
+  Rows<const float> last_x_;  ///< Those, or another frame's.
 };
 
 }  // namespace abeld

@@ -33,7 +33,8 @@ void Grid::lay_out(const FieldFilter& filter) {
   };
   const size_t height = points(band.frequencies, frame_rows_);
   const size_t width = points(band.modes + 1, modes_.nodes);
-  transform_ = {cosines_.get(height, band.frequencies), height, width, band, scratch_.rows()};
+  transform_ = {cosines_.get(height, band.frequencies, filter.sharpening()), height, width, band,
+                scratch_.rows()};
   row_step_ = static_cast<double>(frame_rows_) / static_cast<double>(height);
   detail_rows_ = detail_height * static_cast<double>(height) / filter.passed().frequencies;
   detail_columns_ = detail_width * static_cast<double>(width) / filter.passed().modes;

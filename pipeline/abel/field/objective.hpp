@@ -28,8 +28,10 @@ struct FrameData {
 /// them the misfit takes the noise as white, at the precision p0 of the smoothest coefficients,
 /// and s alone allows for its colour. The prior's share is 1 unless there are edges.
 ///
-/// J is x'Hx - 2 b'x and a constant. With none of the Terms, H is diagonal and the minimum is
-/// FieldFilter::apply.
+/// Where the rays climb, the misfit has HeightModel::see of x in place of x.
+///
+/// J is x'Hx - 2 b'x and a constant. With level rays and none of the Terms, H is diagonal and the
+/// minimum is FieldFilter::apply.
 class Objective {
  public:
   /// The optional terms. Each is left out if it is null, and must be laid out for the filter if
@@ -56,12 +58,16 @@ class Objective {
   void multiply(Rows<const float> x, Rows<float> out, Team team);
   /// out = b for a frame of noise alone, made of draws with a variance of 1.
   void noise_residual(const std::function<float()>& draw, Rows<float> out, Team team);
+  /// The coefficients of the q that x gives. They last until the next call of any function here.
+  Rows<const float> seen(Rows<const float> x, Team team);
   /// The inverse of H's diagonal, as it would be if all terms were even over the frame.
   [[nodiscard]] Rows<const float> preconditioner() const { return preconditioner_.rows(); }
 
  private:
   /// out = H x without the misfit's part.
   void penalise(Rows<const float> x, Rows<float> out, Team team);
+  /// The transpose of `seen`, in place.
+  void look_back(Rows<float> values, Team team);
 
   const RadialModes& modes_;
   FieldFilter& filter_;
@@ -74,6 +80,9 @@ class Objective {
   FloatRows part_;
   GridImage k_;
   FloatRows forces_;
+  // More arrays of coefficients, for rays that climb.
+  FloatRows seen_;
+  HeightModel::Scratch climb_scratch_;
 };
 
 }  // namespace abeld

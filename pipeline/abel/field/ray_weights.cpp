@@ -56,7 +56,7 @@ void RayWeights::lay_out(const FieldFilter& filter, Rows<const float> variances,
 
 void RayWeights::misfit(FieldFilter& filter, Rows<const float> q, Rows<const float> x,
                         Rows<float> out, Team team) {
-  filter.synthesise(x, modes_.projections, image_.rows(), team);
+  filter.project(x, image_.rows(), team);
   team.for_each_row(filter.rows(), [&](size_t /*worker*/, size_t row) {
     vectorized([n = modes_.nodes, weight = weights_[row], measured = q[row], values = image_[row]] {
 #pragma omp simd

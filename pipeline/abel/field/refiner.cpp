@@ -102,10 +102,10 @@ Convergence Refiner::refine(const FrameData& frame, RayWeights* weights, Rows<fl
   Convergence ending;
   Objective::Terms terms{.weights = weights};
   // Weights come first: the filter's estimate holds the noise of bad rays, which must not be taken
-  // for edges.
-  if (weights != nullptr) {
+  // for edges. Nor must the smear of rays that climb.
+  if (weights != nullptr || filter_.climb() != nullptr) {
     objective_.set(terms);
-    for (int round = 0; round < (edges_ ? 1 : weighted_rounds); ++round)
+    for (int round = 0; round < (edges_ || weights == nullptr ? 1 : weighted_rounds); ++round)
       ending = minimise(frame, x, steps_a_round, team);
   }
   if (edges_) {

@@ -7,9 +7,9 @@
 
 namespace abeld {
 
-/// Minimises the Objective where a gain for each coefficient cannot: with a weight for each ray, a
-/// penalty that follows edges, or k >= 0. It decides which terms take part and in what order, and
-/// learns the edges and the springs' forces between rounds of conjugate gradients.
+/// Minimises the Objective where a gain for each coefficient cannot: with rays that climb, a weight
+/// for each ray, a penalty that follows edges, or k >= 0. It decides which terms take part and in
+/// what order, and learns the edges and the springs' forces between rounds of conjugate gradients.
 ///
 /// The rounds are of a fixed length, which bounds a frame's time, so the last may end short of the
 /// minimum. Each call returns how its last round ended.
@@ -28,8 +28,8 @@ class Refiner {
   /// option is on, and so are the weights, if there are any.
   Convergence refine(const FrameData& frame, RayWeights* weights, Rows<float> x, Team team);
 
-  // These keep the weights and edges that `refine` ended with, of which there must be one or both.
-  // They leave out the constraint.
+  // These keep the weights and edges that `refine` ended with, and are for when a gain for each
+  // coefficient will not do. They leave out the constraint.
 
   /// For another frame, from the filter's estimate for it.
   Convergence refine_alike(const FrameData& other, Rows<float> x, Team team);
@@ -37,6 +37,9 @@ class Refiner {
   Convergence respond_to_noise(std::uint32_t seed, Rows<float> x, Team team);
   /// Moves `x` to where it would be with a far weaker penalty on edges.
   Convergence relax(const FrameData& frame, Rows<float> x, Team team);
+
+  /// See Objective::seen.
+  Rows<const float> seen(Rows<const float> x, Team team) { return objective_.seen(x, team); }
 
  private:
   /// One round, from `x`.

@@ -143,7 +143,7 @@ void fit_with_weights(const FieldFrame& frame, const RadialModes& modes,
   const Rows<float> calmed = scratch.images[2].rows();
   filter.fit(frame.q, frame.rows, noise, team);
   filter.apply(filter.coefficients(), first_x);
-  filter.synthesise(first_x, modes.projections, calmed, team);
+  filter.project(first_x, calmed, team);
   const Cap cap = find_cap(calmed, variances, frame.rows, n);
   if (!(cap.mean < worth_refitting)) return weights.lay_out(filter, variances, 1, team);
 

@@ -28,8 +28,8 @@ struct Solution {
   Fit* fits = nullptr;
 };
 
-/// Takes projections to k. One whose kind couples rows is handed all rows of a frame at once, with
-/// every thread; any other gets a tile at a time, from several threads at once.
+/// Takes projections to k. Where SolverContext::takes_frames, it is handed all rows at once, with
+/// every thread; otherwise it gets a tile at a time, from several threads at once.
 template <class T>
 class Solver {
  public:
@@ -51,6 +51,10 @@ class Solver {
   /// found got, but with no constraint on their sign. Their noise is not read. Returns the typical
   /// standard deviation of that solution at each node, or null if it differs from row to row.
   virtual const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) = 0;
+
+  /// What the camera adds to the rays of the solution just found, beyond the ForwardModel's
+  /// projection of each row. Null if nothing.
+  virtual Rows<const T> remainder(Team /*team*/) { return {}; }
 };
 
 /// What a solver is to give besides k. Each costs set-up time and memory.
@@ -60,14 +64,23 @@ struct InverterExtras {
   bool once = false;  ///< For a single profile: spares the set-up of a fast operator.
   /// Makes InverterOptions::noise_path, if there is one.
   std::function<std::shared_ptr<const LinearMap>()> noise_path;
+  bool remainder = false;
 };
 
 template <class T>
 struct SolverContext {
-  /// The row-by-row inversion with these settings, or with no penalty if they couple rows.
+  /// Whether the solver is handed all rows of a frame at once.
+  [[nodiscard]] bool takes_frames() const {
+    return couples_rows(settings) || optics.ties_rows() || optics.bends();
+  }
+
+  /// The row-by-row inversion with no penalty and an ideal lens.
+  [[nodiscard]] const Inverter<T>& plain_inverter() const {
+    return precomputed.get<Inverter<T>>(model.with({}), Penalty{}, InverterOptions{});
+  }
+
+  /// The one with these settings, which must not couple rows.
   [[nodiscard]] const Inverter<T>& inverter() const {
-    if (couples_rows(settings))
-      return precomputed.get<Inverter<T>>(model, Penalty{}, InverterOptions{});
     return precomputed.get<Inverter<T>>(
         model, Penalty::of(settings),
         InverterOptions{extras.sigma, extras.bias || settings.non_negative, extras.once,
@@ -80,7 +93,18 @@ struct SolverContext {
   std::size_t rows;  ///< Of a whole frame.
   std::size_t workers;
   Precomputed& precomputed;  ///< Outlives the solver.
-  ForwardModel model{mesh, settings.method, settings.outer_node};
+  Optics optics{};
+  ForwardModel model{mesh, settings.method, settings.outer_node, optics.lens};
+};
+
+/// The solver that the settings choose, with what the optics ask for around it.
+template <class T>
+std::unique_ptr<Solver<T>> make_solver(const SolverContext<T>& context);
+
+/// ForwardModel::projection, as a part of set-up.
+template <class T>
+struct ForwardOperator : Operator<T> {
+  explicit ForwardOperator(const ForwardModel& model) : Operator<T>(*model.projection()) {}
 };
 
 struct SolverKind {

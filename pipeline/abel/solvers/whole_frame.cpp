@@ -1,10 +1,11 @@
 // The solvers `field` and `adaptive`. This file brings a frame into the units and the precision
 // that FieldInversion works in, and the results back.
 
+#include "pipeline/abel/solvers/whole_frame.hpp"
+
 #include <cmath>
 
 #include "pipeline/abel/field/frame.hpp"
-#include "pipeline/abel/solvers/solver.hpp"
 #include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/base/row_kernels.hpp"
 #include "pipeline/base/vectorized.hpp"
@@ -20,6 +21,10 @@ template <class T>
 constexpr double least_unit = sizeof(T) == sizeof(float) ? 1e-30 : 1e-140;
 /// In units of the noise. It tells a good ray that has no noise from a bad one, which has 0.
 constexpr double least_good_variance = 1e-12;
+/// The noise is taken as at least this share of what the rays' climb adds to q. The model of the
+/// climb is no better than that, since it has to guess what lies beyond the frame, and a frame with
+/// less noise would have the guess's errors sharpened.
+constexpr double doubt_of_climb = 0.15;
 
 /// A row's own stand-ins for its opaque core would be a sharp feature to its neighbours. This
 /// replaces them from the nearest rows above and below that have those nodes.
@@ -39,12 +44,16 @@ void bridge_rows(const size_t* opaque, size_t rows, Rows<float> q) {
 }
 
 template <class T, bool FollowsEdges>
-class WholeFrameSolver final : public Solver<T> {
+class WholeFrameSolver final : public FrameSolver<T> {
  public:
   explicit WholeFrameSolver(const SolverContext<T>& context)
       : modes_(context.precomputed.template get<RadialModes>(context.model)),
-        non_negative_(context.settings.non_negative),
-        inversion_(modes_, {FollowsEdges, non_negative_}, context.rows, context.workers),
+        non_negative_(context.settings.non_negative && couples_rows(context.settings)),
+        inversion_(modes_,
+                   context.optics.ties_rows() ? &context.precomputed.template get<HeightModel>(
+                                                    modes_, context.model, context.optics.heights)
+                                              : nullptr,
+                   {FollowsEdges, non_negative_}, context.rows, context.workers),
         q_(context.rows, modes_.nodes),
         other_(context.rows, modes_.nodes),
         result_(context.rows, modes_.nodes),
@@ -54,17 +63,9 @@ class WholeFrameSolver final : public Solver<T> {
   [[nodiscard]] bool finds_noise() const override { return false; }
 
   void solve(const Projections<T>& q, const Solution<T>& solution, Team team) override {
-    mean_variance_ = 0;
-    mean_covariance_ = 0;
-    for (size_t row = 0; row < q.count; ++row) {
-      const RowNoise<T>& noise = q.noise[row];
-      mean_variance_ += *noise.scale * noise.mean_variance / static_cast<double>(q.count);
-      mean_covariance_ += *noise.scale * noise.mean_covariance / static_cast<double>(q.count);
-    }
-    // The unit is the noise, which cannot be less than float32's rounding.
-    peak_ = peak_of(q, team);
-    unit_ = std::max({std::sqrt(mean_variance_), rounding_noise * peak_, least_unit<T>});
-    load(q, unit_, q_.rows(), team);
+    take(q, 0, team);
+    const double doubt = doubt_of_climb * unit_ * inversion_.climb_effect(frame_of(q), team);
+    if (doubt > unit_) take(q, doubt, team);
     inversion_.solve(frame_of(q), result_.rows(), team);
     const T least = non_negative_ ? 0 : -std::numeric_limits<T>::infinity();
     store(q.count, solution.k, team, [least, unit = k_unit()](float value) {
@@ -92,6 +93,7 @@ class WholeFrameSolver final : public Solver<T> {
         std::max(peak_of(other, team), least_unit<T>) * unit_ / std::max(peak_, unit_);
     load(other, unit, other_.rows(), team);
     inversion_.solve_alike(other_.rows(), result_.rows(), team);
+    last_unit_ = unit;
     store(other.count, out, team,
           [factor = static_cast<T>(unit / modes_.step)](float value) { return factor * value; });
     const float* const variance = inversion_.typical_variance();
@@ -99,7 +101,35 @@ class WholeFrameSolver final : public Solver<T> {
     return floor_.data();
   }
 
+  void estimate(const Projections<T>& q, Rows<T> k, Team team) override {
+    take(q, 0, team);
+    inversion_.estimate(frame_of(q), result_.rows(), team);
+    store(q.count, k, team, [unit = k_unit()](float value) { return unit * value; });
+  }
+
+  void project(size_t rows, Rows<T> out, Team team) override {
+    inversion_.project(result_.rows(), team);
+    store(rows, out, team,
+          [unit = static_cast<T>(last_unit_)](float value) { return unit * value; });
+  }
+
  private:
+  /// Into `q_`.
+  void take(const Projections<T>& q, double least_noise, Team team) {
+    mean_variance_ = 0;
+    mean_covariance_ = 0;
+    for (size_t row = 0; row < q.count; ++row) {
+      const RowNoise<T>& noise = q.noise[row];
+      mean_variance_ += *noise.scale * noise.mean_variance / static_cast<double>(q.count);
+      mean_covariance_ += *noise.scale * noise.mean_covariance / static_cast<double>(q.count);
+    }
+    // The unit is the noise, which cannot be less than float32's rounding.
+    peak_ = peak_of(q, team);
+    last_unit_ = unit_ =
+        std::max({std::sqrt(mean_variance_), rounding_noise * peak_, least_noise, least_unit<T>});
+    load(q, unit_, q_.rows(), team);
+  }
+
   [[nodiscard]] T k_unit() const { return static_cast<T>(unit_ / modes_.step); }
 
   double peak_of(const Projections<T>& q, Team team) {
@@ -136,7 +166,7 @@ class WholeFrameSolver final : public Solver<T> {
           [factor = k_unit()](float variance) { return factor * std::sqrt(variance); });
   }
 
-  /// Of the `q` that was solved last. Where the noise is below the rounding, it counts as even.
+  /// Of the `q` that was solved last. Where the noise is below `unit_`, the rest counts as even.
   [[nodiscard]] FieldFrame frame_of(const Projections<T>& q) const {
     const auto variances = [this, &q](size_t row, float* out) {
       const RowNoise<T>& own = q.noise[row];
@@ -166,6 +196,7 @@ class WholeFrameSolver final : public Solver<T> {
   double mean_covariance_ = 0;
   double peak_ = 0;
   double unit_ = 1;
+  double last_unit_ = 1;  ///< Of the last frame, which may be another than q.
   std::vector<T> floor_;
   AlignedVector<T> peaks_;
 };
@@ -176,6 +207,14 @@ template <class T>
 using EdgeFollowingSolver = WholeFrameSolver<T, true>;
 
 }  // namespace
+
+template <class T>
+std::unique_ptr<FrameSolver<T>> make_pilot(const SolverContext<T>& context) {
+  return std::make_unique<FieldSolver<T>>(context);
+}
+
+template std::unique_ptr<FrameSolver<float>> make_pilot(const SolverContext<float>&);
+template std::unique_ptr<FrameSolver<double>> make_pilot(const SolverContext<double>&);
 
 const SolverKind field_solver{Factory<Solver, SolverContext>::of<FieldSolver>(), true};
 const SolverKind adaptive_solver{Factory<Solver, SolverContext>::of<EdgeFollowingSolver>(), true};

@@ -64,9 +64,8 @@ TEST_CASE("field: the filter's transforms are the basis and its adjoint") {
       GENERATE(table<std::size_t, std::size_t>({{9, 40}, {60, 12}, {1, 20}}));
   FittedFrame frame(rows, nodes);
   const Matrix design = frame.design();
-  const Matrix synthesis = frame.matrix_of(rows, nodes, [&](auto x, auto out) {
-    frame.filter.synthesise(x, frame.modes.projections, out, frame.team);
-  });
+  const Matrix synthesis = frame.matrix_of(
+      rows, nodes, [&](auto x, auto out) { frame.filter.project(x, out, frame.team); });
   CHECK((synthesis - design).norm() < 1e-6 * design.norm());
 
   const Vector y = design.transpose() * flattened(frame.q.rows(), rows, nodes);

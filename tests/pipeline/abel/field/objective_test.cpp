@@ -150,7 +150,7 @@ TEST_CASE("field: an inversion says how its iterations ended") {
   using enum Convergence::Reason;
   FittedFrame frame(20, 30);
   const auto ending = [&](bool follows_edges) {
-    FieldInversion inversion(frame.modes, {follows_edges, false}, frame.rows, 1);
+    FieldInversion inversion(frame.modes, nullptr, {follows_edges, false}, frame.rows, 1);
     FloatRows k(frame.rows, frame.nodes);
     const auto even = [&](std::size_t /*row*/, float* out) { std::fill_n(out, frame.nodes, 1.0F); };
     return inversion.solve({frame.q.rows(), frame.rows, even}, k.rows(), frame.team);
