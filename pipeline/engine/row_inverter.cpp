@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "pipeline/plan/optics.hpp"
+
 namespace abeld {
 
 using std::size_t;
@@ -10,7 +12,8 @@ namespace {
 
 InverterExtras extras_for(const Plan& plan, const RayGeometry& geometry) {
   const PipelineSettings& settings = plan.settings;
-  if (!settings.smoothing.p) return {plan.uses_sigma, plan.uses_bias, plan.once};
+  if (!settings.smoothing.p)
+    return {plan.uses_sigma, plan.uses_bias, plan.once, nullptr, wants(settings, Plane::residual)};
   return {plan.uses_sigma, plan.uses_bias, plan.once, [&settings, &geometry] {
             return Resampler<double>::linearised(geometry.mesh, geometry.result_mesh,
                                                  *settings.smoothing.p,
@@ -29,7 +32,8 @@ RowInverter<T>::RowInverter(const Plan& plan, const RayGeometry& geometry, size_
                             Precomputed& precomputed)
     : RowInverter(plan, geometry,
                   {geometry.result_mesh, plan.settings.inversion, extras_for(plan, geometry),
-                   rows_together(plan.settings.inversion, geometry), workers, precomputed}) {}
+                   rows_together(plan.settings.inversion, geometry), workers, precomputed,
+                   optics_of(plan.settings, geometry)}) {}
 
 template <class T>
 RowInverter<T>::RowInverter(const Plan& plan, const RayGeometry& geometry,
@@ -37,8 +41,8 @@ RowInverter<T>::RowInverter(const Plan& plan, const RayGeometry& geometry,
     : settings_(plan.settings),
       nodes_(geometry.result_mesh.size()),
       most_rows_(context.rows),
-      couples_rows_(couples_rows(settings_.inversion)),
-      solver_(kind_of(settings_.inversion.regularization).make(context)),
+      takes_frames_(context.takes_frames()),
+      solver_(make_solver(context)),
       rays_(plan, geometry, {most_rows_, context.workers}, solver_->finds_noise(),
             context.precomputed),
       fill_order_(settings_.planes.size()),
@@ -47,8 +51,8 @@ RowInverter<T>::RowInverter(const Plan& plan, const RayGeometry& geometry,
     makers_.push_back(kind_of(plane).make(PlaneContext<T>{context, settings_, *solver_}));
   std::iota(fill_order_.begin(), fill_order_.end(), 0);
   std::ranges::sort(fill_order_, {}, [this](size_t i) { return settings_.planes[i]; });
-  const size_t rows = couples_rows_ ? most_rows_ : tile_rows;
-  for (size_t room = 0; room < (couples_rows_ ? 1 : context.workers); ++room)
+  const size_t rows = takes_frames_ ? most_rows_ : tile_rows;
+  for (size_t room = 0; room < (takes_frames_ ? 1 : context.workers); ++room)
     rooms_.push_back({{rows, geometry, plan.rays}, {rows, nodes_}, std::vector<Fit>(rows)});
 }
 
@@ -57,7 +61,7 @@ void RowInverter<T>::invert(const RowSources& sources, T* planes, Team team) {
   const FlushDenormals flush;
   const Job job{sources, rays_.measure_noise(sources), planes};
   std::ranges::fill(summaries_, TileSummary{});
-  if (couples_rows_) return run(job, 0, sources.rows(), team);
+  if (takes_frames_) return run(job, 0, sources.rows(), team);
   // A tile goes all the way while it is in the cache.
   team.for_each_tile(sources.rows(), [&](size_t worker, size_t first, size_t count) {
     run(job, first, count, Team::alone(worker));
@@ -69,17 +73,18 @@ void RowInverter<T>::run(const Job& job, size_t first, size_t count, Team team) 
   Room& room = rooms_[team.worker()];
   Slab<T> slab{
       room.rays.q.first(count), room.rays.radiance.first(count), {room.k.rows(), room.fits.data()}};
+  slab.has_reference = rays_.has_reference();
   const auto rows_of = [&](size_t plane) { return plane_in(job.planes, plane).from(first); };
   for (size_t i = 0; i < makers_.size(); ++i) makers_[i]->attach(slab, rows_of(i));
   team.for_each_row(count, [&](size_t worker, size_t row) {
     // Claims the cache lines that the solver is about to write.
-    for (size_t i = 0; i < nodes_ && !couples_rows_; i += 64 / sizeof(T))
+    for (size_t i = 0; i < nodes_ && !takes_frames_; i += 64 / sizeof(T))
       __builtin_prefetch(slab.solution.k[row] + i, 1);
     rays_.project(worker, job.sources[first + row], job.sources.profile(first + row), job.noise,
                   room.rays, row, slab.measured.data != nullptr ? slab.measured[row] : nullptr,
                   summary_of(job, first + row));
   });
-  if (couples_rows_) {
+  if (couples_rows(settings_.inversion)) {
     const auto summary = [&](size_t row) -> RaySummary& { return summary_of(job, row); };
     rays_.model_noise(job.sources, job.noise, room.rays, slab.q, std::cref(summary), team);
   }

@@ -7,7 +7,7 @@
 namespace abeld {
 
 /// Takes the rows that are inverted together through rays, solver and planes: a tile at a time, or
-/// all at once if the solver couples them.
+/// all at once if the solver or the optics couple them.
 template <class T>
 class RowInverter {
  public:
@@ -56,7 +56,7 @@ class RowInverter {
   const PipelineSettings& settings_;
   std::size_t nodes_;
   std::size_t most_rows_;
-  bool couples_rows_;
+  bool takes_frames_;
   std::unique_ptr<Solver<T>> solver_;
   RayStage<T> rays_;
   std::vector<std::unique_ptr<PlaneMaker<T>>> makers_;  ///< In the order of the result's planes.

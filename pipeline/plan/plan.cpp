@@ -4,6 +4,7 @@
 
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
+#include "pipeline/plan/optics.hpp"
 #include "pipeline/plan/validation.hpp"
 
 namespace abeld {
@@ -11,6 +12,7 @@ namespace abeld {
 Plan::Plan(PipelineSettings given, bool for_one_profile)
     : settings(std::move(given)), once(for_one_profile) {
   validate(settings);
+  validate_optics(settings);
   rays.model = kind_of(settings.input.quantity);
   bool uses_noise = settings.inversion.chooses_smoothing() && !settings.inversion.delta;
   for (const Plane plane : settings.planes) {
@@ -42,6 +44,7 @@ RayGeometry Plan::geometry_for(Shape shape) const {
                                     "camera over time, use averaging.count",
                                     geometry.rows));
   }
+  optics_of(settings, geometry);
   return geometry;
 }
 

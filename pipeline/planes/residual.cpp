@@ -7,26 +7,25 @@ namespace {
 
 using std::size_t;
 
-template <class T>
-struct ForwardOperator : Operator<T> {
-  explicit ForwardOperator(const ForwardModel& model) : Operator<T>(*model.projection()) {}
-};
-
 /// q less the projection of k.
 template <class T>
 class Residual final : public PlaneMaker<T> {
  public:
   explicit Residual(const PlaneContext<T>& context)
       : nodes_(context.mesh.size()),
+        solver_(context.solver),
         forward_(context.precomputed.template get<ForwardOperator<T>>(context.model)),
         scratch_(context.workers, AlignedVector<T>(forward_.scratch_size())) {}
 
   void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
+    const Rows<const T> remainder = solver_.remainder(team);
     team.for_each_tile(slab.q.count, [&](size_t worker, size_t first, size_t count) {
       forward_.apply(slab.solution.k.from(first), out.from(first), count, scratch_[worker].data());
       for (size_t row = first; row < first + count; ++row) {
         const T* const q = slab.q.values[row];
         for (size_t i = 0; i < nodes_; ++i) out[row][i] = q[i] - out[row][i];
+        for (size_t i = 0; i < nodes_ && remainder.data != nullptr; ++i)
+          out[row][i] -= remainder[row][i];
         Fit& fit = slab.solution.fits[row];
         if (is_far_off(out[row], q, slab.q.noise[row], fit.noise_scale, slab.q.opaque[row]))
           fit.flags |= flag::misfit;
@@ -52,6 +51,7 @@ class Residual final : public PlaneMaker<T> {
   }
 
   size_t nodes_;
+  Solver<T>& solver_;
   const Operator<T>& forward_;
   RowKernels<T> kernels_ = best_row_kernels<T>();
   std::vector<AlignedVector<T>> scratch_;

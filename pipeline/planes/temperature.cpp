@@ -27,7 +27,8 @@ bool is_too_deep(const T* q, size_t n, double depth, const InversionSettings& se
 /// Under a solver that couples rows, the emission gets the very smoothing that k got. The two then
 /// have the same bias, which cancels in their ratio.
 /// Such frames are noisy and finely sampled, so their self-absorption, which is small and smooth,
-/// is found for blocks of up to four rows and four rays.
+/// is found for blocks of up to four rows and four rays. It is that of the flame as the lens shows
+/// it, which is exact where the flame is evenly hot. The solver then undoes the optics.
 template <class T>
 class Temperature final : public PlaneMaker<T> {
  public:
@@ -36,12 +37,14 @@ class Temperature final : public PlaneMaker<T> {
         wavelength_um_(*context.pipeline.source.wavelength_um),
         min_k_(context.pipeline.temperature_min_k),
         settings_(context.settings),
-        coupled_(couples_rows(context.settings) ? &context.solver : nullptr),
+        coupled_(context.takes_frames() ? &context.solver : nullptr),
+        has_optics_(context.optics.ties_rows() || !context.optics.lens.is_ideal()),
+        inverter_(coupled_ != nullptr ? context.plain_inverter() : context.inverter()),
         block_rows_(std::clamp<size_t>(context.rows / 128, 1, 4)),
         emission_(context.precomputed.template get<EmissionSolver<T>>(
-            context.mesh, context.inverter(),
+            context.mesh, inverter_,
             coupled_ != nullptr ? std::clamp<size_t>(nodes_ / 80, 1, 4) : 1)),
-        work_(context.workers, {emission_.make_workspace(), context.inverter().make_workspace(),
+        work_(context.workers, {emission_.make_workspace(), inverter_.make_workspace(),
                                 RowBuffer<T>(buffers, nodes_)}),
         light_(coupled_ != nullptr ? context.rows : 0, nodes_),
         excess_(coupled_ != nullptr ? context.rows / block_rows_ + 1 : 0, nodes_),
@@ -67,6 +70,7 @@ class Temperature final : public PlaneMaker<T> {
     const T* const noise =
         coupled_->solve_alike({rows, light_.rows(), nullptr, known_from_.data()}, out, team);
     team.for_each_row(rows, [&](size_t worker, size_t row) {
+      if (noise == nullptr && !sees_flame(slab, row, work_[worker])) known_from_[row] = nodes_;
       convert(slab.solution.k[row], noise, known_from_[row], out[row], work_[worker]);
       judge(slab, row, settled_[row / block_rows_] != 0, out[row]);
     });
@@ -84,15 +88,21 @@ class Temperature final : public PlaneMaker<T> {
     return std::max(slab.q.opaque[row], slab.radiance.opaque[row]);
   }
 
+  bool sees_flame(const Slab<T>& slab, size_t row, Work& work) const {
+    const size_t opaque = opaque_in(slab, row);
+    return opaque + 1 < nodes_ &&
+           emission_.sees_flame(slab.q.values[row], {.opaque = opaque, .noise = slab.q.noise[row]},
+                                work.emission);
+  }
+
   void fill_row(const Slab<T>& slab, size_t row, T* out, Work& work) const {
     const T* const q = slab.q.values[row];
     unattenuate(kernels_, q, slab.radiance.values[row], work.rows[light], nodes_);
     const typename EmissionSolver<T>::Profile profile{slab.solution.k[row], work.rows[light],
                                                       opaque_in(slab, row), slab.q.noise[row]};
-    const bool in_view =
-        profile.opaque + 1 < nodes_ && emission_.sees_flame(q, profile, work.emission);
     const bool found =
-        in_view && emission_.solve(profile, out, work.rows[spare], work.emission, work.inverter);
+        sees_flame(slab, row, work) &&
+        emission_.solve(profile, out, work.rows[spare], work.emission, work.inverter);
     convert(profile.k, nullptr, found ? profile.opaque : nodes_, out, work);
     judge(slab, row, found, out);
   }
@@ -128,11 +138,16 @@ class Temperature final : public PlaneMaker<T> {
       unattenuate(kernels_, slab.q.values[row], slab.radiance.values[row], light_[row], nodes_);
       const T share = 1 / static_cast<T>(end - first);
       kernels_.add_scaled(light_[row], share, work.rows[light], nodes_);
-      vectorized([share, k = slab.solution.k[row], mean = work.rows[mean_k], n = nodes_] {
+      vectorized([share, k = has_optics_ ? slab.q.values[row] : slab.solution.k[row],
+                  mean = work.rows[mean_k], n = nodes_] {
 #pragma omp simd
         for (size_t i = 0; i < n; ++i) mean[i] += share * k[i];
       });
       opaque = std::max(opaque, opaque_in(slab, row));
+    }
+    if (Fit fit; has_optics_) {
+      const Rows<T> mean{work.rows[mean_k], 0};
+      inverter_.invert(mean, mean, 1, slab.q.noise + first, std::nullopt, &fit, work.inverter);
     }
     return opaque + 1 < nodes_ &&
            emission_.solve({work.rows[mean_k], work.rows[light], opaque, slab.q.noise[first]},
@@ -186,6 +201,8 @@ class Temperature final : public PlaneMaker<T> {
   double min_k_;
   InversionSettings settings_;
   Solver<T>* coupled_;
+  bool has_optics_;
+  const Inverter<T>& inverter_;
   size_t block_rows_;
   RowKernels<T> kernels_ = best_row_kernels<T>();
   const EmissionSolver<T>& emission_;

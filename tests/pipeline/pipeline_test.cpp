@@ -27,6 +27,14 @@ sim::Settings dirty_scene() {
 std::vector<PipelineSettings> variants() {
   const SourceSettings source{.wavelength_um = 3.9};
   const DetectorSettings detector{.gain = 0.5, .electrons_per_count = 10};
+  const auto through_lens = [&](Regularization regularization) -> PipelineSettings {
+    return {.source = source,
+            .detector = detector,
+            .mesh = {.axis = 44.6},
+            .inversion = {Method::spline, {}, regularization},
+            .planes = {Plane::k, Plane::uncertainty, Plane::residual, Plane::temperature},
+            .optics = {{1, 1.5}, 400}};
+  };
   return {{.mesh = {.axis = 44.6}},
           {.pairing = {.mode = PairingMode::interpolate},
            .source = source,
@@ -65,7 +73,9 @@ std::vector<PipelineSettings> variants() {
            .planes = {Plane::k, Plane::sigma, Plane::uncertainty, Plane::temperature}},
           {.mesh = {.axis = 44.6},
            .inversion = {.regularization = Regularization::smooth, .non_negative = true},
-           .planes = {Plane::k, Plane::uncertainty}}};
+           .planes = {Plane::k, Plane::uncertainty}},
+          through_lens(Regularization::field),
+          through_lens(Regularization::smooth)};
 }
 
 struct CountingSink final : ResultSink {
