@@ -210,12 +210,18 @@ def forward(
     step: float | None = None,
     r: ArrayLike | None = None,
     method: Literal["quadrature", "refined", "spline"] = "spline",
+    quantity: str | None = None,
+    settings: Mapping[str, object] | None = None,
 ) -> NDArray[np.float64]:
     """The projection q of k, in the model that `method` inverts. It has the shape of k.
 
     The last dimension of k runs from the axis outward, on nodes `step` apart (1), or at the radii
     `r`. k must have fallen to 0 at the outermost node, which is not used. To come back to k,
     give `invert` the same method.
+
+    `settings` may have the keys "optics.*" and "mesh.row_step", as for `invert`. The last two
+    dimensions of k are then a frame, and q is what that camera gives. Blur acts on the light,
+    exp(-q), unless `quantity` is "emission".
     """
     _require_extension()
     if np.ma.is_masked(k):  # type: ignore[no-untyped-call]
@@ -235,5 +241,22 @@ def forward(
     if radii.shape != (nodes,):
         raise InputError(f"r has the shape {radii.shape}, but k has {nodes} nodes")
     q = np.empty(values.shape)
-    _native.forward(radii.tolist(), word(method), values, q)
+    rows = values.shape[-2] if values.ndim > 1 else 1
+    camera = _camera({"step": step, "r": r, "method": method, "quantity": quantity}, settings)
+    _native.forward(radii.tolist(), word(method), values, q, rows, camera)
     return q
+
+
+def _camera(
+    keywords: dict[str, object], settings: Mapping[str, object] | None
+) -> list[tuple[str, str]]:
+    """Settings under which `invert` would undo the optics that `forward` is given, if any."""
+    given = assignments({}, settings)
+    for assignment, _ in given:
+        if not assignment.startswith(("optics.", "mesh.row_step=")):
+            key = assignment.partition("=")[0]
+            raise InputError(f"settings has {key}, but forward takes optics.* and mesh.row_step")
+    if not given and keywords["quantity"] is None:
+        return []
+    defaults = {"quantity": keywords["quantity"] or "optical_depth", "regularization": "smooth"}
+    return given + assignments({**keywords, **defaults}, None)

@@ -10,7 +10,8 @@
 #include "daemon/python/native/gil.hpp"
 #include "daemon/python/native/session.hpp"
 #include "daemon/settings/values.hpp"
-#include "pipeline/abel/forward_model.hpp"
+#include "pipeline/abel/frame_projection.hpp"
+#include "pipeline/plan/optics.hpp"
 
 namespace py = pybind11;
 
@@ -235,7 +236,17 @@ std::unique_ptr<Core> restore(const std::optional<SettingsFile>& file,
   return std::make_unique<Core>(document_of(file, assignments), Session::Saved{state, next_number});
 }
 
-void forward(const std::vector<double>& r, const std::string& method, py::handle k, py::handle q) {
+/// The optics of frames of k, which have the axis in their first column.
+Optics optics_for(const Assignments& assignments, Shape shape) {
+  const SettingsDocument document = document_of({}, assignments);
+  return with_origins(document, [&] {
+    const Plan plan(parse_settings(document).pipeline);
+    return optics_of(plan.settings, plan.geometry_for(shape));
+  });
+}
+
+void forward(const std::vector<double>& r, const std::string& method, py::handle k, py::handle q,
+             size_t rows, const Assignments& assignments) {
   Method chosen{};
   try {
     read({.kind = Value::Kind::string, .text = method}, chosen);
@@ -245,10 +256,16 @@ void forward(const std::vector<double>& r, const std::string& method, py::handle
   const Buffer in(k, PyBUF_SIMPLE);
   const Buffer out(q, PyBUF_WRITABLE);
   const Mesh mesh(r);
-  if (in.items().size() != out.items().size() || in.items<double>().size() % r.size() != 0)
+  const size_t values = in.items<double>().size();
+  if (in.items().size() != out.items().size() || rows == 0 || values % (rows * r.size()) != 0)
     throw InputError("k, q and r do not match");
+  const Optics optics =
+      assignments.empty() ? Optics{} : optics_for(assignments, Shape::image(rows, r.size()));
+  const size_t together = optics.ties_rows() ? rows * r.size() : values;
   const WithoutGil released;
-  ForwardModel(mesh, chosen).project(in.items<double>(), out.items<double>());
+  for (size_t at = 0; at < values; at += together)
+    project_frame(mesh, chosen, optics, in.items<double>().subspan(at, together),
+                  out.items<double>().subspan(at, together));
 }
 
 void translate(std::exception_ptr thrown) {
