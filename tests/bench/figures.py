@@ -1,8 +1,9 @@
-"""Regenerates the tables of docs/methods.md and its pictures."""
+"""Regenerates the tables and pictures of the manual."""
 
 import contextlib
 import re
 import shutil
+import sys
 import tempfile
 import tomllib
 
@@ -11,7 +12,7 @@ import numpy as np
 import zmq
 from PIL import Image
 
-from support import fields, flames
+from support import fields, flames, lens
 from support.dirt import FAMILIES, KINDS, Summary, shared_trials, stand_in_error
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
 from support.manual import command
@@ -283,24 +284,54 @@ def paper_experiment():
     return table(["noise", *TREATMENTS], rows)
 
 
+def optics():
+    random = np.random.default_rng(fields.UNSEEN_SEED)
+    unseen = [fields.random_flame(random, kind) for kind in range(6)]
+
+    def score(field, rig, stated):
+        k, q = lens.view(field, *rig)
+        planes = {"output.planes": ["k", "uncertainty"], "inversion.preset": "best"}
+        given = {key: value for key, value in lens.settings(*stated).items() if value}
+        found, bar = np.squeeze(flames.invert(q, given | planes))[:, lens.INNER]
+        k = k[lens.INNER]
+        return flames.error(found, k), (np.abs(found - k) < 2 * bar)[k > 0.05 * k.max()].mean()
+
+    def cell(rig, stated):
+        four = np.array([score(field, rig, stated) for field in fields.FLAMES.values()])
+        error, covered = np.mean([score(field, rig, stated) for field in unseen], axis=0)
+        return (f"{percent(four[:, 0].max())}, {100 * four[:, 1].min():.0f} %; "
+                f"{percent(error)}, {100 * covered:.0f} %")
+
+    rows = [["is ideal", cell((), ()), ""]]
+    for name, rig in {"blurs by 0.5 px": (None, 0.5), "blurs by 1.5 px": (None, 1.5),
+                      "is 20 away": (20, 0), "is 8 away": (8, 0),
+                      "is 8 away and blurs by 1.5 px": (8, 1.5)}.items():
+        rows.append([name, cell(rig, ()), cell(rig, rig)])
+    for stated in 1.2, 1.8:
+        rows.append([f"blurs by 1.5 px, stated as {stated}", "", cell((None, 1.5), (None, stated))])
+    return table(["the lens", "not stated", "stated"], rows)
+
+
+TABLES = {
+    "methods.md": [presets, dirt, bias_factors, method_errors, against_pyabel, other_flames,
+                   temperature_errors, paper_experiment],
+    "optics.md": [optics],
+}
+
+
 def main():
-    page = ROOT / "docs/methods.md"
-    text = page.read_text()
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for make in (
-            presets,
-            dirt,
-            bias_factors,
-            method_errors,
-            against_pyabel,
-            other_flames,
-            temperature_errors,
-            paper_experiment,
-        ):
-            place = rf"(<!-- {make.__name__} -->\n).*?(<!-- end -->)"
-            text, found = re.subn(place, rf"\1\n{make()}\n\2", text, flags=re.DOTALL)
-            assert found == 1, f"{page} has no place for {make.__name__}"
-    page.write_text(text)
+    """Arguments, if any, name the tables to make."""
+    for name, makers in TABLES.items():
+        page = ROOT / "docs" / name
+        text = page.read_text()
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            for make in makers:
+                if sys.argv[1:] and make.__name__ not in sys.argv:
+                    continue
+                place = rf"(<!-- {make.__name__} -->\n).*?(<!-- end -->)"
+                text, found = re.subn(place, rf"\1\n{make()}\n\2", text, flags=re.DOTALL)
+                assert found == 1, f"{page} has no place for {make.__name__}"
+        page.write_text(text)
 
 
 if __name__ == "__main__":
