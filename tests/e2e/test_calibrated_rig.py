@@ -14,7 +14,7 @@ from support.truth import true_k
 
 pytestmark = pytest.mark.release_only
 
-ROWS, STEP, RADIUS, PAIRS = 48, 0.02, 1.0, 8
+ROWS, STEP, RADIUS, PAIRS = 48, 0.02, 1.0, 4
 RIG = f"""
 input = {{socket = "pull", overload = "wait"}}
 source.wavelength_um = 3.9
@@ -48,7 +48,7 @@ def show(lab, daemon, frames, scene):
     simulator.wait()
 
 
-def calibrate(lab, scene):
+def calibrate(lab):
     """Writes calibrated/rig.toml."""
     Path("rig.toml").write_text(RIG)
     daemon = lab.daemon({"input.endpoint": free_endpoint()}, "rig.toml")
@@ -56,7 +56,7 @@ def calibrate(lab, scene):
     targets = {f"bb{t}": {"sim.target": "blackbody", "sim.blackbody_k": t} for t in kelvins}
     for name, target in {**targets, "dark": {"sim.target": "dark"}}.items():
         assert daemon.ask("record-start", directory=str(Path(name).resolve()))["ok"]
-        show(lab, daemon, 32, {**scene, **target})
+        show(lab, daemon, 32, target)
         assert daemon.ask("record-stop")["ok"]
     daemon.stop()
     frames = ["--blackbody", *(f"{t}=bb{t}" for t in kelvins), "--dark", "dark"]
@@ -84,15 +84,17 @@ def errors(results, scene):
 
 
 def test_a_calibrated_rig_gives_the_true_k_and_t_live_and_in_replay(lab):
-    calibrate(lab, {})
-    live = watch(lab, "calibrated/rig.toml", {}, {}, "night")
-    k_error, t_error = errors(live, {})
-    assert abs(k_error.mean()) < 0.01 and abs(t_error.mean()) < 5
+    calibrate(lab)
+    # The simulator follows these settings too.
+    for name, lens in [("ideal", {}), ("lens", {"optics.blur_px": 1.5, "optics.distance": 8})]:
+        live = watch(lab, "calibrated/rig.toml", lens, lens, name)
+        k_error, t_error = errors(live, {})
+        assert abs(k_error.mean()) < 0.01 and abs(t_error.mean()) < 5, name
 
-    abeld("replay", "night", "-o", "night.h5")
-    with h5py.File("night.h5") as file:
-        replayed = np.stack([file[f"entry/data/{plane}"] for plane in ("k", "temperature")], axis=1)
-    assert replayed.tobytes() == live.tobytes()
+        abeld("replay", name, "-o", f"{name}.h5")
+        with h5py.File(f"{name}.h5") as file:
+            replayed = np.stack([file["entry/data/k"], file["entry/data/temperature"]], axis=1)
+        assert replayed.tobytes() == live.tobytes()
 
     # Even the true gain leaves it far off, if the detector is taken to be linear.
     linear = watch(lab, "rig.toml", {}, {"detector.gain": TRUTH["sim.gain"]}, "linear")
