@@ -30,7 +30,29 @@ inline constexpr std::uint32_t drift = 1U
 inline constexpr std::uint32_t negative = 1U << 13;  ///< There is more light than in the reference.
 inline constexpr std::uint32_t too_deep = 1U << 14;  ///< Self-absorption spoils the temperature.
 inline constexpr std::uint32_t implausible = 1U << 15;  ///< No gas has this temperature.
+inline constexpr std::uint32_t unsteady = 1U << 16;  ///< The flame moved between the paired frames.
+inline constexpr std::uint32_t no_flame = 1U << 17;  ///< Nothing stands out of the noise.
 }  // namespace flag
+
+/// The numbers that sum a flame up; docs/measures.md defines each.
+enum class Measure : std::uint8_t {
+  peak_k,
+  peak_r,
+  peak_z,
+  peak_temperature,
+  flame_height,
+  flame_radius,
+  total_k,
+  peak_soot_fraction,
+  total_soot
+};
+
+/// Both numbers are NaN where the frame does not tell them.
+struct Measurement {
+  Measure measure;
+  double value;
+  double uncertainty;  ///< One standard deviation.
+};
 
 /// One inverted frame. The views last until ResultSink::deliver returns.
 struct Result {
@@ -56,6 +78,10 @@ struct Result {
   Quantity quantity = Quantity::intensity;  ///< Says what k and q stand for.
   /// How many hot pixels, tracks and specks a preset has taken off, if any.
   std::optional<double> spots;
+  /// With `averaging.mode = "phase"`: the middle of its bin, as a share of the cycle.
+  std::optional<double> phase;
+  /// With `output.measures`: those that the planes and the frame's shape allow, in their order.
+  std::span<const Measurement> measures;
 
   [[nodiscard]] double at(std::size_t plane, std::size_t row, std::size_t node) const;
 };

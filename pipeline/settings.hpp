@@ -34,7 +34,7 @@ enum class Plane : std::uint8_t {
 enum class Quantity : std::uint8_t { intensity, optical_depth, transmittance, emission };
 enum class PairingMode : std::uint8_t { latest, interpolate, none };
 enum class RegimeSource : std::uint8_t { attribute, endpoint, level };
-enum class AveragingMode : std::uint8_t { block, running };
+enum class AveragingMode : std::uint8_t { block, running, phase };
 enum class Side : std::uint8_t { both, left, right };
 enum class Orientation : std::uint8_t { vertical, horizontal };
 enum class Precision : std::uint8_t { float64, float32 };
@@ -56,6 +56,9 @@ struct PairingSettings {
 struct AveragingSettings {
   std::size_t count = 1;
   AveragingMode mode = AveragingMode::block;
+  std::size_t phases = 16;
+  std::optional<double> frequency_hz;
+  bool find_frequency = false;  ///< `frequency_hz = "auto"`.
 };
 
 struct SourceSettings {
@@ -135,6 +138,7 @@ struct PipelineSettings {
   double soot_extinction = 8.6;              ///< `soot.extinction`.
   OpticsSettings optics;
   UncertaintySettings uncertainty;
+  bool measures = false;  ///< `output.measures`.
 };
 
 }  // namespace abeld

@@ -122,6 +122,7 @@ void add_sockets(KeyList& list, Settings& s) {
 
   list.section("output");
   list.add("planes", s.pipeline.planes);
+  list.add("measures", s.pipeline.measures);
   list.needs_restart = true;
   list.endpoint(s.service.output.endpoint);
   list.keys.pop_back();  // The output always binds, so it has no server.

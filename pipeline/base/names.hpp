@@ -32,10 +32,15 @@ constexpr bool is_loss(Fate fate) { return fate > Fate::averaged; }
 constexpr auto names(OuterNode /*tag*/) { return words("extrapolate", "zero", "repeat"); }
 constexpr auto names(PairingMode /*tag*/) { return words("latest", "interpolate", "none"); }
 constexpr auto names(RegimeSource /*tag*/) { return words("attribute", "endpoint", "level"); }
-constexpr auto names(AveragingMode /*tag*/) { return words("block", "running"); }
+constexpr auto names(AveragingMode /*tag*/) { return words("block", "running", "phase"); }
 constexpr auto names(Side /*tag*/) { return words("both", "left", "right"); }
 constexpr auto names(Orientation /*tag*/) { return words("vertical", "horizontal"); }
 constexpr auto names(Precision /*tag*/) { return words("float64", "float32"); }
+
+constexpr auto names(Measure /*tag*/) {
+  return words("peak_k", "peak_r", "peak_z", "peak_temperature", "flame_height", "flame_radius",
+               "total_k", "peak_soot_fraction", "total_soot");
+}
 
 template <class Enum>
 constexpr std::string_view name(Enum value) {
@@ -57,7 +62,7 @@ struct FlagInfo {
 };
 
 /// In the order of the bits.
-inline constexpr std::array<FlagInfo, 16> flag_info{{
+inline constexpr std::array<FlagInfo, 18> flag_info{{
     {"stale_passive",
      "the passive frame is older than pairing.max_age_s, or missing on one side; is the chopper "
      "running? With two cameras, see pairing.shared_clock"},
@@ -103,6 +108,11 @@ inline constexpr std::array<FlagInfo, 16> flag_info{{
     {"implausible",
      "the temperature is not between 200 and 6000 K; check source.wavelength_um, which is in "
      "micrometres, and detector.gain"},
+    {"unsteady",
+     "the flame moved between the active and the passive frame, which adds more error than the "
+     "noise; chop faster, set pairing.mode = \"interpolate\", or for a periodic flame "
+     "averaging.mode = \"phase\""},
+    {"no_flame", "nothing stands out of the noise, so the temperature and the measures are NaN"},
 }};
 
 /// Appends the names of the flags that are set, separated by commas.

@@ -16,6 +16,9 @@ struct Slab {
   /// Planes that later ones build on, if they are wanted.
   Rows<T> temperature;
   Rows<T> uncertainty;
+  /// Where the flame has moved between the paired frames: a signed pattern of the error that this
+  /// gives k, one standard deviation in size. Null if there is none.
+  Rows<T> unsteady_k;
   bool has_reference = false;  ///< I0 is from reference frames, and not from the settings.
 };
 
