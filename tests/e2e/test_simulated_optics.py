@@ -110,6 +110,7 @@ def test_from_a_lens_the_burner_hides_what_lies_behind_it(frames):
 )
 def test_blur_acts_on_the_light_of_the_source_and_of_the_flame(frames, settings, deviations):
     scene = {"sim.flame": "sooting", "sim.dirt.fringes": 0.2, "sim.calibration_frames": 1}
+    scene["inversion.preset"] = "live"  # Settings with optics.blur_px must have some smoothing.
     sharp = frames({**scene, **settings, "sim.blur_px": 0, "optics.blur_px": 0}, 4)
     blurred = gaussian_filter(sharp, (0, *deviations), mode="nearest")
     assert_close(frames({**scene, **settings}, 4), blurred, atol=1e-9)
