@@ -22,6 +22,7 @@ RayGeometry fitted_geometry(const PipelineSettings& settings, Shape shape) {
   try {
     return Plan(settings).geometry_for(shape);
   } catch (const SettingsError& error) {
+    if (error.key().starts_with("optics.")) throw;  // No other size of frame would mend that.
     throw InputError(
         fmt::format("{}; sim.columns and sim.rows give the simulated frame's size", error.what()));
   }

@@ -164,6 +164,7 @@ def test_the_edge_and_the_rod_have_the_blur_at_right_angles_to_them(frames, slan
         ("sim.blur_px", -1, "between 0 and 100"),
         ("sim.blur_px", [1, 2, 3], "[across, along]"),
         ("sim.distance", 0.5, "inside the simulated flame"),
+        ("optics.blur_px", 1, '= "smooth"\n'),
         ("sim.compression", 3, "between 0 and 0.25"),
         ("sim.target", "wall", "blackbody"),
     ],
