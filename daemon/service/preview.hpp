@@ -17,6 +17,7 @@ struct Glimpse {
     r.assign(given.r.begin(), given.r.end());
     z.assign(given.z.begin(), given.z.end());
     unit = given.unit;
+    measures.assign(given.measures.begin(), given.measures.end());
     data = std::move(memory);
     result = given;
     result.data = {static_cast<const std::byte*>(data.get()), given.data.size()};
@@ -24,6 +25,7 @@ struct Glimpse {
     result.z = z;
     result.r = r;
     result.unit = unit;
+    result.measures = measures;
   }
 
   Result result;
@@ -32,6 +34,7 @@ struct Glimpse {
   std::vector<double> r;
   std::vector<double> z;
   std::string unit;
+  std::vector<Measurement> measures;
   RayTrace rays;
 };
 

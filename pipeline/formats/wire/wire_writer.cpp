@@ -22,6 +22,80 @@ void append_figure(std::string& text, std::string_view key, std::optional<double
     append_member(text, key, static_cast<float>(*value));
 }
 
+/// areaDetector's ZeroMQ driver copies a header into 1,024 bytes, with a zero after it.
+constexpr std::size_t most_header_bytes = 1023;
+
+/// How much a header says of the figures and measures.
+struct Detail {
+  bool has_figures;
+  enum class Measures : std::uint8_t { named, packed, none } measures;
+  int value_digits = 5;
+  int bar_digits = 2;
+};
+
+/// A header has the first of these that fits.
+constexpr auto details = std::to_array<Detail>({{true, Detail::Measures::named, 8, 7},
+                                                {true, Detail::Measures::named},
+                                                {true, Detail::Measures::packed},
+                                                {false, Detail::Measures::packed},
+                                                {false, Detail::Measures::none}});
+
+void append_rounded(std::string& text, double value, int digits) {
+  std::array<char, 32> room;
+  const char* end = std::to_chars(room.data(), room.data() + room.size(), value,
+                                  std::chars_format::general, digits)
+                        .ptr;
+  text.append(room.data(), end - room.data());
+}
+
+/// JSON has no NaN, and areaDetector takes no null, so what is unknown is listed by name.
+void append_named_measures(std::string& text, const Result& result, const Detail& detail) {
+  for (const auto& [measure, value, bar] : result.measures) {
+    if (!std::isfinite(value)) continue;
+    append_rounded(text.append(",\"").append(name(measure)).append("\":"), value,
+                   detail.value_digits);
+    if (std::isfinite(bar))
+      append_rounded(text.append(",\"").append(name(measure)).append("_uncertainty\":"), bar,
+                     detail.bar_digits);
+  }
+  const std::size_t known = text.size();
+  for (const Measurement& each : result.measures) {
+    if (!std::isfinite(each.value))
+      text.append(text.size() == known ? R"(,"unknown":")" : ",").append(name(each.measure));
+  }
+  if (text.size() > known) text += '"';
+}
+
+/// One text, with a field for each Measure up to the last that is given.
+void append_packed_measures(std::string& text, const Result& result, const Detail& detail) {
+  if (result.measures.empty()) return;
+  const auto append = [&](double number, int digits) {
+    append_rounded(text, std::isfinite(number) ? number : NAN, digits);
+  };
+  text += R"(,"measures":")";
+  std::size_t field = 0;
+  for (const auto& [measure, value, bar] : result.measures) {
+    for (; field < static_cast<std::size_t>(measure); ++field) text += ',';
+    append(value, detail.value_digits);
+    text += ' ';
+    append(bar, detail.bar_digits);
+  }
+  text += '"';
+}
+
+void append_details(std::string& text, const Result& result, const Detail& detail) {
+  if (detail.has_figures) {
+    if (result.alpha && std::isfinite(*result.alpha)) append_member(text, "alpha", *result.alpha);
+    append_figure(text, "noise", result.noise);
+    append_figure(text, "axis", result.axis);
+    append_figure(text, "tilt_deg", result.tilt_deg);
+    append_figure(text, "asymmetry", result.asymmetry);
+    append_figure(text, "spots", result.spots);
+  }
+  if (detail.measures == Detail::Measures::named) append_named_measures(text, result, detail);
+  if (detail.measures == Detail::Measures::packed) append_packed_measures(text, result, detail);
+}
+
 std::string opening(PixelType type, const Shape& shape, std::size_t planes) {
   std::string text =
       R"({"htype":"array-1.0","type":")" + std::string(name(type)) + R"(","shape":[)";
@@ -120,12 +194,15 @@ std::string_view ResultHeaderWriter::write(const Result& result, std::uint64_t c
   text_ += R"(,"flags":")";
   append_flag_names(text_, result.flags);
   text_ += layout_;
-  if (result.alpha && std::isfinite(*result.alpha)) append_member(text_, "alpha", *result.alpha);
-  append_figure(text_, "noise", result.noise);
-  append_figure(text_, "axis", result.axis);
-  append_figure(text_, "tilt_deg", result.tilt_deg);
-  append_figure(text_, "asymmetry", result.asymmetry);
-  append_figure(text_, "spots", result.spots);
+  append_figure(text_, "phase", result.phase);
+  const std::size_t essentials = text_.size();
+  const std::size_t radii =
+      short_slices_.empty() ? 0 : short_slices_[count % short_slices_.size()].size();
+  for (const Detail& detail : details) {
+    text_.resize(essentials);
+    append_details(text_, result, detail);
+    if (text_.size() + radii + 2 <= most_header_bytes) break;
+  }
   if (!slices_.empty()) {
     constexpr std::size_t room = 1024 - 350;  // A slice ends with the radius that passes its size.
     const auto& slices = text_.size() < room ? slices_ : short_slices_;

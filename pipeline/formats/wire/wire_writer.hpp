@@ -19,7 +19,7 @@ std::string regime_attribute(const RegimeLabels& labels, Regime regime);
 /// the next is formatted once, so a header costs no allocation.
 class ResultHeaderWriter {
  public:
-  ResultHeaderWriter() { text_.reserve(1024); }
+  ResultHeaderWriter() { text_.reserve(2048); }  // A draft may be over the limit.
 
   /// The text lasts until the next call.
   std::string_view write(const Result& result, std::uint64_t count);

@@ -175,18 +175,94 @@ TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in tu
   CHECK(std::ranges::equal(seen, r, {}, [](const auto& entry) { return entry.second; }));
 }
 
+TEST_CASE("a header has each measure by name, and lists those that are unknown") {
+  const std::array radii{0.0, 1.0};
+  const std::array planes{Plane::k};
+  const std::array<Measurement, 4> measures{{{Measure::peak_k, 1.25e-7, 3e-9},
+                                             {Measure::peak_r, NAN, NAN},
+                                             {Measure::flame_radius, 0.5, NAN},
+                                             {Measure::total_k, INFINITY, 1}}};
+  const Result result{.shape = Shape::line(2),
+                      .planes = planes,
+                      .r = radii,
+                      .uniform = true,
+                      .unit = "cm",
+                      .phase = 0.375,
+                      .measures = measures};
+  CHECK_THAT(std::string(ResultHeaderWriter().write(result, 0)),
+             Contains(R"("phase":0.375,"peak_k":1.25e-07,"peak_k_uncertainty":3e-09,)"
+                      R"("flame_radius":0.5,"unknown":"peak_r,total_k"}})"));
+}
+
+TEST_CASE("every measure gets through with any number of planes and flags, in under 1,024 bytes") {
+  const std::array radii{0.0, 0.012345678901234567};
+  const std::array heights{-1.2345678901234567, 2.3456789012345678};
+  std::vector<Measurement> measures;
+  for (std::size_t i = 0; i < names(Measure{}).size(); ++i)
+    measures.push_back(
+        {static_cast<Measure>(i), (1.23456789 + static_cast<double>(i)) * 1e-7, 1.23456789e-9});
+  std::vector<Plane> planes;
+  std::size_t named = 0;
+  while (planes.size() < names(Plane{}).size()) {
+    planes.push_back(static_cast<Plane>(planes.size()));
+    for (std::size_t flags = 0; flags <= flag_info.size(); ++flags) {
+      const double figure = 1.2345678901234567e-3;
+      const Result result{.shape = Shape::image(2048, 2048),
+                          .planes = planes,
+                          .r = radii,
+                          .uniform = true,
+                          .unit = "mm",
+                          .source_frame = 123456789,
+                          .time_s = 1766594400.1234567,
+                          .flags = (1U << flags) - 1,
+                          .alpha = figure,
+                          .noise = figure,
+                          .axis = figure,
+                          .tilt_deg = figure,
+                          .asymmetry = figure,
+                          .z = heights,
+                          .spots = 12,
+                          .phase = 1.0 / 6,
+                          .measures = measures};
+      const std::string text(ResultHeaderWriter().write(result, 123456789));
+      REQUIRE(text.size() < 1024);
+      const boost::json::object attributes = boost::json::parse(text).at("ndattr").as_object();
+      REQUIRE(attributes.contains("phase"));
+      const bool is_packed = attributes.contains("measures");
+      named += is_packed ? 0 : 1;
+      std::istringstream packed(is_packed ? attributes.at("measures").as_string().c_str() : "");
+      for (const Measurement& each : measures) {
+        const std::string key(name(each.measure));
+        double value = NAN;
+        double bar = NAN;
+        if (is_packed) {
+          (packed >> value >> bar).ignore();
+        } else {
+          value = attributes.at(key).to_number<double>();
+          bar = attributes.at(key + "_uncertainty").to_number<double>();
+        }
+        REQUIRE(std::abs(value / each.value - 1) < 5e-5);
+        REQUIRE(std::abs(bar / each.uncertainty - 1) < 0.05);
+      }
+    }
+  }
+  CHECK(named > 0);
+}
+
 TEST_CASE("reading and writing headers allocates nothing") {
   const std::string header =
       R"({"htype":"array-1.0","type":"uint8","shape":[4],"frame":1,"timeStamp":0.5,"ndattr":{"regime":"active"}})";
   const std::array parts{as_bytes(header), as_bytes("1234")};
   const std::array radii{0.0, 1.0, 3.0};
   const std::array planes{Plane::k};
+  const std::array measures{Measurement{Measure::peak_k, 1, 0.1}};
   const Result result{.shape = Shape::line(3),
                       .planes = planes,
                       .r = radii,
                       .unit = "cm",
                       .flags = 3,
-                      .alpha = 0.1};
+                      .alpha = 0.1,
+                      .measures = measures};
   WireReader reader;
   ResultHeaderWriter writer;
   WireFrame frame;
