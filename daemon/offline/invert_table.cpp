@@ -48,6 +48,7 @@ KeptResult stacked(std::span<const Result> profiles, const std::string& output) 
                 .quantity = all.header.quantity};
   all.data.clear();
   all.z.clear();
+  all.measures.clear();  // Each profile has its own.
   const std::size_t bytes = profiles[0].data.size() / all.planes.size();
   for (const Result& profile : profiles) {
     if (!std::ranges::equal(profile.r, all.r))

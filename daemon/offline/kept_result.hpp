@@ -15,6 +15,7 @@ class KeptResult {
         r(result.r.begin(), result.r.end()),
         z(result.z.begin(), result.z.end()),
         unit(result.unit),
+        measures(result.measures.begin(), result.measures.end()),
         header(result) {}
 
   [[nodiscard]] Result view() const {
@@ -24,6 +25,7 @@ class KeptResult {
     result.r = r;
     result.z = z;
     result.unit = unit;
+    result.measures = measures;
     return result;
   }
 
@@ -32,6 +34,7 @@ class KeptResult {
   std::vector<double> r;
   std::vector<double> z;
   std::string unit;
+  std::vector<Measurement> measures;
   Result header;  ///< Its views have expired.
 };
 

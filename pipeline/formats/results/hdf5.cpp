@@ -9,6 +9,7 @@
 #include "pipeline/formats/files.hpp"
 #include "pipeline/formats/results/hdf5_objects.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/planes/measure_unit.hpp"
 #include "pipeline/planes/table.hpp"
 #include "pipeline/rays/models.hpp"
 
@@ -21,12 +22,13 @@ struct Figure {
   std::optional<double> Result::* value;
 };
 
-constexpr std::array<Figure, 6> figures{{{"alpha", "", &Result::alpha},
+constexpr std::array<Figure, 7> figures{{{"alpha", "", &Result::alpha},
                                          {"noise", "", &Result::noise},
                                          {"axis", "pixel", &Result::axis},
                                          {"tilt", "degree", &Result::tilt_deg},
                                          {"asymmetry", "", &Result::asymmetry},
-                                         {"spots", "", &Result::spots}}};
+                                         {"spots", "", &Result::spots},
+                                         {"phase", "", &Result::phase}}};
 
 /// An NXentry: a run of results with the same planes on the same mesh.
 class Entry {
@@ -55,6 +57,13 @@ class Entry {
     for (const Figure& figure : figures)
       figure_series_.emplace_back(data_, figure.name, H5T_NATIVE_DOUBLE, std::vector<hsize_t>{},
                                   figure.units);
+    for (const Measurement& each : first.measures) {
+      measures_.push_back(each.measure);
+      for (const char* ending : {"", "_uncertainty"})
+        measure_series_.emplace_back(data_, std::string(name(each.measure)) + ending,
+                                     H5T_NATIVE_DOUBLE, std::vector<hsize_t>{},
+                                     measure_unit(each.measure, first));
+    }
     write_axes();
     describe_planes();
     h5::write_texts(entry_, "start_time",
@@ -70,6 +79,7 @@ class Entry {
            result.first_row == like_.first_row && result.row_step == like_.row_step &&
            result.unit == unit_ && std::ranges::equal(result.planes, planes_) &&
            std::ranges::equal(result.r, r_) && std::ranges::equal(result.z, z_) &&
+           std::ranges::equal(result.measures, measures_, {}, &Measurement::measure) &&
            kind_of(result.quantity).coefficient == kind_of(like_.quantity).coefficient;
   }
 
@@ -86,6 +96,10 @@ class Entry {
       plane_series_[i].append(result.data.subspan(i * bytes, bytes));
     for (std::size_t i = 0; i < figures.size(); ++i)
       figure_series_[i].append_number((result.*figures.at(i).value).value_or(std::nan("")));
+    for (std::size_t i = 0; i < measures_.size(); ++i) {
+      measure_series_[2 * i].append_number(result.measures[i].value);
+      measure_series_[2 * i + 1].append_number(result.measures[i].uncertainty);
+    }
     source_frame_.append_number(result.source_frame);
     time_.append_number(result.time_s);
     flags_.append_number(result.flags);
@@ -95,6 +109,7 @@ class Entry {
   void finish() {
     for (h5::Series& series : plane_series_) series.flush();
     for (h5::Series& series : figure_series_) series.flush();
+    for (h5::Series& series : measure_series_) series.flush();
     for (h5::Series* series : {&source_frame_, &time_, &flags_}) series->flush();
     h5::write_texts(entry_, "settings", {settings_.front()});
     h5::set_integer_attribute(h5::write_texts(entry_, "settings_history", settings_, true),
@@ -165,6 +180,8 @@ class Entry {
   h5::Series flags_;
   std::vector<h5::Series> plane_series_;
   std::vector<h5::Series> figure_series_;
+  std::vector<Measure> measures_;
+  std::vector<h5::Series> measure_series_;  ///< Each one's values, and then its error bars.
   std::vector<std::string> sources_;
   std::vector<std::string> settings_;
   std::vector<std::int64_t> settings_start_;
