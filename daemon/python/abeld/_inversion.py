@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._measures import MEASURES, with_bar
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from xarray import Dataset
 
 Array = NDArray[np.floating[Any]]
 
-_FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry", "spots")
+_FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry", "spots", "phase")
+_NUMBERS = (*_FIGURES, "measured", *(key for name in MEASURES for key in with_bar(name)))
 #: As in native/collector.hpp.
-RECORD = np.dtype([("source_frame", "i8"), ("flags", "u8"), *((name, "f8") for name in _FIGURES)])
+RECORD = np.dtype([("source_frame", "i8"), ("flags", "u8"), *((name, "f8") for name in _NUMBERS)])
 
 
 class Layout:
@@ -25,13 +28,20 @@ class Layout:
     _error_bars: dict[str, list[str]] | None = None
 
     def __init__(
-        self, planes: list[tuple[str, str, str]], r: bytes, z: bytes, unit: str, notes: list[str]
+        self,
+        planes: list[tuple[str, str, str]],
+        r: bytes,
+        z: bytes,
+        unit: str,
+        notes: list[str],
+        measure_units: dict[str, str],
     ) -> None:
         from ._native import error_bars, flag_names
 
         self.index = {name: index for index, (name, _, _) in enumerate(planes)}
         self.titles = {name: title for name, title, _ in planes}
         self.units = {name: plane_unit for name, _, plane_unit in planes}
+        self.units |= {key: unit for name, unit in measure_units.items() for key in with_bar(name)}
         self.r = np.frombuffer(r)
         self.z = np.frombuffer(z) if z else None
         self.unit = unit
@@ -129,9 +139,14 @@ class Inversion:
         """`source_frame`, and any of `alpha`, `noise`, `axis`, `tilt_deg`, `asymmetry`, `spots`.
 
         Each is a number, or for a stack an array. `source_frame` is the page that a result is of.
+        Averaging by phase adds `phase`. `output.measures` adds each measure, such as `peak_k` and
+        `peak_k_uncertainty`, with NaN where it is unknown.
         """
         records = np.frombuffer(self._records, RECORD)
         names = ["source_frame", *(name for name in _FIGURES if not np.isnan(records[name]).all())]
+        measured = np.bitwise_or.reduce(np.nan_to_num(records["measured"]).astype(int))
+        for bit, measure in enumerate(MEASURES):
+            names += with_bar(measure) if measured >> bit & 1 else ()
         is_stack = self._data.ndim == 4
         return {name: records[name].copy() if is_stack else records[name].item() for name in names}
 
@@ -152,7 +167,7 @@ class Inversion:
         return plot(self, self._layout, plane, frame, ax)
 
     def to_xarray(self) -> Dataset:
-        """The planes with their units, over the coordinates `frame`, `z` and `r`."""
+        """The planes and measures with their units, over the coordinates `frame`, `z` and `r`."""
         import xarray
 
         layout = self._layout
@@ -161,6 +176,13 @@ class Inversion:
         if self.z is not None and "z" in dimensions:
             coordinates["z"] = ("z", self.z, {"units": self.unit})
         figures = self.attributes
+        # Measures have units, so they are variables where the other figures are not.
+        along = ("frame",) if "frame" in dimensions else ()
+        measures = {
+            key: (along, figures.pop(key), {"units": layout.units[key]})
+            for key in list(figures)
+            if key in layout.units
+        }
         if "frame" in dimensions:
             coordinates["frame"] = figures.pop("source_frame")
             figures["flags"] = [",".join(sorted(flags)) for flags in self.frame_flags]
@@ -170,7 +192,7 @@ class Inversion:
             for key, data in self.planes.items()
         }
         attributes = {**figures, "flags": ",".join(sorted(self.flags))}
-        return xarray.Dataset(variables, coordinates, attributes)
+        return xarray.Dataset({**variables, **measures}, coordinates, attributes)
 
     def __repr__(self) -> str:
         planes = self.planes

@@ -11,6 +11,7 @@ import numpy as np
 import zmq
 from numpy.typing import ArrayLike, NDArray
 
+from ._measures import spell_out
 from ._newest import Newest
 from ._sockets import Curve, open_socket, wait
 
@@ -29,7 +30,7 @@ class Result:
     source_frame: int
     time: float
     flags: frozenset[str]
-    #: All of the header's ndattr, such as alpha, axis and asymmetry.
+    #: All of the header's ndattr, such as alpha, axis and phase. An unknown measure is NaN.
     attributes: dict[str, Any]
 
     @property
@@ -96,6 +97,7 @@ class Receiver:
         text, payload = self._next_message()
         header = json.loads(text)
         attributes = header["ndattr"]
+        spell_out(attributes)
         names = attributes["planes"].split(",")
         kind = np.dtype(header["type"]).newbyteorder("<")
         data = np.frombuffer(bytearray(payload), kind).reshape(header["shape"])

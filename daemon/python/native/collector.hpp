@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "daemon/batch/batch.hpp"
+#include "pipeline/base/names.hpp"
 
 namespace abeld::python {
 
@@ -17,6 +18,9 @@ struct Record {
   double tilt_deg;
   double asymmetry;
   double spots;
+  double phase;
+  double measured;  ///< A whole number, with a bit for each Measure that is given.
+  std::array<double, 2 * names(Measure{}).size()> measures;  ///< Each, and then its error bar.
 };
 
 /// Has results written one after another into the caller's array.
@@ -47,10 +51,25 @@ class Collector final : public BatchSink {
     if (result.data.data() != room_.data())
       std::memcpy(room_.data(), result.data.data(), result.data.size());
     room_ = room_.subspan(result.data.size());
-    records.push_back({result.source_frame - first_, result.flags, result.alpha.value_or(NAN),
-                       result.noise.value_or(NAN), result.axis.value_or(NAN),
-                       result.tilt_deg.value_or(NAN), result.asymmetry.value_or(NAN),
-                       result.spots.value_or(NAN)});
+    records.push_back({result.source_frame - first_,
+                       result.flags,
+                       result.alpha.value_or(NAN),
+                       result.noise.value_or(NAN),
+                       result.axis.value_or(NAN),
+                       result.tilt_deg.value_or(NAN),
+                       result.asymmetry.value_or(NAN),
+                       result.spots.value_or(NAN),
+                       result.phase.value_or(NAN),
+                       0,
+                       {}});
+    Record& record = records.back();
+    record.measures.fill(NAN);
+    for (const auto& [measure, value, bar] : result.measures) {
+      const auto index = static_cast<std::size_t>(measure);
+      record.measured += 1U << index;
+      record.measures.at(2 * index) = value;
+      record.measures.at(2 * index + 1) = bar;
+    }
     return true;
   }
 

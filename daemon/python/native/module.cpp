@@ -12,6 +12,7 @@
 #include "daemon/settings/values.hpp"
 #include "pipeline/abel/frame_projection.hpp"
 #include "pipeline/plan/optics.hpp"
+#include "pipeline/planes/measure_unit.hpp"
 
 namespace py = pybind11;
 
@@ -177,6 +178,12 @@ class Core {
           py::make_tuple(name(plane), plane_title(plane, settings.input.quantity),
                          text(plane_unit(plane, settings.input.quantity, settings.mesh.unit))));
     }
+    py::dict measure_units;
+    for (size_t i = 0; i < names(Measure{}).size(); ++i) {
+      const auto measure = static_cast<Measure>(i);
+      measure_units[py::cast(name(measure))] = text(measure_unit(
+          measure, settings.input.quantity, settings.mesh.unit, !geometry.heights.empty()));
+    }
     py::list shape(py::make_tuple(planes.size(), geometry.result_mesh.size()));
     if (!geometry.shape.is_line) shape.insert(1, geometry.profiles);
     shape_ = py::tuple(shape);
@@ -185,7 +192,7 @@ class Core {
     layout_ = py::module_::import("abeld._inversion")
                   .attr("Layout")(planes, bytes_of(geometry.result_mesh.nodes()),
                                   bytes_of<double>(geometry.heights), text(settings.mesh.unit),
-                                  session_.remarks());
+                                  session_.remarks(), measure_units);
   }
 
   /// Makes room for `count` results, or for one that is no stack, and has `run` fill it.
