@@ -18,6 +18,7 @@ RayStage<T>::RayStage(const Plan& plan, const RayGeometry& geometry, Sizes sizes
   for (size_t worker = 0; worker < sizes.workers; ++worker) {
     readers_.emplace_back(plan.settings, plan.rays, geometry, maps_);
     projectors_.emplace_back(plan.settings, plan.rays, geometry, solver_finds_noise, precomputed);
+    if (plan.uses_bias) error_projectors_.emplace_back(plan.rays, geometry, maps_);
   }
   if (plan.rays.measures_noise) noise_meter_.emplace(plan.rays.model, geometry, sizes.rows);
   if (plan.rays.whole_frame)
@@ -85,6 +86,16 @@ void RayStage<T>::project(size_t worker, const RowSources::Source& source, size_
   const Cut cut =
       cutter_.read(source.exposure, profile, source.survey.axis, source.survey.offsets, reader);
   projectors_[worker].project(reader, cut, noise, profile, out, row, measured, summary);
+}
+
+template <class T>
+void RayStage<T>::project_error(size_t worker, const RowSources::Source& source, size_t profile,
+                                size_t pattern,
+                                const typename ErrorProjector<T>::Measured& measured, T* of_q,
+                                T* of_light) {
+  error_projectors_[worker].project(source.exposure.errors[pattern], profile,
+                                    cutter_.along_row(profile, source.survey.axis), measured, of_q,
+                                    of_light);
 }
 
 template <class T>

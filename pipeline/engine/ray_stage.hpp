@@ -3,6 +3,7 @@
 #include "pipeline/engine/sources.hpp"
 #include "pipeline/plan/plan.hpp"
 #include "pipeline/rays/axis/survey.hpp"
+#include "pipeline/rays/error_projector.hpp"
 #include "pipeline/rays/faults/clipping.hpp"
 #include "pipeline/rays/noise/noise_model.hpp"
 #include "pipeline/rays/projector.hpp"
@@ -42,6 +43,11 @@ class RayStage {
                const NoiseEstimate& noise, RayRows<T>& out, std::size_t row, T* measured,
                RaySummary& summary);
 
+  /// For one of the source's error patterns. See ErrorProjector::project.
+  void project_error(std::size_t worker, const RowSources::Source& source, std::size_t profile,
+                     std::size_t pattern, const typename ErrorProjector<T>::Measured& measured,
+                     T* of_q, T* of_light);
+
   /// For a whole frame that has been projected: takes off its dirt and gives `q` its noise. The
   /// summaries of a dirty one are made anew, from what is left.
   void model_noise(const RowSources& sources, const NoiseEstimate& fine, RayRows<T>& rows,
@@ -61,8 +67,9 @@ class RayStage {
   ClippingDetector<T> clipping_;
   std::optional<FrameNoiseMeter<T>> noise_meter_;
   std::unique_ptr<NoiseModel> noise_model_;
-  std::vector<RayReader<T>> readers_;  ///< For each thread, like the next.
+  std::vector<RayReader<T>> readers_;  ///< For each thread, like the next two.
   std::vector<Projector<T>> projectors_;
+  std::vector<ErrorProjector<T>> error_projectors_;
   bool reference_clipped_ = false;
 };
 

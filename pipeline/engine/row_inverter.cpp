@@ -52,8 +52,11 @@ RowInverter<T>::RowInverter(const Plan& plan, const RayGeometry& geometry,
   std::iota(fill_order_.begin(), fill_order_.end(), 0);
   std::ranges::sort(fill_order_, {}, [this](size_t i) { return settings_.planes[i]; });
   const size_t rows = takes_frames_ ? most_rows_ : tile_rows;
-  for (size_t room = 0; room < (takes_frames_ ? 1 : context.workers); ++room)
-    rooms_.push_back({{rows, geometry, plan.rays}, {rows, nodes_}, std::vector<Fit>(rows)});
+  for (size_t room = 0; room < (takes_frames_ ? 1 : context.workers); ++room) {
+    rooms_.push_back({{rows, geometry, plan.rays}, {rows, nodes_}, std::vector<Fit>(rows), {}});
+    if (plan.uses_bias && !settings_.smoothing.p)
+      rooms_.back().errors.emplace(rows, nodes_, plan.rays.radiance);
+  }
 }
 
 template <class T>
@@ -89,6 +92,7 @@ void RowInverter<T>::run(const Job& job, size_t first, size_t count, Team team) 
     rays_.model_noise(job.sources, job.noise, room.rays, slab.q, std::cref(summary), team);
   }
   solver_->solve(slab.q, slab.solution, team);
+  if (room.errors) room.errors->solve(job.sources, first, rays_, *solver_, slab, team);
   for (const size_t i : fill_order_) makers_[i]->fill(slab, rows_of(i), team);
   finish(job, first, slab);
 }

@@ -1,8 +1,7 @@
 #pragma once
 
+#include "pipeline/engine/error_solver.hpp"
 #include "pipeline/engine/header.hpp"
-#include "pipeline/engine/ray_stage.hpp"
-#include "pipeline/planes/plane.hpp"
 
 namespace abeld {
 
@@ -34,6 +33,7 @@ class RowInverter {
     RayRows<T> rays;
     RowBuffer<T> k;
     std::vector<Fit> fits;
+    std::optional<ErrorSolver<T>> errors;  ///< If an error bar is wanted.
   };
 
   /// The work at hand.

@@ -49,13 +49,26 @@ class Budget {
            kelvin_per_log_radiance(wavelength_um_, slab.temperature[row][node]);
   }
 
-  /// Adds the error of k to a slab's error bars, in quadrature.
+  /// What `widen_bars_of_k` adds: that, and the error of a flame that moves.
+  template <class T>
+  [[nodiscard]] double added_to_k(const Slab<T>& slab, std::size_t row, std::size_t node) const {
+    const double calibration = of_k(slab, row, node);
+    return slab.errors.empty() ? calibration
+                               : in_quadrature(calibration, slab.unsteady_k[row][node]);
+  }
+
+  template <class T>
+  [[nodiscard]] bool widens_k(const Slab<T>& slab) const {
+    return touches_k_ || !slab.errors.empty();
+  }
+
+  /// Adds to a slab's error bars, in quadrature, what the solver knows nothing of.
   template <class T>
   void widen_bars_of_k(const Slab<T>& slab, Rows<T> bars, Team team) const {
-    if (!touches_k_) return;
+    if (!widens_k(slab)) return;
     team.for_each_row(slab.q.count, [&](std::size_t /*worker*/, std::size_t row) {
       for (std::size_t i = 0; i < nodes_; ++i)
-        bars[row][i] = static_cast<T>(in_quadrature(bars[row][i], of_k(slab, row, i)));
+        bars[row][i] = static_cast<T>(in_quadrature(bars[row][i], added_to_k(slab, row, i)));
     });
   }
 

@@ -6,6 +6,13 @@
 
 namespace abeld {
 
+/// What an ErrorPattern does to k, and to the emission k B(T) if the temperature is wanted.
+template <class T>
+struct SolvedError {
+  Rows<T> k;
+  Rows<T> emission;
+};
+
 /// The rows that the solver takes at once, on their way from pixels to planes.
 template <class T>
 struct Slab {
@@ -19,6 +26,8 @@ struct Slab {
   /// Where the flame has moved between the paired frames: a signed pattern of the error that this
   /// gives k, one standard deviation in size. Null if there is none.
   Rows<T> unsteady_k;
+  /// Its independent parts. It has their size in quadrature, and the sign of their sum.
+  std::span<const SolvedError<T>> errors;
   bool has_reference = false;  ///< I0 is from reference frames, and not from the settings.
 };
 

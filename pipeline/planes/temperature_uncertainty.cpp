@@ -9,7 +9,8 @@ using std::size_t;
 
 /// T comes from B = j / k. The emission j goes through the same inversion as k, so its error is
 /// that of k times the ratio of their projections' noise. The two errors are taken as independent,
-/// which errs on the safe side. The calibration's error is common to j and k, so it is added apart.
+/// which errs on the safe side. The errors of the calibration and of a flame that moves are common
+/// to j and k, so they are added apart.
 template <class T>
 class TemperatureUncertainty final : public PlaneMaker<T> {
  public:
@@ -25,7 +26,7 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
   void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
     if (slab.uncertainty.data == nullptr) solver_.uncertainty(slab.q, slab.solution, out, team);
     const Rows<T> of_k = slab.uncertainty.data != nullptr ? slab.uncertainty : out;
-    const bool is_widened = slab.uncertainty.data != nullptr && budget_.touches_k();
+    const bool is_widened = slab.uncertainty.data != nullptr && budget_.widens_k(slab);
     team.for_each_row(slab.q.count, [&](size_t worker, size_t row) {
       const double ratio = noise_ratio(slab, row, worker);
       const double c1 = first_radiation_constant / std::pow(wavelength_um_, 5);
@@ -38,11 +39,16 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
         const double x = second_radiation_constant / (wavelength_um_ * kelvin);
         const double grown = std::expm1(x);
         const double of_light = ratio * grown / c1;
-        const T random = is_widened ? less_in_quadrature(of_k[row][i], budget_.of_k(slab, row, i))
-                                    : of_k[row][i];
+        const T random = is_widened
+                             ? less_in_quadrature(of_k[row][i], budget_.added_to_k(slab, row, i))
+                             : of_k[row][i];
         const double relative =
             random / slab.solution.k[row][i] * std::sqrt(1 + of_light * of_light);
         double bar = relative * kelvin * grown / ((grown + 1) * x);
+        if (!slab.errors.empty()) {
+          const double moved = motion_of(slab, row, i, grown / c1);
+          bar = Budget::in_quadrature(bar, moved * kelvin * grown / ((grown + 1) * x));
+        }
         if (budget_.touches_temperature())
           bar = Budget::in_quadrature(bar, budget_.of_temperature(slab, row, i));
         out[row][i] = static_cast<T>(bar);
@@ -53,6 +59,16 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
  private:
   static T less_in_quadrature(double whole, double part) {
     return static_cast<T>(std::sqrt(std::max(whole * whole - part * part, 0.0)));
+  }
+
+  /// The standard deviation that the slab's error patterns give ln B. `per_radiance` is 1 / B.
+  static double motion_of(const Slab<T>& slab, size_t row, size_t node, double per_radiance) {
+    double squares = 0;
+    for (const SolvedError<T>& error : slab.errors) {
+      const double change = error.emission[row][node] * per_radiance - error.k[row][node];
+      squares += change * change;
+    }
+    return std::sqrt(squares) / slab.solution.k[row][node];
   }
 
   double noise_ratio(const Slab<T>& slab, size_t row, size_t worker) {

@@ -131,23 +131,29 @@ void Cutter<T>::gather(const RowBuffer<T>& plane, const Path& path, const Cut& c
 }
 
 template <class T>
+Cut Cutter<T>::along_row(size_t profile, AxisLine axis) const {
+  const double tangent = axis.slope / geometry_.row_aspect;  // Of the tilt at the flame.
+  const double secant = std::sqrt(1 + tangent * tangent);
+  Cut cut{.axis = axis.column + axis.slope * geometry_.height_of(profile) -
+                  static_cast<double>(geometry_.first_column),
+          .end = static_cast<ptrdiff_t>(geometry_.width)};
+  if ((secant - 1) * static_cast<double>(geometry_.mesh.size()) > 0.01) cut.pitch = secant;
+  return cut;
+}
+
+template <class T>
 Cut Cutter<T>::read(const Exposure& exposure, size_t profile, AxisLine axis, Offsets offsets,
                     RayReader<T>& reader) const {
   const auto width = static_cast<ptrdiff_t>(geometry_.width);
   const auto nodes = static_cast<double>(geometry_.mesh.size());
-  const double tangent = axis.slope / geometry_.row_aspect;  // Of the tilt at the flame.
-  const double secant = std::sqrt(1 + tangent * tangent);
-  const bool crosses = crosses_rows(axis);
-  Cut cut{.axis = axis.column + axis.slope * geometry_.height_of(profile) -
-                  static_cast<double>(geometry_.first_column),
-          .end = width};
-  if ((secant - 1) * nodes > 0.01) cut.pitch = crosses ? 1 / secant : secant;
-  if (!crosses) {
+  Cut cut = along_row(profile, axis);
+  if (!crosses_rows(axis)) {
     reader.read(exposure, profile, offsets);
     cut.binned_bad_pixels = reader.binned_bad_pixels();
     return cut;
   }
 
+  cut.pitch = 1 / cut.pitch;
   // Near the top and the bottom one side leaves the frame. The other stands in for it, if it can.
   const Path path = path_of(profile, cut.axis, axis.slope);
   const double inside = std::max(cut.axis - static_cast<double>(path.first),

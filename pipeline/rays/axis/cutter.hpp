@@ -25,6 +25,9 @@ class Cutter {
   /// thread.
   void load(const Exposure& exposure, std::span<RayReader<T>> readers, Team team);
 
+  /// The cut that stays in the profile's row, whatever the tilt.
+  [[nodiscard]] Cut along_row(std::size_t profile, AxisLine axis) const;
+
   /// Leaves the rays in `reader`. Several threads may call it at once.
   Cut read(const Exposure& exposure, std::size_t profile, AxisLine axis, Offsets offsets,
            RayReader<T>& reader) const;

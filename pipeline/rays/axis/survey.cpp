@@ -47,6 +47,7 @@ Survey Surveyor<T>::survey(const Exposure& exposure, std::span<RayReader<T>> rea
   View view{exposure, readers, team};
   Survey survey{.axis = geometry_.axis, .flags = exposure.clipped ? flag::clipped : 0};
   if (exposure.misaligned) survey.flags |= flag::drift;
+  if (exposure.unsteady) survey.flags |= flag::unsteady;
   if (settings_.calibration.edge_columns > 0) find_drift(view, survey);
   if (settings_.mesh.find_axis) find_axis(view, found, survey);
   prepare_cuts(view, survey.axis);
