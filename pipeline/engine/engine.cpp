@@ -148,6 +148,7 @@ void Engine::invert(Exposure exposure, ResultSink& sink) {
     lagger_.add(*mean, active, survey);
     return release_lines(sink, false);
   }
+  source_ = {&*mean, survey, inverter, camera_type(active.type)};
   publish(inverter->invert(*mean, survey, executor_, sink), active.number.value_or(0),
           active.time_s.value_or(active.arrival_s), sink);
 }

@@ -10,6 +10,14 @@ namespace abeld {
 /// value, and set-up as a step that can run elsewhere.
 class Engine {
  public:
+  /// What a result was made from.
+  struct Source {
+    const Exposure* exposure = nullptr;
+    Survey survey;
+    const FrameInverter* inverter = nullptr;
+    PixelType type = PixelType::float64;  ///< As the camera sent it.
+  };
+
   /// Throws SettingsError. The executor, if any, must outlive the engine.
   explicit Engine(PipelineSettings settings, Executor* executor = nullptr,
                   bool for_one_profile = false);
@@ -26,6 +34,8 @@ class Engine {
   /// A shape that `process` might have to set up for this frame, or `flush` for a null one. The
   /// pixels are not looked at.
   std::optional<Shape> set_up_needed(const Frame* frame);
+  /// Of the result that is being delivered, unless there is a lag or averaging by phase.
+  [[nodiscard]] const Source& source() const { return source_; }
   SetUps& set_ups() { return set_ups_; }
 
   [[nodiscard]] const PipelineSettings& settings() const { return plan_->settings; }
@@ -59,6 +69,7 @@ class Engine {
   std::shared_ptr<const Plan> plan_;
   Executor* executor_;
   SetUps set_ups_;
+  Source source_;
   StreamState state_;
   CountDecoder decoder_;
   Pairer pairer_;
