@@ -26,17 +26,6 @@ std::vector<double> values_of(const Result& result, Plane plane, size_t row) {
   return values;
 }
 
-/// Without a step, lengths are pixels whatever they are called.
-std::string unit_of(const Result& result, const PipelineSettings& settings) {
-  return settings.mesh.step || !settings.mesh.nodes.empty() ? std::string(result.unit) : "px";
-}
-
-std::string label_of(Plane plane, const Result& result, const PipelineSettings& settings) {
-  const std::string unit = plane_unit(plane, result.quantity, unit_of(result, settings));
-  return fmt::format("{} {}{}", plane_title(plane, result.quantity), name(plane),
-                     unit.empty() ? "" : " (" + unit + ')');
-}
-
 plot::Curve curve_of(const Result& result, Plane plane, size_t row, std::string label) {
   plot::Curve curve{
       std::move(label), {result.r.begin(), result.r.end()}, values_of(result, plane, row)};
@@ -56,11 +45,7 @@ plot::Picture start_picture(const Result& result, std::uint32_t flags,
         kind_of(*bar).band_label,
         noise_source(settings) == NoiseSource::estimated ? ", noise estimated" : "");
   }
-  for (size_t bit = 0; bit < flag_info.size(); ++bit) {
-    if (((flags >> bit) & 1U) != 0)
-      picture.warnings.push_back(
-          fmt::format("Flagged {}: {}.", flag_info.at(bit).name, flag_info.at(bit).advice));
-  }
+  picture.warnings = flag_warnings(flags);
   return picture;
 }
 
@@ -109,11 +94,6 @@ plot::Map measured_map(const Image& image, const Result& result, const PipelineS
     if (offset != 0) map.lines.push_back({at(top, offset), at(bottom, offset)});
   }
   return map;
-}
-
-double height_of(const Result& result, size_t row) {
-  return result.z.empty() ? static_cast<double>(result.first_row + row * result.row_step)
-                          : result.z[row];
 }
 
 /// k mirrored about the axis, or the two sides' own.
@@ -166,6 +146,31 @@ std::vector<size_t> rows_to_show(const Result& result) {
 }
 
 }  // namespace
+
+std::string unit_of(const Result& result, const PipelineSettings& settings) {
+  return settings.mesh.step || !settings.mesh.nodes.empty() ? std::string(result.unit) : "px";
+}
+
+std::string label_of(Plane plane, const Result& result, const PipelineSettings& settings) {
+  const std::string unit = plane_unit(plane, result.quantity, unit_of(result, settings));
+  return fmt::format("{} {}{}", plane_title(plane, result.quantity), name(plane),
+                     unit.empty() ? "" : " (" + unit + ')');
+}
+
+double height_of(const Result& result, size_t row) {
+  return result.z.empty() ? static_cast<double>(result.first_row + row * result.row_step)
+                          : result.z[row];
+}
+
+std::vector<std::string> flag_warnings(std::uint32_t flags) {
+  std::vector<std::string> warnings;
+  for (size_t bit = 0; bit < flag_info.size(); ++bit) {
+    if (((flags >> bit) & 1U) != 0)
+      warnings.push_back(
+          fmt::format("Flagged {}: {}.", flag_info.at(bit).name, flag_info.at(bit).advice));
+  }
+  return warnings;
+}
 
 plot::Picture picture_of_frame(const Result& result, const Image* measured,
                                const PipelineSettings& settings) {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <cmath>
+#include <utility>
 
 #include "daemon/offline/pictures.hpp"
 #include "pipeline/base/names.hpp"
@@ -34,8 +35,8 @@ bool is_possible(const PipelineSettings& settings, std::optional<Shape> shape) {
   }
 }
 
-void save(const plot::Picture& picture, const std::filesystem::path& path, PendingFile& file) {
-  FileSink(file.temporary()).write(as_bytes(plot::draw(picture, path)));
+void save(const std::string& picture, PendingFile& file) {
+  FileSink(file.temporary()).write(as_bytes(picture));
   file.commit();
 }
 
@@ -64,6 +65,11 @@ PipelineSettings Plotter::extend(PipelineSettings settings, std::optional<Shape>
   return settings_;
 }
 
+void Plotter::start_run(std::string name) {
+  run_ = std::move(name);
+  is_new_run_ = true;
+}
+
 void Plotter::see(const Frame& frame) {
   if (!file_ || frame.shape.rows == 1 ||
       (frame.regime != Regime::active && frame.regime != Regime::unknown))
@@ -77,6 +83,13 @@ void Plotter::offer(const Result& result, const std::string& name) {
   if (!file_) return;
   ++offered_;
   all_flags_ |= result.flags;
+  if (result.phase) {
+    if (std::exchange(is_new_run_, false) || !cycle_ || !cycle_->takes(result, settings_)) {
+      cycle_.emplace(result, settings_);
+      cycle_name_ = run_;
+    }
+    return cycle_->add(result);
+  }
   const double strength = strength_of(result);
   if (chosen_ && strength <= strength_) return;
   strength_ = strength;
@@ -88,6 +101,14 @@ void Plotter::offer(const Result& result, const std::string& name) {
 
 void Plotter::write() {
   if (!file_) return;
+  if (cycle_) {
+    std::vector<std::string> warnings;
+    if (const std::uint64_t others = offered_ - cycle_->results(); others > 0) {
+      warnings.push_back(fmt::format(
+          "{} results are not shown: they have no phase, or are of another case or mesh.", others));
+    }
+    return save(cycle_->draw(cycle_name_, path_, warnings), *file_);
+  }
   if (!chosen_) throw InputError("there is no result to plot");
   const Result result = chosen_->view();
   plot::Picture picture = result.shape.rows > 1
@@ -99,14 +120,14 @@ void Plotter::write() {
     append_flag_names(others, all_flags_ & ~result.flags);
     picture.warnings.push_back("Other results are flagged " + others + '.');
   }
-  save(picture, path_, *file_);
+  save(plot::draw(picture, path_), *file_);
 }
 
 void Plotter::write(std::span<const KeptResult> profiles, const std::string& name) {
   if (!file_) return;
   plot::Picture picture = picture_of_profiles(profiles, settings_);
   picture.title = name;
-  save(picture, path_, *file_);
+  save(plot::draw(picture, path_), *file_);
 }
 
 }  // namespace abeld

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "daemon/offline/cycle_picture.hpp"
 #include "daemon/offline/kept_result.hpp"
 #include "pipeline/formats/images/image.hpp"
 
@@ -14,9 +15,12 @@ class Plotter {
   /// The settings, with the planes that the picture needs after their own.
   PipelineSettings extend(PipelineSettings settings, std::optional<Shape> shape = {});
 
+  /// The results that follow are of another flame, and these are its files.
+  void start_run(std::string name);
   /// A frame that may give the next result.
   void see(const Frame& frame);
-  /// Of a series of results, the one with the most in view is drawn.
+  /// Of a series of results, the one with the most in view is drawn. Results with a phase are
+  /// drawn as a cycle, that of the last run and mesh.
   void offer(const Result& result, const std::string& name);
   void write();
   /// For a table, in place of the three above: a profile for each height.
@@ -27,6 +31,11 @@ class Plotter {
   std::optional<PendingFile> file_;
   PipelineSettings settings_;
   std::shared_ptr<Image> latest_;
+
+  std::string run_;
+  bool is_new_run_ = false;
+  std::optional<CyclePicture> cycle_;
+  std::string cycle_name_;
 
   // Of the chosen result.
   std::optional<KeptResult> chosen_;

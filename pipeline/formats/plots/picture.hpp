@@ -34,6 +34,7 @@ struct Map {
   std::vector<float> values;
   std::vector<std::array<Point, 2>> lines;  ///< Drawn over it.
   bool is_signed = false;  ///< Negative values are more than noise, and get colours of their own.
+  bool is_wide = false;    ///< On a sheet, it takes a row to itself.
 };
 
 /// What a person needs to judge a result. With maps, only the last graph is drawn.
@@ -56,8 +57,9 @@ using Panel = std::variant<Chart, Map>;
 void check_name(const std::filesystem::path& path);
 /// The bytes of a file of that name.
 std::string draw(const Picture& picture, const std::filesystem::path& path);
-/// The same for panels of equal size, two in a row.
+/// The same for panels, two in a row.
 std::string draw_sheet(const std::string& title, const std::vector<Panel>& panels,
-                       const std::filesystem::path& path);
+                       const std::filesystem::path& path,
+                       const std::vector<std::string>& warnings = {});
 
 }  // namespace abeld::plot
