@@ -1,3 +1,5 @@
+#include <utility>
+
 #include "daemon/cli/verbs.hpp"
 #include "pipeline/formats/archive.hpp"
 #include "pipeline/formats/images/series.hpp"
@@ -26,6 +28,13 @@ std::optional<std::string> table_in(const std::string& name) {
   }
 }
 
+/// What is wrong with a folder of images is said when they are read.
+std::vector<std::string> files_of_campaign(const std::vector<std::string>& names) {
+  ImageOptions quiet;
+  quiet.warn = [](const std::string& /*what*/) {};
+  return files_named(names, quiet);
+}
+
 }  // namespace
 
 void invert(const InvertOptions& options) {
@@ -34,9 +43,19 @@ void invert(const InvertOptions& options) {
         "invert needs a table or images; name them before any option that takes several files");
   const bool has_images =
       !options.passive.empty() || !options.reference.empty() || !options.dark.empty();
-  if (options.inputs.size() == 1 && !has_images) {
-    if (const std::optional<std::string> table = table_in(options.inputs[0]))
-      return invert_table(options, *table);
+  InvertOptions tables = options;
+  if (!options.measures.empty() && !has_images) tables.inputs = files_of_campaign(options.inputs);
+  const bool may_be_tables =
+      tables.inputs.size() == 1 || (!options.measures.empty() && !tables.inputs.empty());
+  // A pipe can be read only once, so the first table is kept.
+  std::optional<std::string> first =
+      may_be_tables && !has_images ? table_in(tables.inputs[0]) : std::nullopt;
+  if (first) {
+    return invert_tables(tables, [&](const std::string& name) {
+      std::optional<std::string> table = first ? std::exchange(first, {}) : table_in(name);
+      if (!table) throw InputError(name + " is no table, but " + tables.inputs[0] + " is one");
+      return *std::move(table);
+    });
   }
   InvertOptions images = options;
   if (images.active.empty()) images.active = options.inputs;

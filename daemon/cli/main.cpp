@@ -48,8 +48,17 @@ CLI::Option* add_seconds(CLI::App& verb, const char* name, std::optional<double>
 }
 
 CLI::Option* add_plot(CLI::App& verb, std::string& target) {
-  return verb.add_option("--plot", target, "Draw what was measured, and k with its uncertainty")
+  return verb
+      .add_option("--plot", target,
+                  "Draw what was measured, and k with its uncertainty; or a cycle's phases")
       ->type_name("FILE.png|svg");
+}
+
+CLI::Option* add_measures(CLI::App& verb, std::string& target) {
+  return verb
+      .add_option("--measures", target,
+                  "Write each result's peak, size and total, with error bars, as a line of a table")
+      ->type_name("TABLE.csv");
 }
 
 void add_channel(CLI::App& verb, std::string& target) {
@@ -63,7 +72,7 @@ void add_invert(CLI::App& app) {
       "INPUT", options->inputs,
       "A table, - for one on standard input, or images: files, a folder or a pattern");
   verb->add_option("-o,--output", options->output,
-                   "Output: " + result_extensions() + "; without it or --plot, CSV is printed")
+                   "Output: " + result_extensions() + "; with no output named, CSV is printed")
       ->type_name("OUT");
   verb->add_option("--active", options->active, "Images with the source on, if they are not INPUT")
       ->excludes(inputs);
@@ -74,6 +83,7 @@ void add_invert(CLI::App& app) {
   verb->add_option("--decimal", options->decimal, "Decimal mark, where a text file leaves it open")
       ->check(CLI::IsMember({"point", "comma"}));
   add_plot(*verb, options->plot);
+  add_measures(*verb, options->measures);
 }
 
 void add_replay(CLI::App& app) {
@@ -94,6 +104,7 @@ void add_replay(CLI::App& app) {
           ->excludes(output)
           ->excludes(to);
   add_plot(*verb, options->plot)->excludes(to)->excludes(summary);
+  add_measures(*verb, options->measures)->excludes(to)->excludes(summary);
   verb->add_flag("--json", options->json, "Print the summary as JSON")->needs(summary);
   add_seconds(*verb, "--from", options->from_s, "Start this many seconds into the recording");
   add_seconds(*verb, "--until", options->until_s, "End this many seconds into the recording");

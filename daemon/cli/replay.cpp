@@ -7,8 +7,9 @@ void replay(const ReplayOptions& options) {
   interrupted();
   if (options.summary) return summarise(options);
   if (!options.to.empty()) return resend(options);
-  if (options.output.empty() && options.plot.empty())
-    throw InputError("replay needs -o OUT.h5, --plot FILE, --to ENDPOINT or --summary");
+  if (options.names_no_file())
+    throw InputError(
+        "replay needs -o OUT.h5, --plot FILE, --measures TABLE.csv, --to ENDPOINT or --summary");
   reprocess(options);
 }
 

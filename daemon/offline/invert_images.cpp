@@ -4,9 +4,11 @@
 #include "daemon/base/threads.hpp"
 #include "daemon/batch/batch.hpp"
 #include "daemon/batch/stack_checks.hpp"
+#include "daemon/offline/cases.hpp"
 #include "daemon/offline/plotter.hpp"
 #include "daemon/offline/tasks.hpp"
 #include "pipeline/formats/images/series.hpp"
+#include "pipeline/formats/results/measure_table.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 
 namespace abeld {
@@ -32,59 +34,114 @@ void protect_files(const InvertOptions& options, const Series& active,
        {&active.files(), passive ? &passive->files() : nullptr, &calibration.names}) {
     if (names != nullptr) std::ranges::transform(*names, std::back_inserter(inputs), file_in);
   }
-  protect_inputs(inputs, {options.output, options.plot});
+  protect_inputs(inputs, options.outputs());
+}
+
+/// Checks every case before any is inverted, and returns how many results there will be at most.
+size_t check_cases(std::span<Case> cases, const StackChecks& checks, CalibrationFiles& calibration,
+                   const Settings& settings, const std::string& output) {
+  size_t results = 0;
+  const Shape first = cases[0].active.frame(0).shape;
+  for (Case& each : cases) {
+    const StackFeed feed(each.active, each.passive_pages());
+    if (feed.shape != first && !output.empty() && !is_hdf5_name(output)) {
+      throw InputError(fmt::format("{} is {}, but {} is {}, and {} cannot hold both; write .h5",
+                                   each.active.title(), describe(feed.shape),
+                                   cases[0].active.title(), describe(first), output));
+    }
+    checks.fit(calibration, feed, settings);
+    results += checks.count_results(each.active, settings.pipeline.averaging);
+  }
+  return results;
+}
+
+void set_up_for(Shape shape, Engine& engine, const Case& wanted, bool is_one_of_many) {
+  try {
+    engine.set_ups().get(shape);
+  } catch (const SettingsError&) {
+    if (is_one_of_many) note("the settings do not suit " + wanted.active.title());
+    throw;
+  }
 }
 
 void run(const InvertOptions& options, const SettingsDocument& document, Settings& settings) {
   Series active(options.active, settings.images);
   std::optional<Series> passive;
   if (!options.passive.empty()) passive.emplace(options.passive, settings.images);
-  const StackFeed feed(active, passive ? &*passive : nullptr);
-  const StackChecks checks(
-      document, {"--passive", "--reference", "--set input.quantity=emission", "--axis"}, warn);
-  checks.settle(settings, feed.passive_pages(), !settings.calibration_files[0].empty());
+  Series* const passives = passive ? &*passive : nullptr;
+  std::vector<Case> cases = options.measures.empty()
+                                ? std::vector{as_one_case(active, passives)}
+                                : as_campaign(active, passives, settings.pipeline);
+  std::set<std::string> warned;
+  const StackChecks checks(document,
+                           {"--passive", "--reference", "--set input.quantity=emission", "--axis"},
+                           [&warned](const std::string& what) {
+                             if (warned.insert(what).second) warn(what);
+                           });
+  size_t passive_pages = SIZE_MAX;
+  for (const Case& each : cases)
+    passive_pages = std::min(passive_pages, each.passive ? each.passive->pages() : 0);
+  checks.settle(settings, passive_pages, !settings.calibration_files[0].empty());
   if (is_hdf5_name(options.output)) add_systematic_planes(settings.pipeline);
   CalibrationFiles calibration = load_calibration(settings);
-  checks.fit(calibration, feed, settings);
+  const size_t results = check_cases(cases, checks, calibration, settings, options.output);
   warn_of_reuse(calibration, active.files());
   protect_files(options, active, passive, calibration);
-  const size_t results = checks.count_results(active, settings.pipeline.averaging);
 
   Plotter plotter(options.plot);
+  MeasureTable table(options.measures);
   ThreadPool threads(offline_threads(document, settings));
-  Engine engine(plotter.extend(settings.pipeline, feed.shape), &threads);
-  engine.set_ups().get(feed.shape);
-  calibration.apply(engine);
+  const Shape first_shape = active.frame(0).shape;
+  Engine engine(plotter.extend(settings.pipeline, first_shape), &threads);
+  set_up_for(first_shape, engine, cases[0], cases.size() > 1);
   interrupted();  // From here on there is a partial file to remove.
-  const bool only_plots = options.output.empty() && !options.plot.empty();
-  const auto writer = only_plots ? nullptr : create_result_writer(options.output, results > 1);
+  const auto writer = options.names_no_file() || !options.output.empty()
+                          ? create_result_writer(options.output, results > 1)
+                          : nullptr;
   if (writer) writer->set_settings(to_toml(settings));
-  BatchSink sink([&](const Result& result) {
+  size_t first_page = 0;  // Of the case in hand, whose frames count from 0.
+  BatchSink sink([&](Result result) {
+    result.source_frame += static_cast<std::int64_t>(first_page);
     const auto page = static_cast<size_t>(result.source_frame);
     if (writer && active.files().size() > 1) writer->set_source(active.file_of(page));
     if (writer) writer->write(first_planes(result, settings.pipeline.planes.size()));
+    table.write(result, {.file = active.file_of(page),
+                         .frame = static_cast<std::int64_t>(active.page_in_file(page))});
     plotter.offer(result, active.describe_page(page));
     return true;
   });
   sink.inversion = settings.pipeline.inversion;
   Progress progress(static_cast<double>(active.pages()));
-  feed.play(engine, sink, [&](const Frame& frame) {
-    throw_if_interrupted();
-    progress.update(frame.time_s.value_or(0));
-    plotter.see(frame);
-  });
+  for (Case& each : cases) {
+    const StackFeed feed(each.active, each.passive_pages());
+    first_page = each.active.first();
+    set_up_for(feed.shape, engine, each, cases.size() > 1);
+    engine.restore({});
+    calibration.apply(engine);
+    plotter.start_run(each.active.title());
+    const std::uint64_t before = sink.results;
+    feed.play(engine, sink, [&](const Frame& frame) {
+      throw_if_interrupted();
+      progress.update(static_cast<double>(first_page) + frame.time_s.value_or(0));
+      plotter.see(frame);
+    });
+    if (sink.results > before || cases.size() == 1) continue;
+    progress.clear();
+    warn(each.active.title() + " gave no result, so the table has no line for it");
+  }
   progress.clear();
   if (sink.results == 0) throw InputError("nothing was inverted: " + sink.first_problem);
   std::ranges::for_each(checks.remarks(settings.pipeline), note);
   sink.report();
   plotter.write();
+  table.finish();
   if (writer) writer->finish();
 }
 
 }  // namespace
 
 void invert_images(const InvertOptions& options) {
-  SettingsDocument document = options.read();
+  SettingsDocument document = options.read_for_outputs();
   if (!options.channel.empty()) document.add_assignment("calibration.channel=" + options.channel);
   Settings settings = parse_settings(document);
   settings.calibration_lists = {options.reference, options.dark};

@@ -6,6 +6,7 @@
 #include "daemon/offline/table_settings.hpp"
 #include "daemon/offline/tasks.hpp"
 #include "pipeline/base/radiometry.hpp"
+#include "pipeline/formats/results/measure_table.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 #include "pipeline/plan/doubts.hpp"
 
@@ -77,14 +78,10 @@ void write(std::span<const KeptResult> kept, const Settings& settings, const std
   writer->finish();
 }
 
-}  // namespace
-
-void invert_table(const InvertOptions& options, std::string_view bytes) {
-  const SettingsDocument document = options.read();
+void invert_table(const InvertOptions& options, const SettingsDocument& document,
+                  const std::string& name, std::string_view bytes, MeasureTable& measures) {
   Settings settings = parse_settings(document);
-  protect_inputs({options.inputs[0], options.file}, {options.output, options.plot});
   Plotter plotter(options.plot);
-  const std::string name = options.inputs[0] == "-" ? "standard input" : options.inputs[0];
   Table table = load_table(bytes, name, options, settings);
   const auto work = [&] {
     describe_table(table, document, settings.pipeline);
@@ -101,17 +98,47 @@ void invert_table(const InvertOptions& options, std::string_view bytes) {
       if (results.empty()) std::ranges::for_each(warnings_about(settings, {}), warn);
       process(profile, plotter.extend(settings.pipeline, Shape::line(profile.size())), sink);
       if (profile.z) results.back().z = {*profile.z};
+      measures.write(results.back().view(), {.file = name, .z = profile.z});
+    }
+    if (options.inputs.size() > 1) {
+      for (const std::string& warning : sink.warnings()) warn(fmt::format("{}: {}", name, warning));
+      return;
     }
     sink.report();
     if (const auto remark = remark_on(settings.pipeline)) note(*remark);
-    write(results, settings, options.output);
+    if (options.measures.empty() || !options.output.empty())
+      write(results, settings, options.output);
     plotter.write(results, name);
   };
   // These settings are made from the table, so the user knows them by its columns.
   KeyNames columns{{"mesh.nodes", "the column x"}};
   if (!table.profiles[0].sigma.empty() && !document.has("inversion.noise"))
     columns["inversion.noise"] = "the column sigma";
-  with_origins(document, work, columns);
+  try {
+    with_origins(document, work, columns);
+  } catch (const InputError& error) {
+    if (options.inputs.size() == 1) throw;
+    throw InputError(name + ": " + error.what());
+  }
+}
+
+}  // namespace
+
+void invert_tables(const InvertOptions& options,
+                   const std::function<std::string(const std::string& name)>& read) {
+  if (options.inputs.size() > 1 && !(options.output.empty() && options.plot.empty()))
+    throw InputError("-o and --plot take one table at a time; several go only into --measures");
+  const SettingsDocument document = options.read_for_outputs();
+  std::vector<std::filesystem::path> inputs(options.inputs.begin(), options.inputs.end());
+  inputs.emplace_back(options.file);
+  protect_inputs(inputs, options.outputs());
+  MeasureTable measures(options.measures);
+  if (options.inputs.size() > 1) interrupted();  // There may be a partial file to remove.
+  for (const std::string& input : options.inputs) {
+    if (options.inputs.size() > 1) throw_if_interrupted();
+    invert_table(options, document, input == "-" ? "standard input" : input, read(input), measures);
+  }
+  measures.finish();
 }
 
 }  // namespace abeld

@@ -39,7 +39,7 @@ std::optional<std::uint32_t> first_sequence_in(const std::filesystem::path& file
 }  // namespace
 
 Playback::Playback(const ReplayOptions& options)
-    : changes(options.read()),
+    : changes(options.read_for_outputs()),
       files(recording_files({options.recordings.begin(), options.recordings.end()})),
       options_(options),
       progress_(total_size(files)) {

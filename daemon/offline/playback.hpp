@@ -37,6 +37,8 @@ class Playback : private RecordingVisitor {
   /// The recorded settings, with those of the command line on top.
   [[nodiscard]] SettingsDocument changed(std::string_view recorded) const;
   void warn(const std::string& message);
+  /// The one that is being read.
+  [[nodiscard]] const std::string& file() const { return file_; }
 
   const SettingsDocument changes;
   const std::vector<std::filesystem::path> files;

@@ -9,6 +9,7 @@
 #include "daemon/offline/plotter.hpp"
 #include "daemon/offline/replay_state.hpp"
 #include "daemon/service/decoding.hpp"
+#include "pipeline/formats/results/measure_table.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
 
 namespace abeld {
@@ -23,17 +24,21 @@ class Reprocessor final : public Playback {
         own_(parse_settings(changes)),
         threads_(offline_threads(changes, own_)),
         plotter_(options.plot),
+        table_(options.measures),
         writer_(options.output.empty() ? nullptr : create_result_writer(options.output, true)),
         sink_([this](const Result& result) {
           if (!in_range(result.source_frame) || sink_.results == most_results_) return false;
           if (writer_) writer_->write(first_planes(result, planes_));
+          table_.write(result,
+                       {.file = source_, .frame = result.source_frame, .time_s = result.time_s});
           plotter_.offer(result, fmt::format("frame {}", result.source_frame));
           return true;
         }) {
     std::vector<std::filesystem::path> inputs = files;
     inputs.insert(inputs.end(), own_.calibration_files.begin(), own_.calibration_files.end());
     inputs.insert(inputs.end(), {options.file, options.after});
-    protect_inputs(inputs, {options.output, options.plot});
+    protect_inputs(inputs, options.outputs());
+    plotter_.start_run(options.recordings.at(0));
   }
 
   void finish(const std::string& output) {
@@ -57,6 +62,7 @@ class Reprocessor final : public Playback {
                        replaced_));
     sink_.report();
     plotter_.write();
+    table_.finish();
     if (!writer_) return;
     writer_->finish();
     note(fmt::format("wrote {} results from {} messages to {}", sink_.results, messages_, output));
@@ -146,6 +152,7 @@ class Reprocessor final : public Playback {
     if (!engine_) restart_from({}, false);
     if (warming) return warm_up_on(input);
     if (std::exchange(has_new_calibration_, false)) warn_of_calibration();
+    source_ = file();
     if (writer_) writer_->set_time(input.arrival_ns);
     if (messages_++ == 0) continued_ &= state_.remembers_differently();  // Else no warm-up follows.
     if (messages_ == 1 && input.sequence != 0 && state_.remembers_differently() && !warm_) {
@@ -178,6 +185,8 @@ class Reprocessor final : public Playback {
   ReplayState state_;
   ThreadPool threads_;
   Plotter plotter_;
+  MeasureTable table_;
+  std::string source_;      ///< The file of the latest message.
   std::size_t planes_ = 0;  ///< That are asked for; the picture may need more.
   std::unique_ptr<ResultWriter> writer_;
   BatchSink sink_;
@@ -199,7 +208,9 @@ void reprocess(const ReplayOptions& options) {
     throw InputError(options.output + ": replay writes HDF5, so the name must end in .h5");
   Reprocessor reprocessor(options);
   reprocessor.play();
-  reprocessor.finish(options.output.empty() ? options.plot : options.output);
+  reprocessor.finish(!options.output.empty() ? options.output
+                     : options.plot.empty()  ? options.measures
+                                             : options.plot);
 }
 
 }  // namespace abeld

@@ -3,18 +3,38 @@
 // Work on files. Each task throws InputError for what the user gave, and anything else for a
 // failure.
 
+#include <functional>
+
 #include "daemon/settings/settings.hpp"
 
 namespace abeld {
 
-struct InvertOptions : SettingsOptions {
-  std::vector<std::string> inputs;  ///< A table, or else the same as `active`.
+/// The files that results go to; each may be empty.
+struct OutputOptions : SettingsOptions {
+  /// With the settings that the outputs need.
+  [[nodiscard]] SettingsDocument read_for_outputs() const {
+    SettingsDocument document = read();
+    if (!measures.empty()) document.add_assignment("output.measures=true", "--measures");
+    return document;
+  }
+  [[nodiscard]] std::vector<std::filesystem::path> outputs() const {
+    return {output, plot, measures};
+  }
+  [[nodiscard]] bool names_no_file() const {
+    return output.empty() && plot.empty() && measures.empty();
+  }
+
+  std::string output;
   std::string plot;
+  std::string measures;
+};
+
+struct InvertOptions : OutputOptions {
+  std::vector<std::string> inputs;  ///< A table, or else the same as `active`.
   std::vector<std::string> active;
   std::vector<std::string> passive;
   std::vector<std::string> reference;
   std::vector<std::string> dark;
-  std::string output;
   std::string channel;
   std::string decimal;
 
@@ -23,13 +43,13 @@ struct InvertOptions : SettingsOptions {
     return decimal == "comma" ? DecimalMark::comma : DecimalMark::point;
   }
 };
-void invert_table(const InvertOptions& options, std::string_view bytes);
+/// `read` gives the bytes of each of `options.inputs`. Several need `measures` as the only output.
+void invert_tables(const InvertOptions& options,
+                   const std::function<std::string(const std::string& name)>& read);
 void invert_images(const InvertOptions& options);
 
-struct ReplayOptions : SettingsOptions {
+struct ReplayOptions : OutputOptions {
   std::vector<std::string> recordings;
-  std::string output;
-  std::string plot;
   std::string to;
   double speed = 1;
   bool summary = false;

@@ -108,20 +108,26 @@ bool is_series(const std::string& name) {
           (name.starts_with('@') || name.find_first_of("*?[%") != std::string::npos));
 }
 
-Series::Series(const std::vector<std::string>& names, ImageOptions options)
-    : options_(std::move(options)) {
+std::vector<std::string> files_named(const std::vector<std::string>& names,
+                                     const ImageOptions& options) {
+  std::vector<std::string> files;
   bool is_listed = false;
   for (const std::string& name : names) {
     std::vector<std::string> more{name};
     if (fs::is_directory(name)) {
-      more = files_in_folder(name, options_);
+      more = files_in_folder(name, options);
     } else if (is_series(name)) {
       is_listed |= name.starts_with('@');
       more = name.starts_with('@') ? files_listed(name.substr(1)) : files_matching(name);
     }
-    files_.insert(files_.end(), more.begin(), more.end());
+    files.insert(files.end(), more.begin(), more.end());
   }
-  if (!is_listed) std::ranges::sort(files_, is_naturally_before);
+  if (!is_listed) std::ranges::sort(files, is_naturally_before);
+  return files;
+}
+
+Series::Series(const std::vector<std::string>& names, ImageOptions options)
+    : options_(std::move(options)), files_(files_named(names, options_)) {
   // What is said of one file is seldom news for the next.
   options_.warn = [this, warn = options_.warn](const std::string& what) {
     if (warned_.size() < 32 && warned_.insert(what.substr(files_[open_index_].size())).second)
@@ -148,7 +154,7 @@ Frame Series::frame(size_t page) {
   if (held_ && page == held_page_) return held_->frame();
   const size_t index = index_of(page);
   open(index);
-  const size_t first = index > 0 ? ends_[index - 1] : 0;
+  const size_t first = pages_before(index);
   if (open_->pages() != ends_[index] - first)
     throw InputError(files_[index] + " has changed while it was read");
   held_ = open_->read(page - first);
@@ -157,9 +163,8 @@ Frame Series::frame(size_t page) {
 }
 
 std::string Series::describe_page(size_t page) const {
-  const size_t index = index_of(page);
-  const size_t own = page - (index > 0 ? ends_[index - 1] : 0);
-  return own > 0 ? fmt::format("page {} of {}", own, files_[index]) : files_[index];
+  const size_t own = page_in_file(page);
+  return own > 0 ? fmt::format("page {} of {}", own, file_of(page)) : file_of(page);
 }
 
 }  // namespace abeld

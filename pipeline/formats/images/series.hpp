@@ -10,11 +10,15 @@ namespace abeld {
 /// Whether `a` comes before `b` when runs of digits count as numbers: 9 before 10.
 bool is_naturally_before(std::string_view a, std::string_view b);
 
+/// Each name is a file, a folder, a pattern such as "a_*.tif" or "a_%04d.tif", or "@" and a file of
+/// names. The files are put in natural order, except those of such a list.
+std::vector<std::string> files_named(const std::vector<std::string>& names,
+                                     const ImageOptions& options);
+
 /// The pages of many files as one stack. It keeps one file open at a time.
 class Series final : public Pages {
  public:
-  /// Each name is a file, a folder, a pattern such as "a_*.tif" or "a_%04d.tif", or "@" and a file
-  /// of names. The files are put in natural order, except those of such a list.
+  /// The names are as for `files_named`.
   Series(const std::vector<std::string>& names, ImageOptions options);
   Series(const Series&) = delete;
   Series& operator=(const Series&) = delete;
@@ -28,6 +32,13 @@ class Series final : public Pages {
   [[nodiscard]] const std::vector<std::string>& files() const { return files_; }
   [[nodiscard]] const std::string& file_of(std::size_t page) const {
     return files_[index_of(page)];
+  }
+  /// How many pages the files before this one have. The index may be the number of files.
+  [[nodiscard]] std::size_t pages_before(std::size_t index) const {
+    return index > 0 ? ends_[index - 1] : 0;
+  }
+  [[nodiscard]] std::size_t page_in_file(std::size_t page) const {
+    return page - pages_before(index_of(page));
   }
   /// The file, with the page if it has several.
   [[nodiscard]] std::string describe_page(std::size_t page) const override;

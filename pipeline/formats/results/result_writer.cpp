@@ -7,6 +7,7 @@
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/formats/files.hpp"
+#include "pipeline/formats/results/csv_text.hpp"
 #include "pipeline/planes/table.hpp"
 
 namespace abeld {
@@ -23,13 +24,6 @@ void append_value(std::string& text, const Result& result, size_t plane, size_t 
   } else {
     append_number(text, value);
   }
-}
-
-/// Quoted, and never a formula to a spreadsheet.
-std::string csv_text(const std::string& raw) {
-  std::string text = without_controls(raw);
-  replace_all(text, "\"", "\"\"");
-  return (text.find_first_of("=+-@") == 0 ? "\"./" : "\"") + text + '"';
 }
 
 class StandardOutput final : public ByteSink {
@@ -64,7 +58,7 @@ class CsvWriter final : public ResultWriter {
     if (!path.empty()) file_ = std::make_unique<FileSink>(pending_.emplace(path).temporary());
   }
 
-  void set_source(const std::string& file) override { source_ = csv_text(file) + ','; }
+  void set_source(const std::string& file) override { source_ = csv_file_name(file) + ','; }
 
   void write(const Result& result) override {
     if (!stack_ && result.shape.is_line) return file_->write(as_bytes(profile_csv({&result, 1})));
