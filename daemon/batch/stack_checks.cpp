@@ -106,7 +106,19 @@ void StackChecks::fit(CalibrationFiles& calibration, const StackFeed& feed,
   check_values(feed.active.frame(0), feed.active.describe_page(0), settings.pipeline);
 }
 
+size_t StackChecks::most_phases(const Pages& active, const AveragingSettings& averaging) {
+  if (!averaging.find_frequency && averaging.frequency_hz >= 0.5) {
+    throw SettingsError(
+        "averaging.frequency_hz",
+        fmt::format("is {}, but the pages of {} have no times, so it must be in cycles a page, and "
+                    "under 0.5; divide it by the pages a second, or set it to \"auto\"",
+                    *averaging.frequency_hz, active.title()));
+  }
+  return std::min(active.pages(), active.pages() / averaging.count + averaging.phases);
+}
+
 size_t StackChecks::count_results(const Pages& active, const AveragingSettings& averaging) const {
+  if (averaging.mode == AveragingMode::phase) return most_phases(active, averaging);
   const size_t block = averaging.mode == AveragingMode::block ? averaging.count : 1;
   if (block > active.pages())
     throw SettingsError("averaging.count", fmt::format("is {}, but {} has {} pages", block,

@@ -34,6 +34,7 @@ class StackChecks {
   [[nodiscard]] std::vector<std::string> remarks(const PipelineSettings& settings) const;
 
  private:
+  static std::size_t most_phases(const Pages& active, const AveragingSettings& averaging);
   void fit_pairing(PipelineSettings& settings, std::size_t passive_pages) const;
   void check_values(const Frame& image, const std::string& path,
                     const PipelineSettings& settings) const;

@@ -20,7 +20,11 @@ void ReplayState::compare(const Settings& recorded, const Settings& used,
 
   changed_ = differs("") || std::ranges::count(replaced_, true) > 0;
   relabelled_ = recorded.labels.attribute != used.labels.attribute || differs("pairing.values");
-  pairs_differently_ = differs("pairing.mode") || differs("inversion.lag");
+  const auto by_phase = [](const Settings& settings) {
+    return settings.pipeline.averaging.mode == AveragingMode::phase;
+  };
+  pairs_differently_ = differs("pairing.mode") || differs("inversion.lag") ||
+                       ((by_phase(recorded) || by_phase(used)) && differs("averaging."));
   remembers_differently_ = differs("pairing.") || differs("averaging.") || differs("mesh.axis") ||
                            differs("inversion.lag");
 }

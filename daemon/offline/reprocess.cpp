@@ -45,7 +45,10 @@ class Reprocessor final : public Playback {
     throw_if_interrupted();
     // The next replay warms up on this file, so it can finish only the frames that came in it.
     if (continued_) most_results_ = std::max<std::uint64_t>(sink_.results, waited_at_start_);
-    if (engine_ && state_.pairs_differently()) engine_->flush(sink_);
+    // A recording that ended before the daemon did may hold a cycle of which no phase was due yet.
+    const bool has_only_cycle = engine_ && sink_.results == 0 && !continued_ &&
+                                engine_->settings().averaging.mode == AveragingMode::phase;
+    if (engine_ && (state_.pairs_differently() || has_only_cycle)) engine_->flush(sink_);
     if (messages_ == malformed_ && sink_.results == 0) {
       throw InputError(fmt::format("no frame could be read, so {} is not written{}", output,
                                    malformed_ > 0 ? "; the first message: " + first_problem_ : ""));
@@ -148,6 +151,14 @@ class Reprocessor final : public Playback {
     if (writer_) writer_->set_settings(to_toml(settings));
   }
 
+  /// A phase's result is named after its last frame, but holds all before it. So a cycle that the
+  /// replay makes anew must not be given the frames outside the range.
+  [[nodiscard]] bool is_outside_cycle(const Frame& frame) const {
+    return engine_->settings().averaging.mode == AveragingMode::phase &&
+           state_.pairs_differently() && frame.regime <= Regime::passive &&
+           engine_->state().capture.left == 0 && !in_range(frame.number);
+  }
+
   void take(const RecordedInput& input) override {
     if (!engine_) restart_from({}, false);
     if (warming) return warm_up_on(input);
@@ -170,6 +181,7 @@ class Reprocessor final : public Playback {
       ++replaced_;
       return;
     }
+    if (problem.empty() && is_outside_cycle(frame)) return engine_->end_calibration_run();
     if (problem.empty()) plotter_.see(frame);
     if (problem.empty()) return engine_->process(frame, sink_);
     if (malformed_++ == 0) first_problem_ = problem;

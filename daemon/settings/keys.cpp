@@ -145,6 +145,15 @@ void add_optics(KeyList& list, Settings& s) {
   list.section("averaging");
   list.add("count", p.averaging.count);
   list.add("mode", p.averaging.mode);
+  list.add("phases", p.averaging.phases);
+  list.custom(
+      "frequency_hz",
+      [&p](const Value& value) {
+        p.averaging.find_frequency = is_word(value, "auto");
+        if (!p.averaging.find_frequency)
+          read_or("a frequency or \"auto\"", value, p.averaging.frequency_hz);
+      },
+      [&p] { return p.averaging.find_frequency ? "\"auto\"" : show(p.averaging.frequency_hz); });
 
   list.section("source");
   list.add("intensity", p.source.intensity).show = [&p] {

@@ -12,13 +12,6 @@
 namespace abeld {
 namespace {
 
-void publish(Result result, std::int64_t number, double time_s, ResultSink& sink) {
-  result.source_frame = number;
-  result.time_s = time_s;
-  sink.deliver(result);
-  sink.settle(Fate::inverted, {});
-}
-
 /// The detector's linearity says nothing of values that are not its counts.
 PipelineSettings without_idle_linearity(PipelineSettings settings) {
   if (!kind_of(settings.input.quantity).in_counts) settings.detector.linearity.clear();
@@ -36,7 +29,15 @@ Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profi
       pairer_(plan_->settings.pairing, state_.pairing),
       retoucher_(plan_->settings),
       averager_(plan_->settings, state_.averaging),
-      lagger_(plan_->settings, state_.lag) {}
+      lagger_(plan_->settings, state_.lag),
+      sorter_(plan_->settings, state_.cycle) {}
+
+void Engine::publish(Result result, std::int64_t number, double time_s, ResultSink& sink) {
+  result.source_frame = number;
+  result.time_s = time_s;
+  sink.deliver(result);
+  sink.settle(Fate::inverted, {});
+}
 
 void Engine::process(const Frame& frame, ResultSink& sink) {
   const std::int64_t number = frame.number.value_or(state_.frames++);
@@ -53,8 +54,9 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
     return sink.settle(
         Fate::dropout,
         "it has zeros where the camera should have counts, as when a transfer fails");
-  // The waiting lines belong with the calibration as it is.
+  // The waiting lines and phases belong with the calibration as it is.
   if (is_calibration(regime)) restart_lag(sink);
+  if (is_calibration(regime) || !is_by_phase()) flush_cycle(sink);
   note_calibration(frame, regime, settings().detector, state_);
   if (regime == Regime::unknown && by_level) return sink.settle(Fate::transition, {});
   if (regime == Regime::unknown) {
@@ -70,10 +72,12 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
         Fate::reference,
         model.has_source ? "" : "this input.quantity has no use for reference frames");
 
-  Frame numbered = decoder_.decode(frame);
+  Frame numbered = is_by_phase() ? frame : decoder_.decode(frame);
   numbered.number = number;
+  numbered.regime = is_by_phase() ? regime : frame.regime;
+  if (is_by_phase()) return take_by_phase(numbered, sink);
   // Decoded frames are all float32, so the later stages cannot see a change of pixel type.
-  std::optional<Decoding>& decoding = state_.pairing.decoding;
+  const std::optional<Decoding>& decoding = state_.pairing.decoding;
   const bool hides_change = decoding && decoding->camera_type(frame.type) != frame.type;
   if (hides_change || !pairer_.continues(numbered)) {
     flush(sink);
@@ -83,24 +87,39 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
     state_.averaging.count = 0;
     lagger_.restart();
   }
-  if (!decoding) decoding = Decoding::of(frame.type, settings().detector);
-  decoding->type = frame.type;
+  note_type(frame.type);
   if (regime == Regime::passive || pairer_.defers()) pairer_.add(numbered, regime);
-  if (regime == Regime::passive && used_dropouts(state_)) {
-    state_.averaging.count = 0;
-    sink.settle(Fate::passive,
-                "the passive frame before this one had zeros in place of counts, so any result "
-                "that used it is wrong");
-  } else if (regime == Regime::passive) {
-    sink.settle(Fate::passive, {});
-  }
+  if (regime == Regime::passive && used_dropouts(state_)) state_.averaging.count = 0;
+  if (regime == Regime::passive) settle_passive(sink);
   invert_waiting(sink, false);
   if (regime == Regime::active && !pairer_.defers()) invert(pairer_.pair_now(numbered), sink);
+}
+
+void Engine::note_type(PixelType type) {
+  std::optional<Decoding>& decoding = state_.pairing.decoding;
+  if (!decoding) decoding = Decoding::of(type, settings().detector);
+  decoding->type = type;
+}
+
+void Engine::settle_passive(ResultSink& sink) {
+  sink.settle(Fate::passive, used_dropouts(state_)
+                                 ? "the passive frame before this one had zeros in place of "
+                                   "counts, so any result that used it is wrong"
+                                 : "");
+}
+
+bool Engine::lacks_passive(const Exposure& exposure, ResultSink& sink) const {
+  if (exposure.passive != nullptr || settings().pairing.mode == PairingMode::none) return false;
+  sink.settle(Fate::no_passive,
+              "no passive frame of its shape and type has come yet; without a chopper, "
+              "set pairing.mode = \"none\"");
+  return true;
 }
 
 void Engine::flush(ResultSink& sink) {
   invert_waiting(sink, true);
   release_lines(sink, true);
+  flush_cycle(sink);
 }
 
 /// Those that have their passive frames, or with `force` all of them.
@@ -128,11 +147,7 @@ FrameInverter* Engine::inverter_for(Shape shape, PixelType type, ResultSink& sin
 
 void Engine::invert(Exposure exposure, ResultSink& sink) {
   const Frame& active = *exposure.active;
-  if (exposure.passive == nullptr && settings().pairing.mode != PairingMode::none) {
-    return sink.settle(Fate::no_passive,
-                       "no passive frame of its shape and type has come yet; without a chopper, "
-                       "set pairing.mode = \"none\"");
-  }
+  if (lacks_passive(exposure, sink)) return;
   const bool lags = settings().inversion.lag.has_value();
   if (!lags || (averager_.is_due() && !lagger_.continues(active))) restart_lag(sink);
   FrameInverter* const inverter = inverter_for(active.shape, active.type, sink);
@@ -170,6 +185,7 @@ void Engine::restart_lag(ResultSink& sink) {
 
 std::optional<Shape> Engine::set_up_needed(const Frame* frame) {
   if (state_.lag.waiting > 0 && set_ups_.lacks(state_.lag[0].shape)) return state_.lag[0].shape;
+  if (state_.cycle.waiting > 0 && set_ups_.lacks(state_.cycle.shape)) return state_.cycle.shape;
   if (frame != nullptr && is_calibration(frame->regime)) return std::nullopt;
   const PairingState::Queue& held = state_.pairing.actives;
   for (std::size_t i = 0; i < held.size(); ++i) {

@@ -28,7 +28,7 @@ class Engine {
   void process(const Frame& frame, ResultSink& sink);
   void flush(ResultSink& sink);
   [[nodiscard]] std::size_t waiting() const {
-    return state_.pairing.actives.size() + state_.lag.waiting;
+    return state_.pairing.actives.size() + state_.lag.waiting + state_.cycle.waiting;
   }
 
   /// A shape that `process` might have to set up for this frame, or `flush` for a null one. The
@@ -57,6 +57,11 @@ class Engine {
   void end_calibration_run() { state_.end_calibration_run(); }
 
  private:
+  static void publish(Result result, std::int64_t number, double time_s, ResultSink& sink);
+  void note_type(PixelType type);
+  void settle_passive(ResultSink& sink);
+  /// If so, the frame has met its fate.
+  bool lacks_passive(const Exposure& exposure, ResultSink& sink) const;
   void invert_waiting(ResultSink& sink, bool force);
   void invert(Exposure exposure, ResultSink& sink);
   void release_lines(ResultSink& sink, bool force);
@@ -65,6 +70,17 @@ class Engine {
   [[nodiscard]] PixelType camera_type(PixelType held) const;
   /// Null if the frame has met its fate instead.
   FrameInverter* inverter_for(Shape shape, PixelType type, ResultSink& sink);
+
+  // These are in by_phase.cpp.
+  [[nodiscard]] bool is_by_phase() const {
+    return settings().averaging.mode == AveragingMode::phase;
+  }
+  /// The frame is active or passive, has a number, and is not decoded.
+  void take_by_phase(const Frame& frame, ResultSink& sink);
+  void sort(const Frame& frame, const Timing& timing, ResultSink& sink);
+  void invert_phase(std::size_t bin, ResultSink& sink);
+  void flush_bins(ResultSink& sink);
+  void flush_cycle(ResultSink& sink);
 
   std::shared_ptr<const Plan> plan_;
   Executor* executor_;
@@ -76,6 +92,7 @@ class Engine {
   Retoucher retoucher_;
   Averager averager_;
   Lagger lagger_;
+  PhaseSorter sorter_;
 };
 
 }  // namespace abeld

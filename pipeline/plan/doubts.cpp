@@ -82,8 +82,14 @@ void add_unused(const PipelineSettings& s, std::vector<std::string>& doubts) {
          "soot.extinction", "without the plane soot_fraction");
   unused(!s.mesh.find_axis && s.mesh.axis_frames != defaults.mesh.axis_frames, "mesh.axis_frames",
          "unless mesh.axis is \"auto\"");
-  unused(s.averaging.count == 1 && s.averaging.mode != defaults.averaging.mode, "averaging.mode",
+  unused(s.averaging.count == 1 && s.averaging.mode == AveragingMode::running, "averaging.mode",
          "while averaging.count is 1");
+  const bool by_phase = s.averaging.mode == AveragingMode::phase;
+  const char* const without_phases = "unless averaging.mode is \"phase\"";
+  unused(!by_phase && s.averaging.phases != defaults.averaging.phases, "averaging.phases",
+         without_phases);
+  unused(!by_phase && (s.averaging.frequency_hz || s.averaging.find_frequency),
+         "averaging.frequency_hz", without_phases);
   unused(s.pairing.shared_clock && s.pairing.regime_from != RegimeSource::endpoint,
          "pairing.shared_clock", "unless pairing.regime_from is \"endpoint\"");
   unused(!s.noise.empty() && Plan(s).rays.noise == NoiseSource::unused, "inversion.noise",

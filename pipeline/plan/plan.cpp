@@ -3,9 +3,11 @@
 #include <fmt/core.h>
 
 #include "pipeline/base/names.hpp"
+#include "pipeline/base/pixels.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/plan/optics.hpp"
 #include "pipeline/plan/validation.hpp"
+#include "pipeline/stream/cycle.hpp"
 
 namespace abeld {
 
@@ -43,6 +45,16 @@ RayGeometry Plan::geometry_for(Shape shape) const {
                         fmt::format("is for a line array, but the frame has {} rows; to smooth a "
                                     "camera over time, use averaging.count",
                                     geometry.rows));
+  }
+  if (const std::size_t bytes = cycle_bytes(settings, shape.size());
+      settings.averaging.mode == AveragingMode::phase && bytes > max_cycle_bytes) {
+    throw SettingsError(
+        "averaging.phases",
+        fmt::format("is {}, whose means would take {} MB for frames of {}, but the limit is {} MB; "
+                    "{} phases would fit, or have the camera send a smaller frame",
+                    settings.averaging.phases, bytes / 1000000, describe(shape),
+                    max_cycle_bytes / 1000000,
+                    max_cycle_bytes * settings.averaging.phases / bytes));
   }
   optics_of(settings, geometry);
   return geometry;

@@ -9,6 +9,7 @@
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/error.hpp"
 #include "pipeline/plan/plan.hpp"
+#include "pipeline/stream/cycle.hpp"
 #include "pipeline/stream/decoding.hpp"
 #include "pipeline/stream/lag.hpp"
 
@@ -50,6 +51,19 @@ void check_frames(const PipelineSettings& s) {
                 "\"{}\" has no counts for the detector's noise to apply to; set inversion.noise",
                 model.name));
   }
+}
+
+void check_phases(const PipelineSettings& s) {
+  const AveragingSettings& averaging = s.averaging;
+  require_between<std::size_t>(averaging.phases, 2, max_phases, "averaging.phases");
+  require_positive(averaging.frequency_hz, "averaging.frequency_hz");
+  if (averaging.mode != AveragingMode::phase) return;
+  require(averaging.frequency_hz || averaging.find_frequency, "averaging.mode",
+          R"(is "phase", which needs averaging.frequency_hz: the flicker's frequency, or "auto")");
+  require(!averaging.find_frequency, "averaging.frequency_hz", "must be a number");
+  require(
+      !s.inversion.lag, "inversion.lag",
+      R"(smooths over lines that follow each other, which averaging.mode = "phase" sorts apart; keep one)");
 }
 
 void check_source(const PipelineSettings& s) {
@@ -183,6 +197,7 @@ void validate_node_count(const PipelineSettings& settings, std::size_t nodes) {
 
 void validate(const PipelineSettings& settings) {
   check_frames(settings);
+  check_phases(settings);
   check_source(settings);
   check_mesh(settings);
   check_noise(settings);

@@ -41,7 +41,7 @@ void Averager::add_variances(const Exposure& exposure, double share) {
 }
 
 std::optional<Exposure> Averager::add(const Exposure& exposure, PixelType type) {
-  if (settings_.count == 1) {
+  if (settings_.count == 1 || settings_.mode == AveragingMode::phase) {
     state_.count = 0;  // A mean begun under other settings must not be taken up again later.
     return exposure;
   }

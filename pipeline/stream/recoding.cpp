@@ -58,6 +58,13 @@ void recode_exposure(auto& exposure, const Decoding& from, const DetectorSetting
   exposure.type = is_linear(to) ? type : PixelType::float32;
 }
 
+template <class Value>
+void recode_block(PhaseBlock<Value>& block, const Decoding& from, const DetectorSettings& to) {
+  const DetectorSettings before = from.detector();
+  for (Value& value : block.mean.edit())
+    value = static_cast<Value>(decoded(encoded(value, from.type, before), from.type, to));
+}
+
 }  // namespace
 
 void recode(StreamState& state, const DetectorSettings& detector) {
@@ -74,6 +81,12 @@ void recode(StreamState& state, const DetectorSettings& detector) {
   recode_exposure(state.averaging, from, detector);
   for (Line& line : std::span(state.lag.slots).first(state.lag.size()))
     recode_exposure(line, from, detector);
+  for (PhaseBin& bin : state.cycle.bins) {
+    for (PhaseMean* mean : {&bin.active, &bin.passive}) {
+      recode_block(mean->open, from, detector);
+      recode_block(mean->closed, from, detector);
+    }
+  }
 }
 
 }  // namespace abeld

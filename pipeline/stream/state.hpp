@@ -3,6 +3,7 @@
 #include "pipeline/stream/averaging.hpp"
 #include "pipeline/stream/calibration.hpp"
 #include "pipeline/stream/chopper_lock.hpp"
+#include "pipeline/stream/cycle.hpp"
 #include "pipeline/stream/dropouts.hpp"
 #include "pipeline/stream/lag.hpp"
 #include "pipeline/stream/pairing.hpp"
@@ -57,6 +58,7 @@ struct StreamState {
   CaptureState capture;
   LagState lag;
   std::array<DropoutWatch, 5> dropouts;  ///< For each Regime.
+  CycleState cycle;
 };
 
 }  // namespace abeld

@@ -150,6 +150,43 @@ void code_linearity(auto& coder, auto& decoding) {
   }
 }
 
+void code_block(auto& coder, auto& block, std::size_t pixels) {
+  field<u64>(coder, block.count);
+  field<f64>(coder, block.offset);
+  field<f64>(coder, block.square_offset);
+  coder.array(block.mean);
+  coder.expect(block.mean.size() == (block.count > 0 ? pixels : 0) && block.count < u64{1} << 62U &&
+               std::abs(block.offset) <= 1 && std::abs(block.square_offset) <= 1);
+}
+
+void code_cycle(auto& coder, auto& cycle) {
+  code_shape(coder, cycle.shape);
+  field<u8>(coder, cycle.type);
+  coder.template optional<f64>(cycle.frequency_hz);
+  u64 waiting = 0;
+  coder.vector(cycle.bins, max_phases, [&](auto& bin) {
+    for (auto* mean : {&bin.active, &bin.passive}) {
+      code_block(coder, mean->open, cycle.shape.size());
+      code_block(coder, mean->closed, cycle.shape.size());
+    }
+    field<i64>(coder, bin.number);
+    field<f64>(coder, bin.time_s);
+    field<u8>(coder, bin.stale);
+    field<u8>(coder, bin.clipped);
+    field<f64>(coder, bin.frequency_hz);
+    waiting += bin.active.open.count > 0 ? 1 : 0;
+  });
+  field<u64>(coder, cycle.waiting);
+  for (auto& stamps : cycle.stamps) {
+    coder.template optional<f64>(stamps.last_s);
+    coder.template optional<f64>(stamps.tick_s);
+  }
+  coder.template optional<f64>(cycle.last_passive_s);
+  coder.expect(cycle.waiting == waiting && cycle.type <= PixelType::float64 &&
+               (cycle.bins.empty() || cycle.shape.size() > 0) &&
+               (!cycle.shape.is_line || cycle.shape.rows == 1));
+}
+
 void code_state(auto& coder, auto& state) {
   u32 version = current_version;
   field<u32>(coder, version);
@@ -197,6 +234,7 @@ void code_state(auto& coder, auto& state) {
   code_decoding(coder, state.pairing.decoding);
   field<f64>(coder, state.averaging.misaligned);
   code_linearity(coder, state.pairing.decoding);
+  code_cycle(coder, state.cycle);
 }
 
 /// Without an output it only counts.
@@ -223,6 +261,9 @@ class Writer {
   void list(const auto& ring, const auto& code_item) {
     number<u64>(ring.size());
     for (std::size_t i = 0; i < ring.size(); ++i) code_item(ring[i]);
+  }
+  void vector(const auto& items, std::size_t /*most*/, const auto& code_item) {
+    list(items, code_item);
   }
   static void expect(bool /*condition*/) {}
 
@@ -278,6 +319,11 @@ class Reader {
     const auto size = next<u64>();
     expect(size <= ring.capacity);
     for (u64 i = 0; i < size; ++i) code_item(ring.push());
+  }
+  void vector(auto& items, std::size_t most, const auto& code_item) {
+    const auto size = next<u64>();
+    expect(size <= most);
+    for (u64 i = 0; i < size; ++i) code_item(items.emplace_back());
   }
   static void expect(bool condition) {
     if (!condition) throw InputError("the saved calibration and pairing state is damaged");

@@ -149,7 +149,9 @@ void Session::prepare(const Use& use, const StackFeed& feed) {
 void Session::prepare_to_flush() {
   if (use_ || !is_waiting()) return;
   const StreamState& state = engine_->state();
-  use_ = {state.lag.waiting > 0 ? state.lag[0].shape : state.pairing.actives[0].frame.shape};
+  use_ = {state.lag.waiting > 0            ? state.lag[0].shape
+          : !state.pairing.actives.empty() ? state.pairing.actives[0].frame.shape
+                                           : state.cycle.shape};
   engine_->set_ups().get(use_->shape);
 }
 
