@@ -23,7 +23,8 @@ _abeld() {
     *,--channel,*) choices="red green blue" ;;
     *,--decimal,*) choices="point comma" ;;
     *,*,-*) choices=$("${COMP_WORDS[0]}" "$verb" --help 2>/dev/null | grep -oE -- '--[a-z][a-z-]*' | sort -u) ;;
-    *,ctl,*) choices="status reload record reference dark cancel undo forget reset page stop flame source" ;;
+    *,ctl,*) choices="status reload record reference dark cancel undo forget reset page stop flame source target" ;;
+    *,target,*) choices="flame blackbody dark edge rod" ;;
     *,flame,* | *,source,*) choices="on off" ;;
     *,record,*) choices="start stop" ;;
     *) choices= ;;

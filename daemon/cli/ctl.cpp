@@ -17,6 +17,8 @@ namespace json = boost::json;
 using namespace std::chrono_literals;
 
 Command parse_words(std::vector<std::string> words) {
+  if (words[0] == "target" && (words.size() == 2 || words.size() == 3))  // The simulator judges it.
+    return {"target-" + words[1] + (words.size() == 3 ? '-' + words[2] : "")};
   if (words.size() >= 2 && (words[0] == "record" || words[0] == "flame" || words[0] == "source")) {
     words[1] = words[0] + '-' + words[1];
     words.erase(words.begin());
@@ -31,8 +33,8 @@ Command parse_words(std::vector<std::string> words) {
       words.size() > (has_argument ? 2 : 1)) {
     throw InputError(
         "ctl takes status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
-        "cancel, undo, forget, reset, page or stop; or for a simulator, flame on|off or source "
-        "on|off");
+        "cancel, undo, forget, reset, page or stop; or for a simulator, flame on|off, source "
+        "on|off or target NAME [KELVIN]");
   }
   if (words.size() == 1) return command;
   const std::string& argument = words[1];
@@ -160,7 +162,8 @@ void ctl(const CtlOptions& options) {
   const Settings settings = parse_settings(document);
   net::Endpoint endpoint = settings.service.control;
   const bool has_settings = !options.file.empty() || !options.assignments.empty();
-  if (command.name.starts_with("flame-") || command.name.starts_with("source-")) {
+  if (command.name.starts_with("flame-") || command.name.starts_with("source-") ||
+      command.name.starts_with("target-")) {
     endpoint = {find_running(simulator_address(settings.service.input.endpoint.address),
                              "simulator", has_settings)};
     if (!net::SocketFileLock::is_held(net::socket_file(endpoint.address)))

@@ -186,8 +186,8 @@ void add_ctl(CLI::App& app) {
   const auto [verb, options] = add_verb(app, "ctl", "Talk to a running daemon", ctl);
   verb->add_option("COMMAND", options->words,
                    "status, reload, record start [FOLDER], record stop, reference [N], dark [N], "
-                   "cancel, undo, forget, reset, page or stop; for a simulator, flame on|off or "
-                   "source on|off")
+                   "cancel, undo, forget, reset, page or stop; for a simulator, flame on|off, "
+                   "source on|off or target flame|blackbody [KELVIN]|dark|edge|rod")
       ->required();
   verb->add_flag("--json", options->json, "Print the reply as JSON");
   verb->add_option("--timeout", options->timeout_s, "Seconds to wait for the daemon (5)")

@@ -65,7 +65,7 @@ void pack(const PixelFormat& format, size_t index, unsigned value, std::span<std
 FakeCamera::FakeCamera(const Settings& settings)
     : settings_(settings),
       sensor_(sim::Rig(settings.sim, settings.pipeline).shape()),
-      switches_(settings.service.input.endpoint.address, settings.sim.lit),
+      switches_(settings.service.input.endpoint.address, settings.sim),
       random_(settings.sim.seed + 2) {}
 
 Device FakeCamera::open() {

@@ -58,7 +58,7 @@ SimStream::SimStream(net::Context& context, const Settings& settings, const std:
       geometry_(fitted_geometry(settings.pipeline, simulator_.rig().shape())),
       sockets_(context, settings.service.input, false,
                geometry_.shape.size() * pixel_size(settings.sim.pixel_type), stop),
-      switches_(sockets_.name(), settings.sim.lit) {
+      switches_(sockets_.name(), settings.sim) {
   if (settings.truth_endpoint.empty()) return;
   const std::size_t bytes = geometry_.profiles * geometry_.result_mesh.size() * sizeof(double);
   truth_.emplace(context, net::Endpoint{settings.truth_endpoint},
@@ -66,7 +66,7 @@ SimStream::SimStream(net::Context& context, const Settings& settings, const std:
 }
 
 std::vector<double> SimStream::truth(Plane plane, double time_s, std::size_t profile) const {
-  if (!switches_.is_lit() || settings_.target != sim::Target::flame)
+  if (!switches_.shows_flame())
     return std::vector<double>(geometry_.result_mesh.size(), plane == Plane::k ? 0 : NAN);
   const sim::Rig& rig = simulator_.rig();
   const double row = geometry_.height_of(profile) + static_cast<double>(geometry_.rows - 1) / 2;

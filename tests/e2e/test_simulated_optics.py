@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr
 
 from support.checks import assert_close
-from support.processes import abeld, decode, free_endpoint, open_socket, sets
+from support.processes import abeld, decode, free_endpoint, open_socket, sets, until
 
 ROWS, COLUMNS, STEP, AXIS, RADIUS, GAIN, SOURCE = 24, 41, 0.05, 19.6, 0.9, 0.04, 1000
 RIG = {
@@ -156,6 +156,25 @@ def test_the_edge_and_the_rod_have_the_blur_at_right_angles_to_them(frames, slan
     shadow = ndtr((x + 3.75) / blur) - ndtr((x - 3.75) / blur)
     rod = frames({**lens, "sim.target": "rod", "sim.rod_width": 0.3})[1]
     assert_close(rod, SOURCE * (1 - shadow), atol=1e-9)
+
+
+def test_ctl_switches_the_target_and_the_calibration_frames_wait_for_the_flame(lab):
+    where = {"input.endpoint": free_endpoint()}
+    scene = {"sim.target": "dark", "sim.calibration_frames": 1, "sim.rate_hz": 200}
+    socket = lab.keep(open_socket(zmq.PULL, reconnect_ivl=2))
+    socket.connect(where["input.endpoint"])
+    lab.start("sim", *sets({**RIG, **scene, **where}))
+
+    def frame():
+        return decode(socket.recv_multipart())
+
+    assert not frame()[1].any()
+    for words, reason in [("wall", "edge or rod"), ("rod 5", "KELVIN"), ("blackbody -3", "1 and")]:
+        assert reason in abeld("ctl", "target", *words.split(), settings=where, status=2).stderr
+    assert "at 950.5 K" in abeld("ctl", "target", "blackbody", 950.5, settings=where).stdout
+    assert until(lambda: frame()[1].max()) == pytest.approx(GAIN * planck(950.5))
+    abeld("ctl", "target", "flame", settings=where)
+    until(lambda: frame()[0]["ndattr"]["regime"] == "reference")
 
 
 @pytest.mark.parametrize(

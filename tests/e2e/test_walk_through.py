@@ -62,11 +62,6 @@ class Reader:
     def type(self, *lines):
         for line in lines:
             words = shlex.split(line, comments=True)[1:]
-            if words[0] == "grab":
-                self.running.pop().stop()
-                self.running.append(self.lab.start(self.sender, *words[1:]))
-                self.let_frames_pass()
-                continue
             if words[0] == "ctl":
                 words += ["-c", "rig.toml", f"--set=control.endpoint={self.daemon.control}"]
             assert "warning" not in abeld(*words).stderr, line
@@ -89,7 +84,7 @@ def calibrate(reader):
     del reader.lines["input.max_lag_s"]
     for kelvin in re.findall(r"(\d+)=bb", command):
         reader.type(*(line.replace("900", kelvin) for line in recording))
-    reader.type(*(re.sub(r"blackbody .*900|bb900", "dark", line) for line in recording))
+    reader.type(*(re.sub(r"blackbody 900|bb900", "dark", line) for line in recording))
     reader.write([planes])
     reader.type(command)
     found = tomllib.loads(Path("calibrated/rig.toml").read_text())["detector"]
