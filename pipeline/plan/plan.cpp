@@ -14,7 +14,6 @@ namespace abeld {
 Plan::Plan(PipelineSettings given, bool for_one_profile)
     : settings(std::move(given)), once(for_one_profile) {
   validate(settings);
-  validate_optics(settings);
   rays.model = kind_of(settings.input.quantity);
   bool uses_noise = settings.inversion.chooses_smoothing() && !settings.inversion.delta;
   for (const Plane plane : settings.planes) {

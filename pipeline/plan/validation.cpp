@@ -8,6 +8,7 @@
 #include "pipeline/base/names.hpp"
 #include "pipeline/base/radiometry.hpp"
 #include "pipeline/error.hpp"
+#include "pipeline/plan/optics.hpp"
 #include "pipeline/plan/plan.hpp"
 #include "pipeline/stream/cycle.hpp"
 #include "pipeline/stream/decoding.hpp"
@@ -175,6 +176,8 @@ void check_planes(const PipelineSettings& s) {
       throw SettingsError("output.planes",
                           fmt::format("has \"{}\", which needs {}", name(plane), lack));
   }
+  require(!s.measures || !s.smoothing.p, "output.measures",
+          "needs the measured mesh; use inversion.regularization in place of smoothing.p");
   require_between<double>(s.temperature_min_k, 0, 1, "temperature.min_k");
   require_positive(s.soot_extinction, "soot.extinction");
 }
@@ -202,6 +205,7 @@ void validate(const PipelineSettings& settings) {
   check_mesh(settings);
   check_noise(settings);
   check_planes(settings);
+  validate_optics(settings);
   check_budget(settings.uncertainty);
 }
 
