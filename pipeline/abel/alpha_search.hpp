@@ -3,6 +3,7 @@
 #include <optional>
 #include <vector>
 
+#include "pipeline/abel/fit.hpp"
 #include "pipeline/abel/inversion_settings.hpp"
 #include "pipeline/abel/noise.hpp"
 #include "pipeline/abel/operator.hpp"
@@ -11,14 +12,6 @@
 namespace abeld {
 
 struct Spectrum;
-
-/// What regularisation made of one profile.
-struct Fit {
-  double alpha = 0;
-  double noise_scale = 0;   ///< RowNoise::scale, as given or as found.
-  bool no_root = false;     ///< No alpha meets the discrepancy: the profile is within the noise.
-  std::uint32_t flags = 0;  ///< Of the result, as the planes raise them for this row.
-};
 
 /// A regularised inversion that chooses alpha for each profile. It costs two dense products, into
 /// the modes of a Spectrum and back, and a search that is linear in the number of nodes. Noise

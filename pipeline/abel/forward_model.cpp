@@ -8,6 +8,7 @@
 #include "pipeline/abel/methods/table.hpp"
 #include "pipeline/abel/mixing.hpp"
 #include "pipeline/abel/nearly_triangular.hpp"
+#include "pipeline/abel/read_out.hpp"
 #include "pipeline/abel/weights.hpp"
 #include "pipeline/base/names.hpp"
 #include "pipeline/error.hpp"
@@ -39,8 +40,6 @@ Mesh ForwardModel::ray_mesh() const {
   for (const double x : mesh_.nodes()) nearest.push_back(x / std::hypot(1, x / *lens_.distance));
   return Mesh(std::move(nearest));
 }
-
-Banded ForwardModel::to_nodes() const { return interpolation(ray_mesh().nodes(), mesh_.nodes()); }
 
 Banded ForwardModel::blur() const {
   const Banded inner = blurring(mesh_.nodes().first(mesh_.size() - 1), lens_.blur);
@@ -81,7 +80,7 @@ void ForwardModel::project(std::span<const double> k, std::span<double> q) const
 
 MapPointer ForwardModel::inverse() const {
   const MapPointer at_rays = inverse_at_rays();
-  return lens_.distance ? dense_map(to_nodes() * at_rays->dense()) : at_rays;
+  return lens_.distance || integrates_ ? dense_map(at_nodes(*this, at_rays->dense())) : at_rays;
 }
 
 MapPointer ForwardModel::inverse_at_rays() const {

@@ -35,16 +35,21 @@ class ForwardModel {
   [[nodiscard]] const Mesh& mesh() const { return mesh_; }
   [[nodiscard]] Method method() const { return method_; }
   [[nodiscard]] const Lens& lens() const { return lens_; }
+  [[nodiscard]] bool integrates() const { return integrates_; }
 
   /// The same with another lens, or an ideal one.
   [[nodiscard]] ForwardModel with(Lens lens) const { return {mesh_, method_, outer_node_, lens}; }
   [[nodiscard]] ForwardModel unblurred() const { return with({.distance = lens_.distance}); }
+  /// The same, but the inverse gives the RadialIntegral of k in place of k.
+  [[nodiscard]] ForwardModel integrating() const {
+    ForwardModel other = *this;
+    other.integrates_ = true;
+    return other;
+  }
 
   /// How near each ray comes to the axis. In a fan that is a little less than its pixel's distance,
   /// which is the node. The rays tell k at these radii, and the solvers smooth it there.
   [[nodiscard]] Mesh ray_mesh() const;
-  /// From k at those radii to k at the nodes.
-  [[nodiscard]] Banded to_nodes() const;
   /// The blur of the rays. It leaves the outermost alone.
   [[nodiscard]] Banded blur() const;
 
@@ -76,6 +81,7 @@ class ForwardModel {
   Method method_;
   OuterNode outer_node_;
   Lens lens_;
+  bool integrates_ = false;
 };
 
 }  // namespace abeld

@@ -52,6 +52,8 @@ struct FrameNoise {
   const NoiseSpectrum* spectrum = nullptr;  ///< Null for noise that RowNoise says all about.
   Level level = Level::given;
   Sides sides;  ///< Empty unless they differ by more than RowNoise can explain.
+  /// Of the error in the offset that was taken off each row, if any was.
+  double row_variance = 0;
 };
 
 /// Finds the scale of the noise from a profile's fourth differences, in which a smooth signal

@@ -5,7 +5,7 @@
 
 #include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/methods/table.hpp"
-#include "pipeline/abel/mixing.hpp"
+#include "pipeline/abel/read_out.hpp"
 
 namespace abeld {
 namespace {
@@ -60,8 +60,7 @@ Spectrum::Spectrum(const ForwardModel& model, Regularization penalty) {
   lambda = svd.values.array().square();
   analysis = Matrix::Zero(modes, n);
   analysis.leftCols(modes) = svd.vectors.transpose();
-  synthesis = m * svd.vectors;
-  if (model.lens().distance) synthesis = model.to_nodes() * synthesis;
+  synthesis = at_nodes(model, m * svd.vectors);
   // A constant k is not rough, and `derivative` cannot tell some q from 0.
   const Index unseen = reads_slopes ? 2 : 0;
   penalised = std::max<Index>(0, modes - unseen - (smooth ? 1 : 0));

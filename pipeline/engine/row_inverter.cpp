@@ -13,7 +13,13 @@ namespace {
 InverterExtras extras_for(const Plan& plan, const RayGeometry& geometry) {
   const PipelineSettings& settings = plan.settings;
   if (!settings.smoothing.p)
-    return {plan.uses_sigma, plan.uses_bias, plan.once, nullptr, wants(settings, Plane::residual)};
+    return {plan.uses_sigma,
+            plan.uses_bias,
+            plan.once,
+            nullptr,
+            wants(settings, Plane::residual),
+            wants(settings, Plane::k_integral_uncertainty),
+            plan.rays.radiance};
   return {plan.uses_sigma, plan.uses_bias, plan.once, [&settings, &geometry] {
             return Resampler<double>::linearised(geometry.mesh, geometry.result_mesh,
                                                  *settings.smoothing.p,

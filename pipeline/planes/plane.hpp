@@ -23,6 +23,9 @@ struct Slab {
   /// Planes that later ones build on, if they are wanted.
   Rows<T> temperature;
   Rows<T> uncertainty;
+  Rows<T> integral;
+  /// Once the temperature is filled, points to the error of Solver::add_own_detail.
+  const Rows<const T>* detail_error = nullptr;
   /// Where the flame has moved between the paired frames: a signed pattern of the error that this
   /// gives k, one standard deviation in size. Null if there is none.
   Rows<T> unsteady_k;

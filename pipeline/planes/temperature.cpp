@@ -51,7 +51,10 @@ class Temperature final : public PlaneMaker<T> {
         settled_(context.rows),
         known_from_(context.rows) {}
 
-  void attach(Slab<T>& slab, Rows<T> out) override { slab.temperature = out; }
+  void attach(Slab<T>& slab, Rows<T> out) override {
+    slab.temperature = out;
+    slab.detail_error = &detail_error_;
+  }
 
   void fill(const Slab<T>& slab, Rows<T> out, Team team) override {
     const size_t rows = slab.q.count;
@@ -69,6 +72,7 @@ class Temperature final : public PlaneMaker<T> {
     });
     const T* const noise =
         coupled_->solve_alike({rows, light_.rows(), nullptr, known_from_.data()}, out, team);
+    detail_error_ = coupled_->add_own_detail(slab.q, out, team);
     team.for_each_row(rows, [&](size_t worker, size_t row) {
       if (noise == nullptr && !sees_flame(slab, row, work_[worker])) known_from_[row] = nodes_;
       convert(slab.solution.k[row], noise, known_from_[row], out[row], work_[worker]);
@@ -211,6 +215,7 @@ class Temperature final : public PlaneMaker<T> {
   RowBuffer<T> excess_;  ///< For each block, like the next.
   std::vector<std::uint8_t> settled_;
   std::vector<size_t> known_from_;
+  Rows<const T> detail_error_;
 };
 
 const char* temperature_lacks(const PipelineSettings& settings) {

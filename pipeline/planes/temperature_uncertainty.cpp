@@ -49,6 +49,11 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
           const double moved = motion_of(slab, row, i, grown / c1);
           bar = Budget::in_quadrature(bar, moved * kelvin * grown / ((grown + 1) * x));
         }
+        if (slab.detail_error->data != nullptr) {
+          const double share =
+              (*slab.detail_error)[row][i] * grown / (c1 * slab.solution.k[row][i]);
+          bar = Budget::in_quadrature(bar, share * kelvin * grown / ((grown + 1) * x));
+        }
         if (budget_.touches_temperature())
           bar = Budget::in_quadrature(bar, budget_.of_temperature(slab, row, i));
         out[row][i] = static_cast<T>(bar);

@@ -29,6 +29,11 @@ struct RadialModes {
   FloatRows wave_shares;
 };
 
+/// The same with the RadialIntegral of each k for its shape.
+struct IntegratedModes : RadialModes {
+  explicit IntegratedModes(const RadialModes& modes);
+};
+
 /// The first vectors of the orthonormal DCT-II, one in each row.
 class Cosines {
  public:

@@ -40,7 +40,7 @@ ErrorBars::ErrorBars(const RadialModes& modes, FieldFilter& filter, Grid& grid, 
       ends_(most_rows) {}
 
 const float* ErrorBars::typical() {
-  filter_.noise_variance(typical_.data(), ends_.data());
+  filter_.noise_variance(modes_.shapes, typical_.data(), ends_.data());
   const float middle = ends_[filter_.rows() / 2];
   for (size_t i = 0; i < modes_.nodes; ++i) typical_[i] = typical_[i] * middle + nearly_zero;
   for (size_t row = 0; row < filter_.rows(); ++row) ends_[row] /= middle;

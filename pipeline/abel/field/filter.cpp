@@ -311,9 +311,9 @@ void FieldFilter::apply(Rows<const float> x, Rows<float> out) const {
   });
 }
 
-void FieldFilter::noise_variance(float* profile, float* ends) {
+void FieldFilter::noise_variance(const FloatRows& of_modes, float* profile, float* ends) {
   vectorized([profile, ends, band = band_, rows = rows_, nodes = modes_.nodes, s = signal(),
-              precision = precision(), gain = modes_.gain.data(), shapes = modes_.shapes.rows(),
+              precision = precision(), gain = modes_.gain.data(), shapes = of_modes.rows(),
               cosines = cosines_.get(rows_, band_.frequencies), of_mode = line_.data(),
               sharp = sharpening()] {
     std::fill_n(of_mode, band.modes, 0.0F);

@@ -38,7 +38,7 @@ class FieldFilter {
 
   /// The variance that the noise gives k: `profile` at each node, times `ends` at each row, which
   /// rises at the top and bottom of the frame.
-  void noise_variance(float* profile, float* ends);
+  void noise_variance(const FloatRows& shapes, float* profile, float* ends);
 
   [[nodiscard]] std::size_t rows() const { return rows_; }
   /// See HeightModel.

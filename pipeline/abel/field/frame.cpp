@@ -70,8 +70,9 @@ double FieldInversion::climb_effect(const FieldFrame& frame, Team team) {
   return std::sqrt(squares / static_cast<double>(frame.rows * modes_.count));
 }
 
-void FieldInversion::project(Rows<float> q, Team team) {
-  filter_.project(refiner_.seen(last_x_, team), q, team);
+void FieldInversion::project(Of which, Rows<float> q, Team team) {
+  filter_.project(refiner_.seen((which == Of::frame ? x_ : scratch_.images[1]).rows(), team), q,
+                  team);
 }
 
 Convergence FieldInversion::solve(const FieldFrame& frame, Rows<float> k, Team team) {
@@ -79,7 +80,7 @@ Convergence FieldInversion::solve(const FieldFrame& frame, Rows<float> k, Team t
   if (options_.follows_edges || options_.non_negative) lay_out_grid();
   const Convergence ending = refiner_.refine({frame.q, filter_.coefficients()},
                                              weighted_ ? &weights_ : nullptr, x_.rows(), team);
-  filter_.synthesise(last_x_ = x_.rows(), k, team);
+  filter_.synthesise(x_.rows(), k, team);
   return ending;
 }
 
@@ -91,7 +92,7 @@ Convergence FieldInversion::solve_alike(Rows<const float> other, Rows<float> k, 
   const Convergence ending = options_.follows_edges || weighted_ || filter_.climb() != nullptr
                                  ? refiner_.refine_alike({other, y}, x, team)
                                  : Convergence{};
-  filter_.synthesise(last_x_ = x, k, team);
+  filter_.synthesise(x, k, team);
   return ending;
 }
 
@@ -99,6 +100,17 @@ void FieldInversion::variance(const FieldFrame& frame, bool with_bias, Rows<floa
   lay_out_grid();
   error_bars_.variance(frame, {x_.rows(), weighted_, options_.follows_edges}, with_bias, out,
                        scratch_, team);
+}
+
+void FieldInversion::integrate(const IntegratedModes& modes, size_t most_rows) {
+  integral_bars_.emplace(modes, filter_, integral_grid_.emplace(modes, most_rows), refiner_,
+                         most_rows);
+}
+
+void FieldInversion::integral_variance(const FieldFrame& frame, Rows<float> out, Team team) {
+  integral_grid_->lay_out(filter_);
+  integral_bars_->variance(frame, {x_.rows(), weighted_, options_.follows_edges}, true, out,
+                           scratch_, team);
 }
 
 }  // namespace abeld

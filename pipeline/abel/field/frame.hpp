@@ -37,14 +37,20 @@ class FieldInversion {
   void estimate(const FieldFrame& frame, Rows<float> k, Team team);
   /// The rms of what the rays' climb adds to q, roughly. Nor does this count as solving.
   double climb_effect(const FieldFrame& frame, Team team);
-  /// The q of the k that `solve` or `solve_alike` has just given.
-  void project(Rows<float> q, Team team);
+  /// The q of the k that `solve` gave, or that `solve_alike` has just given.
+  enum class Of : std::uint8_t { frame, other };
+  void project(Of which, Rows<float> q, Team team);
   /// Smooths another frame just as that one was smoothed.
   Convergence solve_alike(Rows<const float> other, Rows<float> k, Team team);
   /// The variance of k: that of the noise, and if asked that of the smoothing's bias too. `frame`
   /// is the one that was solved.
   void variance(const FieldFrame& frame, bool with_bias, Rows<float> out, Team team);
+  /// The same for the RadialIntegral of k, with the bias. `integrate` must have been called once,
+  /// as part of set-up, with modes that outlive this.
+  void integral_variance(const FieldFrame& frame, Rows<float> out, Team team);
+  void integrate(const IntegratedModes& modes, std::size_t most_rows);
 
+  [[nodiscard]] FieldFilter::Passed passed() const { return filter_.passed(); }
   /// See ErrorBars::typical.
   const float* typical_variance() { return error_bars_.typical(); }
   [[nodiscard]] double noise_factor() const { return filter_.noise_factor(); }
@@ -62,14 +68,15 @@ class FieldInversion {
   RayWeights weights_;
   Refiner refiner_;
   ErrorBars error_bars_;
+  std::optional<Grid> integral_grid_;
+  std::optional<ErrorBars> integral_bars_;
   FieldScratch scratch_;
 
   // Of the frame that was solved last.
   AlignedVector<float> node_variance_;
   bool weighted_ = false;
   bool has_grid_ = false;
-  FloatRows x_;               ///< The coefficients of k.
-  Rows<const float> last_x_;  ///< Those, or another frame's.
+  FloatRows x_;  ///< The coefficients of k.
 };
 
 }  // namespace abeld

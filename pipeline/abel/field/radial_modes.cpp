@@ -1,7 +1,7 @@
 #include "pipeline/abel/decompositions.hpp"
 #include "pipeline/abel/field/basis.hpp"
-#include "pipeline/abel/mixing.hpp"
 #include "pipeline/abel/noise_spectrum.hpp"
+#include "pipeline/abel/read_out.hpp"
 
 namespace abeld {
 namespace {
@@ -62,8 +62,7 @@ RadialModes::RadialModes(const ForwardModel& model)
   const RightSingular svd = right_singular(
       (slopes.bottomRows(m) - slopes.topRows(m)).array().colwise() / spans.head(m).array().sqrt());
 
-  Matrix profiles = k * svd.vectors;
-  if (model.lens().distance) profiles = model.to_nodes() * profiles;
+  const Matrix profiles = at_nodes(model, k * svd.vectors);
   for (Index j = 0; j < m; ++j) {
     const Index mode = m - 1 - j;
     const auto q = svd.vectors.col(mode);
@@ -79,6 +78,11 @@ RadialModes::RadialModes(const ForwardModel& model)
     }
   }
   wave_shares = shares_of_waves(analysis, nodes);
+}
+
+IntegratedModes::IntegratedModes(const RadialModes& modes) : RadialModes(modes) {
+  const RadialIntegral integral(positions);
+  for (std::size_t j = 0; j < count; ++j) integral.apply(modes.shapes[j], shapes[j]);
 }
 
 }  // namespace abeld

@@ -70,6 +70,14 @@ class ThroughOptics final : public Solver<T> {
     ends_.widen<T>(own_pilot_ ? k_.rows() : solution.k, out);
   }
 
+  void integral_uncertainty(const Projections<T>& q, const Solution<T>& solution,
+                            Rows<const T> integral, Rows<T> out, Team team) override {
+    solver_->integral_uncertainty(corrected(q), solution, integral, out, team);
+    ends_.widen<T>(integral, out);
+  }
+
+  [[nodiscard]] Detail detail(const Fit& fit) const override { return solver_->detail(fit); }
+
   // The other projections are of the flame's own light. That goes with q where the flame is evenly
   // hot, and so is bent by the same share.
   const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
@@ -92,6 +100,10 @@ class ThroughOptics final : public Solver<T> {
       add(other_.rows(), -1, spare_.rows(), other_.rows(), team);
     }
     return solver_->solve_alike(straight, out, team);
+  }
+
+  Rows<const T> add_own_detail(const Projections<T>& q, Rows<T> emission, Team team) override {
+    return solver_->add_own_detail(corrected(q), emission, team);
   }
 
   Rows<const T> remainder(Team team) override {

@@ -1,6 +1,7 @@
 #include "pipeline/abel/profile_modes.hpp"
 #include "pipeline/abel/solvers/solver.hpp"
 #include "pipeline/abel/solvers/table.hpp"
+#include "pipeline/abel/spectrum.hpp"
 #include "pipeline/base/robust.hpp"
 
 namespace abeld {
@@ -20,6 +21,12 @@ class ProfileSolver final : public Solver<T> {
         work_(context.workers, inverter_.make_workspace()),
         last_(context.workers),
         side_rows_(context.extras.bias ? context.workers : 0, RowBuffer<T>(2 * tile_rows, nodes_)) {
+    if (context.extras.integral) {
+      SolverContext<T> other = context;
+      other.model = context.model.integrating();
+      other.extras.integral = false;
+      integral_ = std::make_unique<ProfileSolver>(other);
+    }
     if (!non_negative_ && !(context.extras.bias && inverter_.spectrum() != nullptr)) return;
     modes_ = &context.precomputed.template get<ProfileModes>(inverter_, non_negative_);
     modes_work_.assign(context.workers, modes_->make_workspace());
@@ -52,6 +59,19 @@ class ProfileSolver final : public Solver<T> {
         modes_->add_bias(q.values[row], solution.fits[row].alpha, out[row], modes_work_[worker]);
       if (q.sides.data != nullptr) widen_to_sides(q, solution, first, count, out, worker);
     });
+  }
+
+  void integral_uncertainty(const Projections<T>& q, const Solution<T>& solution,
+                            Rows<const T> /*integral*/, Rows<T> out, Team team) override {
+    integral_->uncertainty(q, solution, out, team);
+  }
+
+  [[nodiscard]] Detail detail(const Fit& fit) const override {
+    const auto nodes = static_cast<double>(nodes_);
+    const Spectrum* const spectrum = inverter_.spectrum();
+    const double passed =
+        spectrum != nullptr ? (1 / (1 + fit.alpha * spectrum->lambda.array())).sum() : nodes;
+    return {.nodes = detail_per_mode * nodes / std::max(passed, 1.0)};
   }
 
   const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
@@ -106,6 +126,7 @@ class ProfileSolver final : public Solver<T> {
   std::vector<typename Inverter<T>::Workspace> work_;
   std::vector<LastSolved> last_;
   std::vector<RowBuffer<T>> side_rows_;
+  std::unique_ptr<ProfileSolver> integral_;  ///< Whose inverse gives the RadialIntegral of k.
   const ProfileModes* modes_ = nullptr;
   std::vector<ProfileModes::Workspace> modes_work_;
 };

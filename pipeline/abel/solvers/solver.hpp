@@ -28,6 +28,10 @@ struct Solution {
   Fit* fits = nullptr;
 };
 
+/// Detail::nodes is this many times the nodes over the modes that the smoothing passes. It holds
+/// for noise whose power rises with the frequency up to there, as Abel's inversion makes it.
+inline constexpr double detail_per_mode = 0.45;
+
 /// Takes projections to k. Where SolverContext::takes_frames, it is handed all rows at once, with
 /// every thread; otherwise it gets a tile at a time, from several threads at once.
 template <class T>
@@ -47,10 +51,24 @@ class Solver {
   virtual void uncertainty(const Projections<T>& q, const Solution<T>& solution, Rows<T> out,
                            Team team) = 0;
 
+  /// Likewise for the RadialIntegral of k, which is given too. It needs InverterExtras::integral.
+  virtual void integral_uncertainty(const Projections<T>& q, const Solution<T>& solution,
+                                    Rows<const T> integral, Rows<T> out, Team team) = 0;
+  /// Of a row of the solution just found. It needs InverterExtras::bias.
+  [[nodiscard]] virtual Detail detail(const Fit& fit) const = 0;
+
   /// Inverts other projections of the same rows, with the very smoothing that the solution just
   /// found got, but with no constraint on their sign. Their noise is not read. Returns the typical
   /// standard deviation of that solution at each node, or null if it differs from row to row.
   virtual const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) = 0;
+
+  /// Just after `solve_alike` of the flame's own light, adds to its solution the detail that k
+  /// lacks and that was so smoothed away. Returns the standard deviation of that, or null if there
+  /// is none. It needs InverterExtras::own_detail.
+  virtual Rows<const T> add_own_detail(const Projections<T>& /*q*/, Rows<T> /*emission*/,
+                                       Team /*team*/) {
+    return {};
+  }
 
   /// What the camera adds to the rays of the solution just found, beyond the ForwardModel's
   /// projection of each row. Null if nothing.
@@ -65,6 +83,8 @@ struct InverterExtras {
   /// Makes InverterOptions::noise_path, if there is one.
   std::function<std::shared_ptr<const LinearMap>()> noise_path;
   bool remainder = false;
+  bool integral = false;
+  bool own_detail = false;
 };
 
 template <class T>

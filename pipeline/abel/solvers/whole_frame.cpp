@@ -5,7 +5,7 @@
 
 #include <cmath>
 
-#include "pipeline/abel/field/frame.hpp"
+#include "pipeline/abel/field/own_detail.hpp"
 #include "pipeline/abel/solvers/table.hpp"
 #include "pipeline/base/row_kernels.hpp"
 #include "pipeline/base/vectorized.hpp"
@@ -49,16 +49,20 @@ class WholeFrameSolver final : public FrameSolver<T> {
   explicit WholeFrameSolver(const SolverContext<T>& context)
       : modes_(context.precomputed.template get<RadialModes>(context.model)),
         non_negative_(context.settings.non_negative && couples_rows(context.settings)),
-        inversion_(modes_,
-                   context.optics.ties_rows() ? &context.precomputed.template get<HeightModel>(
-                                                    modes_, context.model, context.optics.heights)
-                                              : nullptr,
-                   {FollowsEdges, non_negative_}, context.rows, context.workers),
+        inversion_(modes_, heights_for(context), {FollowsEdges, non_negative_}, context.rows,
+                   context.workers),
         q_(context.rows, modes_.nodes),
         other_(context.rows, modes_.nodes),
         result_(context.rows, modes_.nodes),
         floor_(modes_.nodes),
-        peaks_(padded(context.rows)) {}
+        peaks_(padded(context.rows)) {
+    if (context.extras.own_detail && couples_rows(context.settings)) {
+      own_detail_.emplace(modes_, heights_for(context), context.rows, context.workers);
+      detail_error_ = RowBuffer<T>(context.rows, modes_.nodes);
+    }
+    if (context.extras.integral)
+      inversion_.integrate(context.precomputed.template get<IntegratedModes>(modes_), context.rows);
+  }
 
   [[nodiscard]] bool finds_noise() const override { return false; }
 
@@ -87,18 +91,47 @@ class WholeFrameSolver final : public FrameSolver<T> {
     store_deviations(q, true, out, team);
   }
 
+  void integral_uncertainty(const Projections<T>& q, const Solution<T>& /*solution*/,
+                            Rows<const T> /*integral*/, Rows<T> out, Team team) override {
+    inversion_.integral_variance(frame_of(q), result_.rows(), team);
+    store(q.count, out, team, [factor = static_cast<T>(unit_ * modes_.step)](float variance) {
+      return factor * std::sqrt(variance);
+    });
+  }
+
+  [[nodiscard]] Detail detail(const Fit& /*fit*/) const override {
+    constexpr double detail_per_frequency = 0.65;  // Along the height the noise's power is even.
+    const FieldFilter::Passed passed = inversion_.passed();
+    return {detail_per_mode * static_cast<double>(modes_.count) / passed.modes,
+            detail_per_frequency * static_cast<double>(rows_) / passed.frequencies};
+  }
+
   const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
     // Scaled to the size of q, so that the iterations stop at the same accuracy.
     const double unit =
         std::max(peak_of(other, team), least_unit<T>) * unit_ / std::max(peak_, unit_);
     load(other, unit, other_.rows(), team);
     inversion_.solve_alike(other_.rows(), result_.rows(), team);
+    last_ = FieldInversion::Of::other;
     last_unit_ = unit;
     store(other.count, out, team,
           [factor = static_cast<T>(unit / modes_.step)](float value) { return factor * value; });
     const float* const variance = inversion_.typical_variance();
     for (size_t i = 0; i < modes_.nodes; ++i) floor_[i] = k_unit() * std::sqrt(variance[i]);
     return floor_.data();
+  }
+
+  Rows<const T> add_own_detail(const Projections<T>& q, Rows<T> emission, Team team) override {
+    const Rows<const float> variance =
+        own_detail_->add(inversion_, frame_of(q), other_.rows(), result_.rows(), team);
+    if (variance.data == nullptr) return {};
+    const auto factor = static_cast<T>(last_unit_ / modes_.step);
+    store(q.count, emission, team, [factor](float value) { return factor * value; });
+    team.for_each_row(q.count, [&](size_t /*worker*/, size_t row) {
+      for_each_index(modes_.nodes, [factor, from = variance[row], to = detail_error_[row]](
+                                       size_t i) { to[i] = factor * std::sqrt(from[i]); });
+    });
+    return detail_error_.rows();
   }
 
   void estimate(const Projections<T>& q, Rows<T> k, Team team) override {
@@ -108,14 +141,22 @@ class WholeFrameSolver final : public FrameSolver<T> {
   }
 
   void project(size_t rows, Rows<T> out, Team team) override {
-    inversion_.project(result_.rows(), team);
+    inversion_.project(last_, result_.rows(), team);
     store(rows, out, team,
           [unit = static_cast<T>(last_unit_)](float value) { return unit * value; });
   }
 
  private:
+  [[nodiscard]] const HeightModel* heights_for(const SolverContext<T>& context) const {
+    if (!context.optics.ties_rows()) return nullptr;
+    return &context.precomputed.template get<HeightModel>(modes_, context.model,
+                                                          context.optics.heights);
+  }
+
   /// Into `q_`.
   void take(const Projections<T>& q, double least_noise, Team team) {
+    rows_ = q.count;
+    last_ = FieldInversion::Of::frame;
     mean_variance_ = 0;
     mean_covariance_ = 0;
     for (size_t row = 0; row < q.count; ++row) {
@@ -189,14 +230,18 @@ class WholeFrameSolver final : public FrameSolver<T> {
   bool non_negative_;
   RowKernels<T> kernels_ = best_row_kernels<T>();
   FieldInversion inversion_;
+  std::optional<OwnDetail> own_detail_;
+  RowBuffer<T> detail_error_;
   FloatRows q_;  ///< In `unit_`. The error bars read it again.
   FloatRows other_;
   FloatRows result_;
+  size_t rows_ = 0;
   double mean_variance_ = 0;
   double mean_covariance_ = 0;
   double peak_ = 0;
   double unit_ = 1;
-  double last_unit_ = 1;  ///< Of the last frame, which may be another than q.
+  FieldInversion::Of last_{};  ///< What was solved last,
+  double last_unit_ = 1;       ///< and its unit.
   std::vector<T> floor_;
   AlignedVector<T> peaks_;
 };

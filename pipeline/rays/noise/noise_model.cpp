@@ -281,6 +281,8 @@ NoiseModel::Findings NoiseModel::clean_and_measure(bool is_given, Team team) {
   if (differs) spots_.take_off(frame_, counts);
   take_off_lone_spikes(frame_, counts);
   const bool had_offsets = offsets_.take_off(frame_);
+  row_variance_ =
+      had_offsets ? offsets_.error_variance() * (1 + 2 * correlation_) * unit_ * unit_ : 0;
   has_sides_ = differs && sides_.share >= least_share_of_sides;
   const float least = is_given ? 1 : 1 / most_fall;
   const bool is_coloured = has_sides_ ? measure_sides(least, team) : measure_margins(least, team);
@@ -318,6 +320,7 @@ NoiseModel::Findings NoiseModel::measure(Projections<T>& q, std::span<const Fold
   }
   const Findings found = clean_and_measure(fine.level == FrameNoise::Level::given, team);
   if (found.is_dirty) store(q, team);
+  q.frame.row_variance = row_variance_;
   if (has_sides_) q.frame.sides = {frame_.odd, unit_};
   return found;
 }

@@ -91,6 +91,7 @@ class NoiseModel {
   double unit_ = 1;
   double correlation_ = 0;
   SpectrumFit::Sample sides_{};
+  double row_variance_ = 0;
   double with_fringes_ = 0;
   bool has_sides_ = false;
   bool leans_ = false;

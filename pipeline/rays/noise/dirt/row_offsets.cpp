@@ -162,6 +162,7 @@ bool RowOffsets::take_off(const FoldedFrame& frame) {
   const size_t reach = usual_reach(frame);
   if (reach < 4 * least_strip || !are_there(frame, reach)) return false;
   const size_t first = reach - std::max(least_strip, reach / margin_divisor);
+  error_variance_ = 1 / static_cast<double>(reach - first);
   float* const offsets = series_[outer];
   average(frame, first, reach, nullptr, offsets);
   for (int round = 1; round < tilted_rounds && frame.lie.rise != 0; ++round) {

@@ -14,6 +14,10 @@ class RowOffsets {
   /// Returns whether there were any.
   bool take_off(const FoldedFrame& frame);
 
+  /// The variance of the error in those that it took off last, which the outermost nodes' noise
+  /// gives them.
+  [[nodiscard]] double error_variance() const { return error_variance_; }
+
  private:
   enum Series : std::uint8_t { outer, inner, weights, trend, series_count };
 
@@ -28,6 +32,7 @@ class RowOffsets {
   FloatRows series_;
   Blur blur_;
   double offset_variance_ = 0;
+  double error_variance_ = 0;
 };
 
 }  // namespace abeld
