@@ -29,7 +29,9 @@ enum class Plane : std::uint8_t {
   soot_fraction_uncertainty,
   k_systematic,
   temperature_systematic,
-  soot_fraction_systematic
+  soot_fraction_systematic,
+  k_integral,
+  k_integral_uncertainty
 };
 enum class Quantity : std::uint8_t { intensity, optical_depth, transmittance, emission };
 enum class PairingMode : std::uint8_t { latest, interpolate, none };

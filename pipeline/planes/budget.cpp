@@ -5,13 +5,6 @@
 namespace abeld {
 namespace {
 
-/// A coefficient in counts stands for light only as well as the gain is known.
-double relative_error_of_k(const PipelineSettings& settings) {
-  const RayModel& model = kind_of(settings.input.quantity);
-  const bool is_in_counts = model.in_counts && !model.logarithmic;
-  return std::hypot(settings.uncertainty.step, is_in_counts ? settings.uncertainty.gain : 0);
-}
-
 /// I0 is the gain times Planck's radiance, and no edge columns take its error off again.
 bool gain_can_offset_q(const PipelineSettings& settings) {
   return settings.uncertainty.gain > 0 && kind_of(settings.input.quantity).has_source &&
@@ -20,6 +13,18 @@ bool gain_can_offset_q(const PipelineSettings& settings) {
 }
 
 }  // namespace
+
+// A coefficient in counts stands for light only as well as the gain is known.
+double relative_error_of_k(const PipelineSettings& settings) {
+  const RayModel& model = kind_of(settings.input.quantity);
+  const bool is_in_counts = model.in_counts && !model.logarithmic;
+  return std::hypot(settings.uncertainty.step, is_in_counts ? settings.uncertainty.gain : 0);
+}
+
+double soot_per_k(const PipelineSettings& settings) {
+  return *settings.source.wavelength_um / settings.soot_extinction /
+         *micrometres_in(settings.mesh.unit);
+}
 
 bool has_systematic_k(const PipelineSettings& settings) {
   return relative_error_of_k(settings) > 0 || gain_can_offset_q(settings);

@@ -7,6 +7,12 @@
 
 namespace abeld {
 
+/// The error that scales all of k.
+double relative_error_of_k(const PipelineSettings& settings);
+
+/// The soot fraction is k lambda / Ke.
+double soot_per_k(const PipelineSettings& settings);
+
 /// Whether the settings give k any such error.
 bool has_systematic_k(const PipelineSettings& settings);
 
@@ -30,6 +36,12 @@ class Budget {
 
   [[nodiscard]] bool touches_k() const { return touches_k_; }
   [[nodiscard]] bool touches_temperature() const { return gain_ > 0; }
+
+  /// Whether the gain's error is in I0.
+  template <class T>
+  [[nodiscard]] bool is_offset(const Slab<T>& slab) const {
+    return offset_ != nullptr && !slab.has_reference;
+  }
 
   /// The step scales k. An I0 that is off by the gain adds the same amount to every ray's q.
   template <class T>
@@ -77,11 +89,6 @@ class Budget {
 
  private:
   Budget(const PipelineSettings& settings, const Mesh& mesh, Precomputed& precomputed);
-
-  template <class T>
-  [[nodiscard]] bool is_offset(const Slab<T>& slab) const {
-    return offset_ != nullptr && !slab.has_reference;
-  }
 
   std::size_t nodes_;
   bool touches_k_;

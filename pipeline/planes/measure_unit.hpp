@@ -30,8 +30,7 @@ inline std::string measure_unit(Measure measure, Quantity quantity, std::string_
 }
 
 inline std::string measure_unit(Measure measure, const Result& result) {
-  return measure_unit(measure, result.quantity, result.unit,
-                      !result.shape.is_line && !result.z.empty());
+  return measure_unit(measure, result.quantity, result.unit, result.z.size() > 1);
 }
 
 }  // namespace abeld

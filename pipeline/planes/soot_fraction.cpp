@@ -4,12 +4,6 @@
 namespace abeld {
 namespace {
 
-/// The soot fraction is k lambda / Ke.
-double soot_per_k(const PipelineSettings& settings) {
-  return *settings.source.wavelength_um / settings.soot_extinction /
-         *micrometres_in(settings.mesh.unit);
-}
-
 template <class T>
 class SootFraction final : public PlaneMaker<T> {
  public:

@@ -9,6 +9,8 @@ std::string plane_unit(Plane plane, Quantity quantity, std::string_view length_u
   switch (kind_of(plane).unit) {
     case PlaneUnit::per_length: return (of_q.empty() ? "1" : of_q) + '/' + std::string(length_unit);
     case PlaneUnit::projection: return of_q;
+    case PlaneUnit::times_length:
+      return (of_q.empty() ? "" : of_q + ' ') + std::string(length_unit);
     case PlaneUnit::kelvin: return "K";
     case PlaneUnit::none: break;
   }

@@ -13,7 +13,7 @@ class PlaneMaker;
 template <class T>
 struct PlaneContext;
 
-enum class PlaneUnit : std::uint8_t { none, per_length, kelvin, projection };
+enum class PlaneUnit : std::uint8_t { none, per_length, kelvin, projection, times_length };
 
 /// What the rest of the code knows about a plane.
 struct PlaneKind {
@@ -44,7 +44,8 @@ struct PlaneKind {
 extern const PlaneKind k_plane, q_plane, sigma_plane, quadrature_error_plane, error_bound_plane,
     temperature_plane, soot_fraction_plane, uncertainty_plane, residual_plane,
     temperature_uncertainty_plane, k_left_plane, k_right_plane, soot_fraction_uncertainty_plane,
-    k_systematic_plane, temperature_systematic_plane, soot_fraction_systematic_plane;
+    k_systematic_plane, temperature_systematic_plane, soot_fraction_systematic_plane,
+    k_integral_plane, k_integral_uncertainty_plane;
 
 /// In the order of Plane.
 inline constexpr auto plane_kinds = kind_table<PlaneKind>({
@@ -64,6 +65,8 @@ inline constexpr auto plane_kinds = kind_table<PlaneKind>({
     {"k_systematic", &k_systematic_plane},
     {"temperature_systematic", &temperature_systematic_plane},
     {"soot_fraction_systematic", &soot_fraction_systematic_plane},
+    {"k_integral", &k_integral_plane},
+    {"k_integral_uncertainty", &k_integral_uncertainty_plane},
 });
 
 inline const PlaneKind& kind_of(Plane plane) { return plane_kinds[plane]; }
