@@ -12,6 +12,8 @@ void TileSummary::add(const Fit& fit) {
   noise_scale += fit.noise_scale;
   if (fit.no_root) flags |= flag::no_root;
   flags |= fit.flags;
+  detail = {detail.nodes + fit.detail.nodes, detail.rows + fit.detail.rows};
+  total += fit.total;
 }
 
 Result describe_result(const Plan& plan, const RayGeometry& geometry, const Survey& survey,

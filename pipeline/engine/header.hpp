@@ -11,6 +11,8 @@ struct TileSummary : RaySummary {
 
   double log_alpha = 0;
   double noise_scale = 0;
+  Detail detail;  ///< Summed, like the next.
+  TotalErrors total;
 };
 
 /// All of a result but its data, frame number and time. Sums go in the order of the tiles, so that

@@ -38,6 +38,7 @@ class SideInverter {
  private:
   static PipelineSettings for_k_alone(PipelineSettings settings) {
     settings.planes = {Plane::k};
+    settings.measures = false;
     return settings;
   }
 

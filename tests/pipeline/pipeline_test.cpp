@@ -32,8 +32,10 @@ std::vector<PipelineSettings> variants() {
             .detector = detector,
             .mesh = {.axis = 44.6},
             .inversion = {Method::spline, {}, regularization},
-            .planes = {Plane::k, Plane::uncertainty, Plane::residual, Plane::temperature},
-            .optics = {{1, 1.5}, 400}};
+            .planes = {Plane::k, Plane::uncertainty, Plane::residual, Plane::temperature,
+                       Plane::k_integral, Plane::k_integral_uncertainty},
+            .optics = {{1, 1.5}, 400},
+            .measures = true};
   };
   return {{.mesh = {.axis = 44.6}},
           {.pairing = {.mode = PairingMode::interpolate},
