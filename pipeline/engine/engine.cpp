@@ -29,7 +29,8 @@ Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profi
       pairer_(plan_->settings.pairing, state_.pairing),
       retoucher_(plan_->settings),
       averager_(plan_->settings, state_.averaging),
-      lagger_(plan_->settings, state_.lag),
+      flicker_(plan_->settings, plan_->uses_bias, state_),
+      lagger_(plan_->settings, state_.lag, plan_->uses_bias),
       sorter_(plan_->settings, state_.cycle) {}
 
 void Engine::publish(Result result, std::int64_t number, double time_s, ResultSink& sink) {
@@ -82,6 +83,8 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
   if (hides_change || !pairer_.continues(numbered)) {
     flush(sink);
     pairer_.forget_passive_frames();
+    state_.flicker.restart();
+    geometry = set_ups_.geometry(frame.shape);  // The flush has asked for others.
   }
   if (hides_change) {
     state_.averaging.count = 0;
@@ -89,6 +92,7 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
   }
   note_type(frame.type);
   if (regime == Regime::passive || pairer_.defers()) pairer_.add(numbered, regime);
+  if (regime == Regime::passive && geometry != nullptr) flicker_.add_passive(*geometry);
   if (regime == Regime::passive && used_dropouts(state_)) state_.averaging.count = 0;
   if (regime == Regime::passive) settle_passive(sink);
   invert_waiting(sink, false);
@@ -153,10 +157,12 @@ void Engine::invert(Exposure exposure, ResultSink& sink) {
   FrameInverter* const inverter = inverter_for(active.shape, active.type, sink);
   if (inverter == nullptr) return;
   exposure.clipped = inverter->is_clipped(exposure);
-  exposure = retoucher_.retouch(exposure, inverter->geometry(), state_.calibration,
-                                camera_type(active.type));
-  const std::optional<Exposure> mean = averager_.add(exposure, active.type);
+  const Exposure retouched = retoucher_.retouch(exposure, inverter->geometry(), state_.calibration,
+                                                camera_type(active.type));
+  std::optional<Exposure> mean = averager_.add(retouched, active.type);
+  flicker_.add(exposure, inverter->geometry());
   if (!mean) return sink.settle(Fate::averaged, {});
+  flicker_.describe(*mean);
 
   const Survey survey = inverter->survey(*mean, state_.axis, executor_);
   if (lags) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "pipeline/engine/set_ups.hpp"
+#include "pipeline/rays/flicker/flicker_watch.hpp"
 #include "pipeline/rays/pixels/retoucher.hpp"
 #include "pipeline/stream/decoding.hpp"
 
@@ -91,6 +92,7 @@ class Engine {
   Pairer pairer_;
   Retoucher retoucher_;
   Averager averager_;
+  FlickerWatch flicker_;
   Lagger lagger_;
   PhaseSorter sorter_;
 };

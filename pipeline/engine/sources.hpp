@@ -37,6 +37,9 @@ class RowSources {
                         .active_variance = line.active_variance,
                         .passive_variance = line.passive_variance},
                        line.survey};
+      for (std::size_t i = 0; i < max_error_patterns; ++i)
+        sources_[row].exposure.errors[i] = {line.errors[2 * i].read(),
+                                            line.errors[2 * i + 1].read()};
     }
   }
 

@@ -7,6 +7,11 @@ namespace {
 
 using std::size_t;
 
+// These two bound what a moving flame adds to T's error bar. They were chosen on the infrared rig
+// of tests/support with 10 % of flicker, where T is up to thousands of kelvin off.
+constexpr double least_k = 0.35;     ///< The least share of k that an error is taken to leave.
+constexpr double most_motion = 0.5;  ///< As a share of T.
+
 /// T comes from B = j / k. The emission j goes through the same inversion as k, so its error is
 /// that of k times the ratio of their projections' noise. The two errors are taken as independent,
 /// which errs on the safe side. The errors of the calibration and of a flame that moves are common
@@ -46,8 +51,8 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
             random / slab.solution.k[row][i] * std::sqrt(1 + of_light * of_light);
         double bar = relative * kelvin * grown / ((grown + 1) * x);
         if (!slab.errors.empty()) {
-          const double moved = motion_of(slab, row, i, grown / c1);
-          bar = Budget::in_quadrature(bar, moved * kelvin * grown / ((grown + 1) * x));
+          const double moved = motion_of(slab, row, i, grown / c1) * grown / ((grown + 1) * x);
+          bar = Budget::in_quadrature(bar, kelvin * std::min(moved, most_motion));
         }
         if (slab.detail_error->data != nullptr) {
           const double share =
@@ -66,14 +71,18 @@ class TemperatureUncertainty final : public PlaneMaker<T> {
     return static_cast<T>(std::sqrt(std::max(whole * whole - part * part, 0.0)));
   }
 
-  /// The standard deviation that the slab's error patterns give ln B. `per_radiance` is 1 / B.
+  /// The standard deviation that the slab's error patterns give B, as a share of it. `per_radiance`
+  /// is 1 / B. They can be as large as k itself, so each is divided by the k that it leads to.
   static double motion_of(const Slab<T>& slab, size_t row, size_t node, double per_radiance) {
+    const double k = slab.solution.k[row][node];
     double squares = 0;
     for (const SolvedError<T>& error : slab.errors) {
-      const double change = error.emission[row][node] * per_radiance - error.k[row][node];
+      const double of_k = error.k[row][node];
+      const double change =
+          (error.emission[row][node] * per_radiance - of_k) / std::max(k + of_k, least_k * k);
       squares += change * change;
     }
-    return std::sqrt(squares) / slab.solution.k[row][node];
+    return std::sqrt(squares);
   }
 
   double noise_ratio(const Slab<T>& slab, size_t row, size_t worker) {

@@ -10,13 +10,14 @@ namespace abeld {
 
 using std::size_t;
 
-Lagger::Lagger(const PipelineSettings& settings, LagState& state)
+Lagger::Lagger(const PipelineSettings& settings, LagState& state, bool keeps_errors)
     : lag_(settings.inversion.lag.value_or(0)),
       rows_(settings.inversion.lag ? window_rows(lag_) : 1),
       stride_(std::max<size_t>(1, lag_ / 4)),
       max_age_s_(settings.pairing.max_age_s),
       saturation_(decoded_saturation(settings.detector)),
       kernels_(best_row_kernels<double>()),
+      keeps_errors_(keeps_errors),
       state_(state) {}
 
 // A hole is a step of over four times the longest recent one. Where the time stamps are irregular,
@@ -59,6 +60,8 @@ void Lagger::add(const Exposure& exposure, const Frame& active, const Survey& su
     Line& spare = slots.emplace_back();  // So that later frames allocate nothing.
     spare.active.replace().reserve(pixels);
     spare.passive.replace().reserve(pixels);
+    for (SharedArray<float>& error : spare.errors)
+      error.replace().reserve(keeps_errors_ ? pixels : 0);
   }
   for (; state_.used >= kept && state_.used > state_.waiting; --state_.used)
     std::rotate(slots.begin(), slots.begin() + 1,
@@ -74,7 +77,14 @@ void Lagger::add(const Exposure& exposure, const Frame& active, const Survey& su
           exposure.passive_variance,
           active.number.value_or(0),
           active.time_s.value_or(active.arrival_s),
-          survey};
+          survey,
+          std::move(line.errors)};
+  for (size_t i = 0; i < line.errors.size(); ++i) {
+    const ErrorPattern& pattern = exposure.errors[i / 2];
+    const std::span<const float> image = i % 2 == 0 ? pattern.passive : pattern.active;
+    if (!image.empty() || line.errors[i].size() > 0)
+      line.errors[i].replace().assign(image.begin(), image.end());
+  }
   load(*exposure.active, line.active.replace());
   std::vector<double>& passive = line.passive.replace();
   passive.clear();

@@ -24,6 +24,8 @@ struct Line {
   std::int64_t number = 0;
   double time_s = 0;
   Survey survey;
+  /// Exposure::errors: the passive and the active image of each in turn.
+  std::array<SharedArray<float>, 2 * max_error_patterns> errors;
 };
 
 /// The lines since the last restart, or the latest of them, from the oldest on.
@@ -57,7 +59,7 @@ struct Window {
 class Lagger {
  public:
   /// The state must outlive this.
-  Lagger(const PipelineSettings& settings, LagState& state);
+  Lagger(const PipelineSettings& settings, LagState& state, bool keeps_errors);
 
   static std::size_t window_rows(std::size_t lag) { return std::max<std::size_t>(128, 4 * lag); }
 
@@ -81,6 +83,7 @@ class Lagger {
   double max_age_s_;
   std::optional<double> saturation_;
   RowKernels<double> kernels_;
+  bool keeps_errors_;
   LagState& state_;
   std::vector<double> later_;
 };

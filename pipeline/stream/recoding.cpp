@@ -74,6 +74,7 @@ void recode(StreamState& state, const DetectorSettings& detector) {
   state.pairing.decoding = to;
   if (from == to || (!from.changes_counts() && !to.changes_counts())) return;
 
+  state.flicker.restart();
   CountDecoder decoder(detector);
   for (PairingState::Queue* queue : {&state.pairing.passives, &state.pairing.actives}) {
     for (std::size_t i = 0; i < queue->size(); ++i) recode_frame((*queue)[i], from, decoder);

@@ -5,6 +5,7 @@
 #include "pipeline/stream/chopper_lock.hpp"
 #include "pipeline/stream/cycle.hpp"
 #include "pipeline/stream/dropouts.hpp"
+#include "pipeline/stream/flicker.hpp"
 #include "pipeline/stream/lag.hpp"
 #include "pipeline/stream/pairing.hpp"
 
@@ -59,6 +60,7 @@ struct StreamState {
   LagState lag;
   std::array<DropoutWatch, 5> dropouts;  ///< For each Regime.
   CycleState cycle;
+  FlickerState flicker;
 };
 
 }  // namespace abeld

@@ -187,6 +187,22 @@ void code_cycle(auto& coder, auto& cycle) {
                (!cycle.shape.is_line || cycle.shape.rows == 1));
 }
 
+void code_flicker(auto& coder, auto& flicker) {
+  coder.list(flicker.history, [&](auto& past) {
+    field<f64>(coder, past.time);
+    coder.array(past.sample);
+    coder.array(past.image);
+  });
+  for (auto& number : flicker.window) field<u64>(coder, number);
+  for (auto* count :
+       {&flicker.next_id, &flicker.looks, &flicker.uses, &flicker.rest, &flicker.hold})
+    field<u64>(coder, *count);
+  for (auto* value :
+       {&flicker.reach, &flicker.evidence, &flicker.noise, &flicker.unsteady, &flicker.mean_weight})
+    field<f64>(coder, *value);
+  for (auto& mean : flicker.mean) coder.array(mean);
+}
+
 void code_state(auto& coder, auto& state) {
   u32 version = current_version;
   field<u32>(coder, version);
@@ -235,6 +251,10 @@ void code_state(auto& coder, auto& state) {
   field<f64>(coder, state.averaging.misaligned);
   code_linearity(coder, state.pairing.decoding);
   code_cycle(coder, state.cycle);
+  code_flicker(coder, state.flicker);
+  for (auto& line : std::span(state.lag.slots).first(state.lag.size())) {
+    for (auto& error : line.errors) coder.array(error);
+  }
 }
 
 /// Without an output it only counts.

@@ -76,6 +76,10 @@ std::vector<PipelineSettings> variants() {
           {.mesh = {.axis = 44.6},
            .inversion = {.regularization = Regularization::smooth, .non_negative = true},
            .planes = {Plane::k, Plane::uncertainty}},
+          {.pairing = {.mode = PairingMode::interpolate, .regime_from = RegimeSource::endpoint},
+           .averaging = {4, AveragingMode::running},
+           .mesh = {.axis = 44.6},
+           .planes = {Plane::k, Plane::uncertainty}},
           through_lens(Regularization::field),
           through_lens(Regularization::smooth)};
 }
