@@ -177,6 +177,7 @@ void FlickerWatch::take_sample(const Frame& frame, const RayGeometry& geometry,
         const double value = pixel_at(frame, g.index(row, g.first_column + i));
         counts[i] = value < saturation ? static_cast<float>(value) : NAN;
       }
+      // Without a black level, counts are cut off at 0. That gives row noise the flame's shape.
       for_each_index(g.width,
                      [counts, mean = &out[band * g.width], share = 1 / static_cast<float>(height)](
                          size_t i) { mean[i] += counts[i] != 0 ? share * counts[i] : NAN; });
