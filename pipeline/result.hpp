@@ -82,6 +82,9 @@ struct Result {
   std::optional<double> phase;
   /// With `output.measures`: those that the planes and the frame's shape allow, in their order.
   std::span<const Measurement> measures;
+  /// Of the mean of a run: its active frames, and how many independent ones they are worth.
+  std::optional<double> frames;
+  std::optional<double> effective_frames;
 
   [[nodiscard]] double at(std::size_t plane, std::size_t row, std::size_t node) const;
 };

@@ -31,7 +31,9 @@ enum class Plane : std::uint8_t {
   temperature_systematic,
   soot_fraction_systematic,
   k_integral,
-  k_integral_uncertainty
+  k_integral_uncertainty,
+  k_fluctuation,
+  temperature_fluctuation
 };
 enum class Quantity : std::uint8_t { intensity, optical_depth, transmittance, emission };
 enum class PairingMode : std::uint8_t { latest, interpolate, none };

@@ -30,7 +30,8 @@ const char* lacks_sides(const PipelineSettings& settings) {
 }  // namespace
 
 const PlaneKind k_plane{.make = plane_factory<Absorption>,
-                        .error_bars = {Plane::uncertainty, Plane::sigma}};
+                        .error_bars = {Plane::uncertainty, Plane::sigma},
+                        .fluctuation = Plane::k_fluctuation};
 const PlaneKind q_plane{
     .make = plane_factory<OpticalDepth>, .unit = PlaneUnit::projection, .is_measured = true};
 const PlaneKind k_left_plane{

@@ -39,13 +39,16 @@ struct PlaneKind {
   std::optional<Plane> systematic_part;
   /// Of such a part: whether these settings give it any size.
   bool (*is_present)(const PipelineSettings& settings) = nullptr;
+  /// The plane with its standard deviation over time, in the mean of a run.
+  std::optional<Plane> fluctuation;
 };
 
 extern const PlaneKind k_plane, q_plane, sigma_plane, quadrature_error_plane, error_bound_plane,
     temperature_plane, soot_fraction_plane, uncertainty_plane, residual_plane,
     temperature_uncertainty_plane, k_left_plane, k_right_plane, soot_fraction_uncertainty_plane,
     k_systematic_plane, temperature_systematic_plane, soot_fraction_systematic_plane,
-    k_integral_plane, k_integral_uncertainty_plane;
+    k_integral_plane, k_integral_uncertainty_plane, k_fluctuation_plane,
+    temperature_fluctuation_plane;
 
 /// In the order of Plane.
 inline constexpr auto plane_kinds = kind_table<PlaneKind>({
@@ -67,6 +70,8 @@ inline constexpr auto plane_kinds = kind_table<PlaneKind>({
     {"soot_fraction_systematic", &soot_fraction_systematic_plane},
     {"k_integral", &k_integral_plane},
     {"k_integral_uncertainty", &k_integral_uncertainty_plane},
+    {"k_fluctuation", &k_fluctuation_plane},
+    {"temperature_fluctuation", &temperature_fluctuation_plane},
 });
 
 inline const PlaneKind& kind_of(Plane plane) { return plane_kinds[plane]; }

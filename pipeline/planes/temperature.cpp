@@ -238,6 +238,7 @@ const PlaneKind temperature_plane{.make = plane_factory<Temperature>,
                                   .uses_radiance = true,
                                   .error_bars = {Plane::temperature_uncertainty},
                                   .symbol = "T",
-                                  .from_zero = false};
+                                  .from_zero = false,
+                                  .fluctuation = Plane::temperature_fluctuation};
 
 }  // namespace abeld

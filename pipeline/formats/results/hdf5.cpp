@@ -64,6 +64,10 @@ class Entry {
                                      H5T_NATIVE_DOUBLE, std::vector<hsize_t>{},
                                      measure_unit(each.measure, first));
     }
+    if (first.frames) {
+      for (const char* count : {"frames", "effective_frames"})
+        count_series_.emplace_back(data_, count, H5T_NATIVE_DOUBLE, std::vector<hsize_t>{}, "");
+    }
     write_axes();
     describe_planes();
     h5::write_texts(entry_, "start_time",
@@ -100,6 +104,10 @@ class Entry {
       measure_series_[2 * i].append_number(result.measures[i].value);
       measure_series_[2 * i + 1].append_number(result.measures[i].uncertainty);
     }
+    if (!count_series_.empty()) {
+      count_series_[0].append_number(result.frames.value_or(std::nan("")));
+      count_series_[1].append_number(result.effective_frames.value_or(std::nan("")));
+    }
     source_frame_.append_number(result.source_frame);
     time_.append_number(result.time_s);
     flags_.append_number(result.flags);
@@ -109,6 +117,7 @@ class Entry {
   void finish() {
     for (h5::Series& series : plane_series_) series.flush();
     for (h5::Series& series : figure_series_) series.flush();
+    for (h5::Series& series : count_series_) series.flush();
     for (h5::Series& series : measure_series_) series.flush();
     for (h5::Series* series : {&source_frame_, &time_, &flags_}) series->flush();
     h5::write_texts(entry_, "settings", {settings_.front()});
@@ -182,6 +191,7 @@ class Entry {
   std::vector<h5::Series> figure_series_;
   std::vector<Measure> measures_;
   std::vector<h5::Series> measure_series_;  ///< Each one's values, and then its error bars.
+  std::vector<h5::Series> count_series_;    ///< Only for means.
   std::vector<std::string> sources_;
   std::vector<std::string> settings_;
   std::vector<std::int64_t> settings_start_;

@@ -14,6 +14,9 @@ using namespace abeld;
 
 namespace {
 
+/// The planes from here on are those of a run's mean, which is never sent.
+constexpr auto planes_of_a_frame = static_cast<std::size_t>(Plane::k_fluctuation);
+
 struct Decoded {
   WireFrame frame;
   std::string problem;
@@ -136,7 +139,7 @@ TEST_CASE("the fullest result header is under 1,024 bytes, and the headers in tu
   // All planes and all flags at once leave no room for the longest unit.
   const auto [plane_count, quotes] =
       GENERATE(std::pair<std::size_t, std::size_t>(7, 64),
-               std::pair<std::size_t, std::size_t>(names(Plane{}).size(), 16));
+               std::pair<std::size_t, std::size_t>(planes_of_a_frame, 16));
   std::vector<Plane> planes(plane_count);
   for (std::size_t i = 0; i < planes.size(); ++i) planes[i] = static_cast<Plane>(i);
   const std::string unit(quotes, '"');
@@ -203,7 +206,7 @@ TEST_CASE("every measure gets through with any number of planes and flags, in un
         {static_cast<Measure>(i), (1.23456789 + static_cast<double>(i)) * 1e-7, 1.23456789e-9});
   std::vector<Plane> planes;
   std::size_t named = 0;
-  while (planes.size() < names(Plane{}).size()) {
+  while (planes.size() < planes_of_a_frame) {
     planes.push_back(static_cast<Plane>(planes.size()));
     for (std::size_t flags = 0; flags <= flag_info.size(); ++flags) {
       const double figure = 1.2345678901234567e-3;
