@@ -1,4 +1,4 @@
-abeld_sources(sources base abel stream rays planes measures plan engine)
+abeld_sources(sources base abel stream rays planes measures plan engine mean)
 add_library(abeld_objects OBJECT pipeline.cpp ${sources})
 target_link_libraries(abeld_objects PRIVATE Eigen3::Eigen fmt::fmt PkgConfig::hwy)
 # Nothing reads errno or traps after arithmetic; saying so lets the compiler vectorise plain loops.

@@ -64,7 +64,9 @@ void Engine::invert_phase(std::size_t bin, ResultSink& sink) {
     const Survey survey = inverter->survey(mean, state_.axis, executor_);
     Result result = inverter->invert(mean, survey, executor_, sink);
     result.phase = (static_cast<double>(bin) + 0.5) / static_cast<double>(cycle.bins.size());
+    source_ = {&mean, survey, inverter, cycle.type, cycle.bins[bin].active.open.count};
     publish(result, cycle.bins[bin].number, cycle.bins[bin].time_s, sink);
+    source_ = {};
   }
   sorter_.close(bin);
 }

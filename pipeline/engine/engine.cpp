@@ -172,6 +172,7 @@ void Engine::invert(Exposure exposure, ResultSink& sink) {
   source_ = {&*mean, survey, inverter, camera_type(active.type)};
   publish(inverter->invert(*mean, survey, executor_, sink), active.number.value_or(0),
           active.time_s.value_or(active.arrival_s), sink);
+  source_ = {};
 }
 
 /// Those whose lag is over, or with `force` all of them.

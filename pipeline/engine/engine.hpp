@@ -17,6 +17,7 @@ class Engine {
     Survey survey;
     const FrameInverter* inverter = nullptr;
     PixelType type = PixelType::float64;  ///< As the camera sent it.
+    std::uint64_t frames = 1;             ///< The active ones in a phase.
   };
 
   /// Throws SettingsError. The executor, if any, must outlive the engine.
@@ -35,7 +36,7 @@ class Engine {
   /// A shape that `process` might have to set up for this frame, or `flush` for a null one. The
   /// pixels are not looked at.
   std::optional<Shape> set_up_needed(const Frame* frame);
-  /// Of the result that is being delivered, unless there is a lag or averaging by phase.
+  /// Of the result that is being delivered. It is empty for one of a lag.
   [[nodiscard]] const Source& source() const { return source_; }
   SetUps& set_ups() { return set_ups_; }
 

@@ -8,7 +8,8 @@ from support.processes import ROOT
 
 pytestmark = pytest.mark.release_only
 
-PIPELINE = ["base", "abel", "stream", "rays", "planes", "measures", "plan", "engine", "formats"]
+PIPELINE = ["base", "abel", "stream", "rays", "planes", "measures", "plan", "engine"]
+PIPELINE += ["mean", "formats"]
 DAEMON = ["base", "net", "recording", "service", "web", "settings", "batch", "offline"]
 DAEMON += ["calibrate", "grab", "cli", "python"]
 ORDER = [f"pipeline/{name}/" for name in PIPELINE] + ["sim/"]
