@@ -45,9 +45,17 @@ void BatchSink::settle(Fate fate, std::string_view why) {
   if (first_problem.empty()) first_problem = why;
 }
 
+void BatchSink::note_mean(const Result& mean) {
+  flags_of_means_ |= mean.flags;
+  has_warnings_ |= mean.flags != 0;
+}
+
 std::vector<std::string> BatchSink::warnings() const {
   std::vector<std::string> said;
   for (std::size_t bit = 0; bit < flags_.size(); ++bit) {
+    if (flags_.at(bit) == 0 && ((flags_of_means_ >> bit) & 1U) != 0)
+      said.push_back(fmt::format("the mean is flagged {}: {}", flag_info.at(bit).name,
+                                 flag_info.at(bit).advice));
     if (flags_.at(bit) == 0) continue;
     said.push_back(fmt::format("{} flagged {}: {}",
                                results == 1
@@ -82,6 +90,7 @@ void BatchSink::clear() {
   if (!std::exchange(has_warnings_, false)) return;
   first_problem.clear();
   flags_ = {};
+  flags_of_means_ = 0;
   fates_ = {};
   reasons_ = {};
 }

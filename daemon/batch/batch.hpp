@@ -27,6 +27,9 @@ class BatchSink : public ResultSink {
   void deliver(const Result& result) override;
   void settle(Fate fate, std::string_view why) override;
 
+  /// For a mean of the results that were kept.
+  void note_mean(const Result& mean);
+
   /// One for each flag that was raised, and for each reason why frames gave no result.
   [[nodiscard]] std::vector<std::string> warnings() const;
   [[nodiscard]] bool has_warnings() const { return has_warnings_; }
@@ -43,6 +46,7 @@ class BatchSink : public ResultSink {
  private:
   Consumer consumer_;
   std::array<std::uint64_t, flag_info.size()> flags_{};
+  std::uint32_t flags_of_means_ = 0;
   ByName<Fate, std::uint64_t> fates_{};
   ByName<Fate, std::string> reasons_;
   bool has_warnings_ = false;

@@ -50,6 +50,10 @@ void invert(const InvertOptions& options) {
   // A pipe can be read only once, so the first table is kept.
   std::optional<std::string> first =
       may_be_tables && !has_images ? table_in(tables.inputs[0]) : std::nullopt;
+  if (first && options.mean) {
+    throw InputError(tables.inputs[0] +
+                     " is a table, but --mean needs a series of frames, such as a stack of images");
+  }
   if (first) {
     return invert_tables(tables, [&](const std::string& name) {
       std::optional<std::string> table = first ? std::exchange(first, {}) : table_in(name);

@@ -61,6 +61,11 @@ CLI::Option* add_measures(CLI::App& verb, std::string& target) {
       ->type_name("TABLE.csv");
 }
 
+CLI::Option* add_mean(CLI::App& verb, bool& target) {
+  return verb.add_flag("--mean", target,
+                       "Give the mean flame, with its error bars and its fluctuation");
+}
+
 void add_channel(CLI::App& verb, std::string& target) {
   verb.add_option("--channel", target, "Channel of colour images")
       ->check(CLI::IsMember({"red", "green", "blue"}));
@@ -84,6 +89,7 @@ void add_invert(CLI::App& app) {
       ->check(CLI::IsMember({"point", "comma"}));
   add_plot(*verb, options->plot);
   add_measures(*verb, options->measures);
+  add_mean(*verb, options->mean);
 }
 
 void add_replay(CLI::App& app) {
@@ -105,6 +111,7 @@ void add_replay(CLI::App& app) {
           ->excludes(to);
   add_plot(*verb, options->plot)->excludes(to)->excludes(summary);
   add_measures(*verb, options->measures)->excludes(to)->excludes(summary);
+  add_mean(*verb, options->mean)->excludes(to)->excludes(summary);
   verb->add_flag("--json", options->json, "Print the summary as JSON")->needs(summary);
   add_seconds(*verb, "--from", options->from_s, "Start this many seconds into the recording");
   add_seconds(*verb, "--until", options->until_s, "End this many seconds into the recording");

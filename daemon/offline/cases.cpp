@@ -18,13 +18,14 @@ Case as_one_case(Series& active, Series* passive) {
   return all;
 }
 
-std::vector<Case> as_campaign(Series& active, Series* passive, const PipelineSettings& settings) {
+std::vector<Case> as_campaign(Series& active, Series* passive, const PipelineSettings& settings,
+                              bool for_means) {
   const std::size_t files = active.files().size();
   const bool by_file = passive != nullptr && passive->files().size() == files;
   const bool can_share_out =
       passive == nullptr || by_file || passive->pages() == 1 || passive->pages() == active.pages();
   if (!can_share_out ||
-      (active.pages() == files && needs_several_pages(settings, passive != nullptr)))
+      (active.pages() == files && (for_means || needs_several_pages(settings, passive != nullptr))))
     return {as_one_case(active, passive)};
   std::vector<Case> cases;
   for (std::size_t file = 0; file < files; ++file) {

@@ -38,6 +38,7 @@ struct Case {
 /// `passive` may be null, and the series must outlive what is returned.
 Case as_one_case(Series& active, Series* passive);
 /// A case for each file, unless the files are plainly the frames of one run.
-std::vector<Case> as_campaign(Series& active, Series* passive, const PipelineSettings& settings);
+std::vector<Case> as_campaign(Series& active, Series* passive, const PipelineSettings& settings,
+                              bool for_means);
 
 }  // namespace abeld

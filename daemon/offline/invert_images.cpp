@@ -5,11 +5,13 @@
 #include "daemon/batch/batch.hpp"
 #include "daemon/batch/stack_checks.hpp"
 #include "daemon/offline/cases.hpp"
+#include "daemon/offline/outputs.hpp"
 #include "daemon/offline/plotter.hpp"
 #include "daemon/offline/tasks.hpp"
 #include "pipeline/formats/images/series.hpp"
 #include "pipeline/formats/results/measure_table.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/mean/run_mean.hpp"
 
 namespace abeld {
 namespace {
@@ -71,7 +73,7 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
   Series* const passives = passive ? &*passive : nullptr;
   std::vector<Case> cases = options.measures.empty()
                                 ? std::vector{as_one_case(active, passives)}
-                                : as_campaign(active, passives, settings.pipeline);
+                                : as_campaign(active, passives, settings.pipeline, options.mean);
   std::set<std::string> warned;
   const StackChecks checks(document,
                            {"--passive", "--reference", "--set input.quantity=emission", "--axis"},
@@ -82,7 +84,12 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
   for (const Case& each : cases)
     passive_pages = std::min(passive_pages, each.passive ? each.passive->pages() : 0);
   checks.settle(settings, passive_pages, !settings.calibration_files[0].empty());
-  if (is_hdf5_name(options.output)) add_systematic_planes(settings.pipeline);
+  const PipelineSettings written = planes_to_write(settings.pipeline, options);
+  if (options.mean) {
+    settings.pipeline.averaging = settings_for_single_frames(written).averaging;
+  } else {
+    settings.pipeline = written;
+  }
   CalibrationFiles calibration = load_calibration(settings);
   const size_t results = check_cases(cases, checks, calibration, settings, options.output);
   warn_of_reuse(calibration, active.files());
@@ -92,24 +99,29 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
   MeasureTable table(options.measures);
   ThreadPool threads(offline_threads(document, settings));
   const Shape first_shape = active.frame(0).shape;
-  Engine engine(plotter.extend(settings.pipeline, first_shape), &threads);
+  const PipelineSettings wanted = plotter.extend(written, first_shape);
+  Engine engine(options.mean ? settings_for_single_frames(wanted) : wanted, &threads);
   set_up_for(first_shape, engine, cases[0], cases.size() > 1);
   interrupted();  // From here on there is a partial file to remove.
-  const auto writer = options.names_no_file() || !options.output.empty()
-                          ? create_result_writer(options.output, results > 1)
-                          : nullptr;
+  const auto writer =
+      options.names_no_file() || !options.output.empty()
+          ? create_result_writer(options.output, (options.mean ? cases.size() : results) > 1)
+          : nullptr;
   if (writer) writer->set_settings(to_toml(settings));
   size_t first_page = 0;  // Of the case in hand, whose frames count from 0.
-  BatchSink sink([&](Result result) {
+  const auto store = [&](Result result, const std::string& title) {
     result.source_frame += static_cast<std::int64_t>(first_page);
     const auto page = static_cast<size_t>(result.source_frame);
     if (writer && active.files().size() > 1) writer->set_source(active.file_of(page));
-    if (writer) writer->write(first_planes(result, settings.pipeline.planes.size()));
+    if (writer) writer->write(first_planes(result, written.planes.size()));
     table.write(result, {.file = active.file_of(page),
                          .frame = static_cast<std::int64_t>(active.page_in_file(page))});
-    plotter.offer(result, active.describe_page(page));
+    plotter.offer(result, title.empty() ? active.describe_page(page) : title);
     return true;
-  });
+  };
+  std::optional<RunMean> mean;
+  BatchSink sink(
+      [&](const Result& result) { return mean ? mean->add(engine, result) : store(result, ""); });
   sink.inversion = settings.pipeline.inversion;
   Progress progress(static_cast<double>(active.pages()));
   for (Case& each : cases) {
@@ -119,12 +131,19 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
     engine.restore({});
     calibration.apply(engine);
     plotter.start_run(each.active.title());
+    if (options.mean) {
+      mean.emplace(wanted, &threads, [&](const Result& result) {
+        progress.clear();
+        store(result, announce_mean(result, each.active.title(), sink));
+      });
+    }
     const std::uint64_t before = sink.results;
     feed.play(engine, sink, [&](const Frame& frame) {
       throw_if_interrupted();
       progress.update(static_cast<double>(first_page) + frame.time_s.value_or(0));
       plotter.see(frame);
     });
+    if (mean) mean->finish();
     if (sink.results > before || cases.size() == 1) continue;
     progress.clear();
     warn(each.active.title() + " gave no result, so the table has no line for it");

@@ -5,12 +5,15 @@
 
 #include "daemon/base/threads.hpp"
 #include "daemon/batch/batch.hpp"
+#include "daemon/offline/outputs.hpp"
 #include "daemon/offline/playback.hpp"
 #include "daemon/offline/plotter.hpp"
 #include "daemon/offline/replay_state.hpp"
 #include "daemon/service/decoding.hpp"
 #include "pipeline/formats/results/measure_table.hpp"
 #include "pipeline/formats/results/result_writer.hpp"
+#include "pipeline/mean/run_mean.hpp"
+#include "pipeline/stream/regime.hpp"
 
 namespace abeld {
 namespace {
@@ -19,7 +22,7 @@ class Reprocessor final : public Playback {
  public:
   explicit Reprocessor(const ReplayOptions& options)
       : Playback(options),
-        writes_hdf5_(is_hdf5_name(options.output)),
+        outputs_(options),
         continued_(options.continued),
         own_(parse_settings(changes)),
         threads_(offline_threads(changes, own_)),
@@ -27,11 +30,10 @@ class Reprocessor final : public Playback {
         table_(options.measures),
         writer_(options.output.empty() ? nullptr : create_result_writer(options.output, true)),
         sink_([this](const Result& result) {
+          if (mean_ && result.phase) return mean_->add(*engine_, result);
           if (!in_range(result.source_frame) || sink_.results == most_results_) return false;
-          if (writer_) writer_->write(first_planes(result, planes_));
-          table_.write(result,
-                       {.file = source_, .frame = result.source_frame, .time_s = result.time_s});
-          plotter_.offer(result, fmt::format("frame {}", result.source_frame));
+          if (mean_) return mean_->add(*engine_, result);
+          store(result, source_, fmt::format("frame {}", result.source_frame));
           return true;
         }) {
     std::vector<std::filesystem::path> inputs = files;
@@ -48,11 +50,16 @@ class Reprocessor final : public Playback {
     // A recording that ended before the daemon did may hold a cycle of which no phase was due yet.
     const bool has_only_cycle = engine_ && sink_.results == 0 && !continued_ &&
                                 engine_->settings().averaging.mode == AveragingMode::phase;
-    if (engine_ && (state_.pairs_differently() || has_only_cycle)) engine_->flush(sink_);
+    if (engine_ && (state_.pairs_differently() || has_only_cycle || averages_phases()))
+      engine_->flush(sink_);
+    if (mean_) mean_->finish();
     if (messages_ == malformed_ && sink_.results == 0) {
       throw InputError(fmt::format("no frame could be read, so {} is not written{}", output,
                                    malformed_ > 0 ? "; the first message: " + first_problem_ : ""));
     }
+    if (outputs_.mean && sink_.results == 0)
+      throw InputError("no frame was inverted, so there is no mean" +
+                       (sink_.first_problem.empty() ? "" : ": " + sink_.first_problem));
     if (malformed_ > 0)
       warn(fmt::format("{} messages were malformed; the first: {}", malformed_, first_problem_));
     if (shed_ > 0)
@@ -68,14 +75,47 @@ class Reprocessor final : public Playback {
     table_.finish();
     if (!writer_) return;
     writer_->finish();
-    note(fmt::format("wrote {} results from {} messages to {}", sink_.results, messages_, output));
+    note(fmt::format("wrote {}{} results from {} messages to {}", mean_ ? "the mean of " : "",
+                     sink_.results, messages_, output));
   }
 
  private:
+  void store(const Result& result, const std::string& source, const std::string& title) {
+    if (writer_) writer_->write(first_planes(result, planes_));
+    table_.write(result, {.file = source, .frame = result.source_frame, .time_s = result.time_s});
+    plotter_.offer(result, title);
+  }
+
+  [[nodiscard]] bool averages_phases() const {
+    return mean_ && engine_->settings().averaging.mode == AveragingMode::phase;
+  }
+
+  /// A phase holds frames from all over the run, so a mean by phase has to keep to the range here.
+  void process(const Frame& frame) {
+    if (averages_phases() && !is_calibration(frame.regime) && engine_->state().capture.left == 0 &&
+        !in_range(frame.number))
+      return engine_->end_calibration_run();
+    engine_->process(frame, sink_);
+  }
+
+  /// A mean goes on for as long as the pipeline's settings stay the same.
+  bool continues_mean(const PipelineSettings& pipeline) {
+    Settings alone;
+    alone.pipeline = pipeline;
+    const std::string text = to_toml(alone);
+    if (std::exchange(mean_settings_, text) == text) return true;
+    if (!mean_) return false;
+    if (averages_phases()) engine_->flush(sink_);
+    mean_->finish();
+    note("the recorded settings change here, so another mean begins");
+    return false;
+  }
+
   void restart_from(const Checkpoint& checkpoint, bool seamless) override {
     // The checkpoint is about to replace the frames that wait here. Under another pairing mode or
     // lag it does not hold them, so this is their only chance of a result.
-    if (!seamless && engine_ && state_.pairs_differently()) engine_->flush(sink_);
+    if (!seamless && engine_ && (state_.pairs_differently() || averages_phases()))
+      engine_->flush(sink_);
     if (!engine_ || checkpoint.settings != recorded_) use_settings(checkpoint.settings);
     state_.resume(*engine_, checkpoint.state, seamless);
     has_new_calibration_ = true;
@@ -125,7 +165,7 @@ class Reprocessor final : public Playback {
     if (!is_needed && is_long_ago(input)) {
       engine_->end_calibration_run();
     } else if (unpack(frame).empty()) {
-      engine_->process(frame, sink_);
+      process(frame);
     }
   }
 
@@ -135,17 +175,31 @@ class Reprocessor final : public Playback {
     Settings settings = parse_settings(document);
     SettingsDocument original;
     original.add_text(recorded, "the recorded settings");
+    PipelineSettings written;
     with_origins(document, [&] {
       check_pipeline(settings, document);
-      state_.compare(parse_settings(original), settings, changes);
+      written = planes_to_write(settings.pipeline, outputs_);
     });
+    const bool goes_on = outputs_.mean && continues_mean(settings.pipeline);
+    const PipelineSettings wanted = plotter_.extend(written);
+    Settings used = settings;
+    if (outputs_.mean) used.pipeline = settings_for_single_frames(wanted);
+    with_origins(document, [&] { state_.compare(parse_settings(original), used, changes); });
     for (const std::string& warning : warnings_about(settings, state_.files())) warn_once(warning);
 
-    if (writes_hdf5_) add_systematic_planes(settings.pipeline);
-    auto next = std::make_unique<Engine>(plotter_.extend(settings.pipeline), &threads_);
-    planes_ = settings.pipeline.planes.size();
+    if (!outputs_.mean) settings.pipeline = written;
+    auto next = std::make_unique<Engine>(outputs_.mean ? used.pipeline : wanted, &threads_);
+    planes_ = written.planes.size();
     if (engine_) next->restore(engine_->state());
     engine_ = std::move(next);
+    if (goes_on) {
+      mean_->change_engine();
+    } else if (outputs_.mean) {
+      mean_.emplace(wanted, &threads_, [this](const Result& result) {
+        const std::string& run = outputs_.recordings.at(0);
+        store(result, run, announce_mean(result, run, sink_));
+      });
+    }
     sink_.inversion = settings.pipeline.inversion;
     reader_ = WireReader(settings.labels);
     if (writer_) writer_->set_settings(to_toml(settings));
@@ -155,7 +209,7 @@ class Reprocessor final : public Playback {
   /// replay makes anew must not be given the frames outside the range.
   [[nodiscard]] bool is_outside_cycle(const Frame& frame) const {
     return engine_->settings().averaging.mode == AveragingMode::phase &&
-           state_.pairs_differently() && frame.regime <= Regime::passive &&
+           state_.pairs_differently() && !is_calibration(frame.regime) &&
            engine_->state().capture.left == 0 && !in_range(frame.number);
   }
 
@@ -164,7 +218,7 @@ class Reprocessor final : public Playback {
     if (warming) return warm_up_on(input);
     if (std::exchange(has_new_calibration_, false)) warn_of_calibration();
     source_ = file();
-    if (writer_) writer_->set_time(input.arrival_ns);
+    if (writer_ && (!mean_ || messages_ == 0)) writer_->set_time(input.arrival_ns);
     if (messages_++ == 0) continued_ &= state_.remembers_differently();  // Else no warm-up follows.
     if (messages_ == 1 && input.sequence != 0 && state_.remembers_differently() && !warm_) {
       warn(
@@ -183,11 +237,11 @@ class Reprocessor final : public Playback {
     }
     if (problem.empty() && is_outside_cycle(frame)) return engine_->end_calibration_run();
     if (problem.empty()) plotter_.see(frame);
-    if (problem.empty()) return engine_->process(frame, sink_);
+    if (problem.empty()) return process(frame);
     if (malformed_++ == 0) first_problem_ = problem;
   }
 
-  bool writes_hdf5_;
+  const ReplayOptions& outputs_;
   bool continued_;
   bool warm_ = false;
   bool has_new_calibration_ = false;
@@ -204,6 +258,8 @@ class Reprocessor final : public Playback {
   BatchSink sink_;
   std::string recorded_;
   std::unique_ptr<Engine> engine_;
+  std::optional<RunMean> mean_;
+  std::string mean_settings_;
   WireReader reader_;
   std::uint64_t messages_ = 0;
   std::uint64_t malformed_ = 0;

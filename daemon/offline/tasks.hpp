@@ -27,6 +27,7 @@ struct OutputOptions : SettingsOptions {
   std::string output;
   std::string plot;
   std::string measures;
+  bool mean = false;  ///< They get the mean of the run, in place of its results.
 };
 
 struct InvertOptions : OutputOptions {
