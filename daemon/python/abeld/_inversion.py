@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import InputError, InversionWarning
 from ._measures import MEASURES, with_bar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from xarray import Dataset
 
+    from ._run import Run
+
 Array = NDArray[np.floating[Any]]
 
 _FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry", "spots", "phase")
-_NUMBERS = (*_FIGURES, "measured", *(key for name in MEASURES for key in with_bar(name)))
+_COUNTS = ("frames", "effective_frames")
+_NUMBERS = (*_FIGURES, "measured", *(key for name in MEASURES for key in with_bar(name)), *_COUNTS)
+_PICKLED = ("_data", "_layout", "_records")
 #: As in native/collector.hpp.
 RECORD = np.dtype([("source_frame", "i8"), ("flags", "u8"), *((name, "f8") for name in _NUMBERS)])
 
@@ -68,21 +74,26 @@ class Inversion:
     for a stack. Nodes run from the axis outward. NaN marks what could not be known.
     """
 
-    __slots__ = ("_data", "_layout", "_records")
+    __slots__ = (*_PICKLED, "_run")
 
-    def __init__(self, data: Array, layout: Layout, records: bytes) -> None:
+    def __init__(self, data: Array, layout: Layout, records: bytes, run: Run | None = None) -> None:
         self._data = data
         self._layout = layout
         self._records = records
+        self._run = run
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {name: getattr(self, name) for name in _PICKLED}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         """An earlier release's records have fewer figures."""
-        data, layout, stored = (state[1][name] for name in self.__slots__)
+        data, layout, stored = (state[1][name] for name in _PICKLED)
         count = len(data) if data.ndim == 4 else 1
         words = np.full((count, RECORD.itemsize // 8), np.nan).view("u8")
         known = np.frombuffer(stored, "u8").reshape(count, -1 if count else 0)
         words[:, : known.shape[1]] = known
         self._data, self._layout, self._records = data, layout, words.tobytes()
+        self._run = None
 
     def _plane(self, name: str) -> Array:
         index = self._layout.index[name]
@@ -140,10 +151,12 @@ class Inversion:
 
         Each is a number, or for a stack an array. `source_frame` is the page that a result is of.
         Averaging by phase adds `phase`. `output.measures` adds each measure, such as `peak_k` and
-        `peak_k_uncertainty`, with NaN where it is unknown.
+        `peak_k_uncertainty`, with NaN where it is unknown. A mean has `frames` and
+        `effective_frames`.
         """
         records = np.frombuffer(self._records, RECORD)
-        names = ["source_frame", *(name for name in _FIGURES if not np.isnan(records[name]).all())]
+        names = ["source_frame"]
+        names += (name for name in (*_FIGURES, *_COUNTS) if not np.isnan(records[name]).all())
         measured = np.bitwise_or.reduce(np.nan_to_num(records["measured"]).astype(int))
         for bit, measure in enumerate(MEASURES):
             names += with_bar(measure) if measured >> bit & 1 else ()
@@ -154,6 +167,35 @@ class Inversion:
     def notes(self) -> list[str]:
         """Remarks on settings that are often as meant, and so are not warnings."""
         return list(self._layout.notes)
+
+    def mean(self) -> Inversion:
+        """The mean flame of a stack, as `abeld invert --mean` gives it. See docs/mean.md.
+
+        The frames are averaged and then solved once, so this is sharper than `k.mean(axis=0)`. It
+        adds the error bars, `k_fluctuation` and, with the temperature, `temperature_fluctuation`.
+
+        It goes through the arrays of the call again, so this object keeps them alive, and they must
+        not have changed. For part of a run, invert that slice of the arrays.
+
+        Raises:
+            InputError: If this is not of a stack, or was pickled or copied, which leaves the frames
+                behind. Also if the arrays are seen to have changed.
+        """
+        if self._data.ndim < 4:
+            raise InputError(
+                "this is one result, and mean() needs a stack; invert [pages, rows, columns], or "
+                "[pages, 1, columns] for a line array"
+            )
+        if self._run is None:
+            raise InputError(
+                "mean() needs the frames, and a pickled or copied Inversion does not have them; "
+                "take the mean first, and pickle that"
+            )
+        data, layout, records, messages, _ = self._run.mean()
+        layout.notes = self.notes
+        for message in messages or ():
+            warnings.warn(message, InversionWarning, stacklevel=2)
+        return Inversion(data, layout, records)
 
     def plot(self, plane: str = "k", *, frame: int = 0, ax: Axes | None = None) -> Axes:
         """Draws a plane with Matplotlib, and returns the axes.

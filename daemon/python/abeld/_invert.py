@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._arguments import KEYWORDS, FileName, assignments, pixels, settings_file, word
 from ._errors import InputError, InversionWarning, without_extension
 from ._inversion import RECORD, Inversion
+from ._run import Run
 
 if TYPE_CHECKING:
     from ._native import _Results
@@ -41,12 +42,13 @@ def _warn(messages: list[str] | None, depth: int) -> None:
         warnings.warn(message, InversionWarning, stacklevel=2 + depth)
 
 
-def _finish(active: NDArray[Any], results: _Results) -> Inversion:
+def _finish(active: NDArray[Any], passive: NDArray[Any] | None, results: _Results) -> Inversion:
     """Of a call that has something to say."""
-    data, layout, records, messages = results
+    data, layout, records, messages, stack = results
     if data.ndim == 4:
         data = data[: len(records) // RECORD.itemsize]
-    result = Inversion(data, layout, records)
+    run = None if stack is None else Run(stack, active, passive)
+    result = Inversion(data, layout, records, run)
     if "opaque" in result.flags and not np.isfinite(active).any():
         raise InputError("active has nothing but NaN or infinity")
     _warn(messages, 2)
@@ -56,7 +58,7 @@ def _finish(active: NDArray[Any], results: _Results) -> Inversion:
 def _one_by_one(results: _Results | None) -> list[Inversion]:
     if results is None:
         return []
-    data, layout, records, messages = results
+    data, layout, records, messages, _ = results
     _warn(messages, 2)
     size = RECORD.itemsize
     return [
@@ -110,11 +112,12 @@ class Inverter:
     def __call__(self, active: ArrayLike, passive: ArrayLike | None = None) -> Inversion:
         """Like `invert`. Without `passive`, the last one that was given is used."""
         active = pixels("active", active)
-        results = self._core.invert(active, None if passive is None else pixels("passive", passive))
-        data, layout, records, messages = results
+        passive = None if passive is None else pixels("passive", passive)
+        results = self._core.invert(active, passive)
+        data, layout, records, messages, _ = results
         if messages is None and data.ndim < 4:
             return Inversion(data, layout, records)
-        return _finish(active, results)
+        return _finish(active, passive, results)
 
     def feed(
         self, frame: ArrayLike, regime: Regime = "active", *, time: float | None = None
@@ -201,7 +204,7 @@ def invert(
     inverter._start(given, once=True)
     active = pixels("active", active)
     passive = None if passive is None else pixels("passive", passive)
-    return _finish(active, inverter._core.invert(active, passive))
+    return _finish(active, passive, inverter._core.invert(active, passive))
 
 
 def forward(

@@ -8,13 +8,16 @@ from ._inversion import Layout
 _File = tuple[bytes, bytes, bytes] | None
 #: Each "key=value", with what messages call its origin.
 _Assignments = list[tuple[str, str]]
-#: The results' planes, what they share, their records, and any warnings.
-_Results = tuple[NDArray[Any], Layout, bytes, list[str] | None]
+#: The results' planes, what they share, their records, any warnings, and the way to a stack's mean.
+_Results = tuple[NDArray[Any], Layout, bytes, list[str] | None, PastStack | None]
 _Pixels = NDArray[Any] | None
 
 flag_names: list[str]
 #: For each plane, those that can serve as its standard deviation, the better one first.
 error_bars: dict[str, list[str]]
+
+class PastStack:
+    def mean(self, active: NDArray[Any], passive: _Pixels, /) -> _Results: ...
 
 class Core:
     def invert(self, active: NDArray[Any], passive: _Pixels, /) -> _Results: ...

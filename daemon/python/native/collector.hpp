@@ -21,6 +21,8 @@ struct Record {
   double phase;
   double measured;  ///< A whole number, with a bit for each Measure that is given.
   std::array<double, 2 * names(Measure{}).size()> measures;  ///< Each, and then its error bar.
+  double frames = NAN;
+  double effective_frames = NAN;
 };
 
 /// Has results written one after another into the caller's array.
@@ -63,6 +65,8 @@ class Collector final : public BatchSink {
                        0,
                        {}});
     Record& record = records.back();
+    record.frames = result.frames.value_or(NAN);
+    record.effective_frames = result.effective_frames.value_or(NAN);
     record.measures.fill(NAN);
     for (const auto& [measure, value, bar] : result.measures) {
       const auto index = static_cast<std::size_t>(measure);

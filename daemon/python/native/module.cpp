@@ -96,6 +96,65 @@ SettingsDocument document_of(const std::optional<SettingsFile>& file,
   return document;
 }
 
+/// Of one result.
+py::tuple shape_of(const PipelineSettings& settings, const RayGeometry& geometry) {
+  py::list shape(py::make_tuple(settings.planes.size(), geometry.result_mesh.size()));
+  if (!geometry.shape.is_line) shape.insert(1, geometry.profiles);
+  return {shape};
+}
+
+py::object layout_of(const PipelineSettings& settings, const RayGeometry& geometry,
+                     const std::vector<std::string>& notes) {
+  py::list planes;
+  for (const Plane plane : settings.planes) {
+    planes.append(
+        py::make_tuple(name(plane), plane_title(plane, settings.input.quantity),
+                       text(plane_unit(plane, settings.input.quantity, settings.mesh.unit))));
+  }
+  py::dict measure_units;
+  for (size_t i = 0; i < names(Measure{}).size(); ++i) {
+    const auto measure = static_cast<Measure>(i);
+    measure_units[py::cast(name(measure))] = text(measure_unit(
+        measure, settings.input.quantity, settings.mesh.unit, !geometry.heights.empty()));
+  }
+  return py::module_::import("abeld._inversion")
+      .attr("Layout")(planes, bytes_of(geometry.result_mesh.nodes()),
+                      bytes_of<double>(geometry.heights), text(settings.mesh.unit), notes,
+                      measure_units);
+}
+
+/// Lets Ctrl-C end a long stack.
+StackFeed::Watcher signal_watcher(WithoutGil& released) {
+  return [&released, looked = Clock::now()](const Frame& /*frame*/) mutable {
+    if (Clock::now() < looked + std::chrono::milliseconds(50)) return;
+    released.check_signals();
+    looked = Clock::now();
+  };
+}
+
+/// The arrays must be those that the stack had.
+py::tuple mean_of(const PastStack& stack, py::handle active_array, py::handle passive_array) {
+  Pixels active("active", active_array);
+  Pixels passive("passive", passive_array);
+  StackFeed feed(active.pages(), passive.get());
+  const PipelineSettings settings = stack.mean_settings();
+  const RayGeometry geometry(settings, feed.shape);
+  const py::object data = py::module_::import("numpy").attr("empty")(shape_of(settings, geometry),
+                                                                     name(settings.precision));
+  const Buffer room(data, PyBUF_WRITABLE);
+  Collector mean;
+  mean.start(room.items(), stack.first_number);
+  std::vector<std::string> warnings;
+  {
+    WithoutGil released;
+    warnings = stack.average(feed, signal_watcher(released), mean);
+  }
+  py::list said;
+  for (const std::string& warning : warnings) said.append(text(warning));
+  return py::make_tuple(data, layout_of(settings, geometry, {}), bytes_of<Record>(mean.records),
+                        said, py::none());
+}
+
 /// A Session that several of Python's threads may call.
 class Core {
  public:
@@ -110,18 +169,17 @@ class Core {
     StackFeed feed(active.pages(), passive.get());
     prepare(session_.use_for(feed), feed);
     const size_t count = session_.most_results(feed);
-    const bool is_stack = active.pages().is_stack();
-    return collect(is_stack ? std::optional(count) : std::nullopt,
-                   [&](std::span<std::byte> room, WithoutGil& released) {
-                     if (!is_stack)
-                       return session_.invert(feed, room, [](const Frame& /*frame*/) {});
-                     Clock::time_point looked = Clock::now();
-                     session_.invert(feed, room, [&released, &looked](const Frame& /*frame*/) {
-                       if (Clock::now() < looked + std::chrono::milliseconds(50)) return;
-                       released.check_signals();
-                       looked = Clock::now();
-                     });
-                   });
+    if (!active.pages().is_stack()) {
+      return collect(std::nullopt, [&](std::span<std::byte> room, WithoutGil& /*released*/) {
+        session_.invert(feed, room, [](const Frame& /*frame*/) {});
+      });
+    }
+    return collect(
+        count,
+        [&](std::span<std::byte> room, WithoutGil& released) {
+          session_.invert(feed, room, signal_watcher(released));
+        },
+        py::cast(session_.before(feed)));
   }
 
   py::tuple feed(py::handle array, const std::string& regime, double time_s) {
@@ -171,33 +229,16 @@ class Core {
 
   void describe_layout() {
     const PipelineSettings& settings = session_.settings();
-    const RayGeometry& geometry = session_.geometry();
-    py::list planes;
-    for (const Plane plane : settings.planes) {
-      planes.append(
-          py::make_tuple(name(plane), plane_title(plane, settings.input.quantity),
-                         text(plane_unit(plane, settings.input.quantity, settings.mesh.unit))));
-    }
-    py::dict measure_units;
-    for (size_t i = 0; i < names(Measure{}).size(); ++i) {
-      const auto measure = static_cast<Measure>(i);
-      measure_units[py::cast(name(measure))] = text(measure_unit(
-          measure, settings.input.quantity, settings.mesh.unit, !geometry.heights.empty()));
-    }
-    py::list shape(py::make_tuple(planes.size(), geometry.result_mesh.size()));
-    if (!geometry.shape.is_line) shape.insert(1, geometry.profiles);
-    shape_ = py::tuple(shape);
+    shape_ = shape_of(settings, session_.geometry());
     type_ = py::module_::import("numpy").attr("dtype")(name(settings.precision));
     empty_ = py::module_::import("numpy").attr("empty");
-    layout_ = py::module_::import("abeld._inversion")
-                  .attr("Layout")(planes, bytes_of(geometry.result_mesh.nodes()),
-                                  bytes_of<double>(geometry.heights), text(settings.mesh.unit),
-                                  session_.remarks(), measure_units);
+    layout_ = layout_of(settings, session_.geometry(), session_.remarks());
   }
 
   /// Makes room for `count` results, or for one that is no stack, and has `run` fill it.
   template <class Run>
-  py::tuple collect(std::optional<size_t> count, const Run& run) {
+  py::tuple collect(std::optional<size_t> count, const Run& run,
+                    const py::object& stack = py::none()) {
     const py::object data = empty_(count ? py::make_tuple(*count) + shape_ : shape_, type_);
     const Buffer room(data, PyBUF_WRITABLE);
     {
@@ -215,7 +256,7 @@ class Core {
       for (const std::string& warning : results.warnings()) list.append(text(warning));
       said = list;
     }
-    return py::make_tuple(data, layout_, bytes_of<Record>(results.records), said);
+    return py::make_tuple(data, layout_, bytes_of<Record>(results.records), said, stack);
   }
 
   Turns turns_;
@@ -291,6 +332,7 @@ void define(py::module_& module) {
       .def("feed", &Core::feed)
       .def("flush", &Core::flush)
       .def("save", &Core::save);
+  py::class_<PastStack>(module, "PastStack").def("mean", mean_of);
   module.def("create", create).def("restore", restore).def("forward", forward);
   py::list flags;
   for (const FlagInfo& flag : flag_info) flags.append(flag.name);

@@ -192,6 +192,15 @@ void Session::invert(const StackFeed& feed, std::span<std::byte> room,
   throw InputError("nothing was inverted: " + causes);
 }
 
+PastStack Session::before(const StackFeed& feed) const {
+  StreamState state = engine_->state();
+  state.averaging = {};
+  state.lag = {};
+  state.cycle.bins.clear();
+  return {engine_->shared_settings(), std::move(state), next_number_, feed.widens,
+          threads_->threads()};
+}
+
 void Session::stream(std::optional<Frame> frame, std::span<std::byte> room) {
   results.start(room, 0);
   if (!frame) return engine_->flush(results);

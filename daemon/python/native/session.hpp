@@ -1,7 +1,7 @@
 #pragma once
 
 #include "daemon/batch/stack_checks.hpp"
-#include "daemon/python/native/collector.hpp"
+#include "daemon/python/native/past_stack.hpp"
 
 namespace abeld::python {
 
@@ -43,6 +43,8 @@ class Session {
   std::size_t most_results(const StackFeed& feed);
   [[nodiscard]] std::size_t most_results() const { return engine_->waiting() + 1; }
   void invert(const StackFeed& feed, std::span<std::byte> room, const StackFeed::Watcher& watch);
+  /// To be taken just before `invert`.
+  [[nodiscard]] PastStack before(const StackFeed& feed) const;
   /// Without a frame, it flushes.
   void stream(std::optional<Frame> frame, std::span<std::byte> room);
 
