@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 PLANES = ["k", "uncertainty", "temperature", "temperature_uncertainty"]
 MODES = ["latest", "interpolate"]
+ROW_BY_ROW = {"inversion.regularization": "smooth", "inversion.precision": "float64"}
 BLIND = 2  # Results before there are passive frames to compare.
 
 
@@ -42,7 +43,7 @@ def truths(recording, r):
 
 
 def judge(results, truth, plane="k", bar="uncertainty"):
-    """The share of each result's numbers that two bars cover, and the rms bar over the rms error."""
+    """The share of each result that two bars cover, and the rms bar over the rms error."""
     errors = np.array([result.planes[plane] - true for result, true in zip(results, truth)])
     bars = np.array([result.planes[bar] for result in results])
     known = np.isfinite(errors)
@@ -61,10 +62,10 @@ def flagged(results):
     [
         ((0.1,), {}, np.asarray),
         ((0.03, 7.0), {"input.bin_rows": 3}, np.asarray),
-        ((0.1,), {"mesh.orientation": "horizontal", "inversion.precision": "float64"}, np.transpose),
+        ((0.1,), {"mesh.orientation": "horizontal"}, np.transpose),
         ((0.1,), {}, lambda frame: frame[0]),
         ((0.1,), {"inversion.lag": 8}, lambda frame: frame[0]),
-        ((0.1,), {"inversion.regularization": "smooth"}, lambda frame: frame[:10]),
+        ((0.1,), ROW_BY_ROW, lambda frame: frame[:10]),
     ],
     ids=["camera", "binned", "on its side", "line", "lag", "row by row"],
 )
@@ -126,7 +127,7 @@ def test_without_bars_k_and_the_flag_are_the_same(mode):
 def test_the_flag_follows_a_flame_that_starts_and_stops_flickering(planes):
     calm, moving = recorded(0.0)[2], recorded(0.1)[2]
     parts = enumerate([calm, moving, moving, calm, calm, calm, calm])
-    stream = [(frame, regime, time_s + i / 2) for i, part in parts for frame, regime, time_s in part]
+    stream = [(frame, regime, at + i / 2) for i, part in parts for frame, regime, at in part]
     flags = flagged(run(recorded(0.0), {}, planes, lambda frame: frame[0], stream))
     each = len(flags) // 7
     assert not any(flags[:each]) and flags[3 * each - 1] and not any(flags[-each:])
