@@ -1,13 +1,16 @@
-"""`--measures`: one table for many files."""
+"""Where measures and phases go: the table of `--measures`, files, pictures and Python."""
 
 import csv
+import pickle
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 import tifffile
 
-from support.processes import abeld
+import abeld as package
+from support.processes import PATIENCE_S, abeld
 
 DEPTH = {"input.quantity": "optical_depth", "mesh.step": 0.1}
 
@@ -42,6 +45,11 @@ def test_each_file_is_a_case_with_its_own_size_and_axis():
     assert column("frame") == ["0", "0", "1", "0"]
     assert set(column("flags")) == {""}
     abeld(*words, "-o", "all.h5", settings=DEPTH)
+    for name, truth in ("peak_k", [1] * 4), ("total_k", np.pi * 0.1 * np.array([12, 12, 12, 20])):
+        values = np.array(column(name), float)
+        assert np.all(abs(values / truth - 1) < 0.1)
+        assert list(values) == list(stored("all.h5", name))
+    assert set(column("peak_temperature")) == {"nan"}
     assert np.all(abs(stored("all.h5", "axis") - [50, 51, 51, 58]) < 0.02)
     assert list(stored("all.h5", "source_frame")) == [0, 1, 2, 3]
     said = abeld(*words, "-o", "all.npy", settings=DEPTH, status=2).stderr
@@ -98,3 +106,57 @@ def test_a_replay_gives_each_result_its_file_and_time(lab):
     assert column("file") == 2 * [str(path) for path in Path("night").glob("*.mcap")]
     assert column("frame") == [str(header["ndattr"]["source_frame"]) for header in live]
     assert list(map(float, column("time"))) == [header["timeStamp"] for header in live]
+
+
+@pytest.mark.parametrize(
+    "quantity, rows, units",
+    [
+        ("optical_depth", 8, {"peak_k": "1/mm", "total_k": "mm^2", "flame_height": "mm"}),
+        ("optical_depth", None, {"peak_r_uncertainty": "mm", "total_k_uncertainty": "mm"}),
+        ("emission", 8, {"peak_k": "counts/mm", "total_k": "counts mm^2"}),
+    ],
+)
+@pytest.mark.release_only
+@pytest.mark.filterwarnings("ignore::abeld.InversionWarning")
+def test_measures_have_units_in_files_and_in_xarray(quantity, rows, units):
+    q = flame(rows, 61, 0) if rows else flame(1, 61, 0)[0]
+    np.save("q.npy", q)
+    settings = {"input.quantity": quantity, "mesh.step": 0.1, "mesh.unit": "mm"}
+    settings["output.measures"] = True
+    abeld("invert", "q.npy", "-o", "k.h5", settings=settings)
+    dataset = pickle.loads(pickle.dumps(package.invert(q, settings=settings))).to_xarray()
+    with package.open_results("k.h5") as results:
+        assert {name: results[name].attrs["units"] for name in units} == units
+        assert abs(results["peak_k"][0] - 1) < 0.1
+    assert {name: dataset[name].attrs["units"] for name in units} == units
+    assert abs(dataset["peak_k"] - 1) < 0.1
+    assert np.isnan(package.invert(0 * q, settings=settings).attributes["peak_k"])
+
+
+def test_a_receiver_has_nan_for_the_measures_of_no_flame(lab):
+    settings = {"source.intensity": 1000, "mesh.step": 0.1, "output.measures": True}
+    camera, daemon = lab.rig(settings, receive=False)
+    endpoint = daemon.endpoints["output"]
+    receiver = lab.keep(package.Receiver(endpoint, socket="pull", timeout=PATIENCE_S))
+    daemon.wait_until(lambda status: status["subscribers"])
+    camera.send_pair(flame(1, 61, 0)[0])
+    assert abs(receiver.receive().attributes["peak_k"] - 1) < 0.1
+    camera.send_pair(np.zeros(61))
+    result = receiver.receive()
+    assert np.isnan([result.attributes[key] for key in ("peak_k", "peak_k_uncertainty")]).all()
+
+
+def test_a_cycle_is_one_file_one_table_and_one_picture():
+    peaks = 1 + 0.5 * np.sin(2 * np.pi * 0.1013 * np.arange(160))
+    np.save("run.npy", [flame(6, 61, 0, peak) for peak in peaks])
+    settings = {"averaging.mode": "phase", "averaging.phases": 8, "averaging.count": 1000}
+    settings |= {**DEPTH, "averaging.frequency_hz": 0.1013}
+    words = ["-o", "cycle.h5", "--plot", "cycle.svg", "--measures", "table.csv"]
+    abeld("invert", "run.npy", *words, settings=settings)
+    phases = stored("cycle.h5", "phase")
+    assert sorted(phases) == list((np.arange(8) + 0.5) / 8)
+    assert list(map(float, column("phase"))) == list(phases)
+    expected = 1 + 0.5 * np.sin(2 * np.pi * phases)
+    assert np.all(abs(np.array(column("peak_k"), float) - expected) < 0.1)
+    picture = Path("cycle.svg").read_text()
+    assert "the cycle in 8 phases, from 8 results" in picture and "k at 8 phases" in picture
