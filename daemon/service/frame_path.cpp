@@ -125,7 +125,7 @@ void FramePath::deliver(const Result& result) {
     log(LogLevel::warning, advice);
   const Clock::time_point inverted = Clock::now();
   if (glimpse_) glimpse_->keep(result, parts_.publisher.share());
-  ledger_.count_result(result.flags, parts_.publisher.publish(result), inverted);
+  ledger_.count_result(result, parts_.publisher.publish(result), inverted);
   if (glimpse_) parts_.preview.offer(viewer_, std::move(glimpse_));
 }
 

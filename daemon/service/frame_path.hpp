@@ -39,6 +39,7 @@ class FramePath final : private ResultSink {
   /// Of the last frame that was given its turn or had to wait for a set-up.
   [[nodiscard]] std::optional<Shape> latest_shape() const { return latest_shape_; }
   [[nodiscard]] bool is_setting_up() const { return set_up_.shape().has_value(); }
+  void log_flame(bool end = false) { ledger_.log_flame(end); }
   void describe(Condition& condition) const;
 
  private:

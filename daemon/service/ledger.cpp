@@ -10,7 +10,7 @@ void Ledger::begin_turn(Clock::time_point origin, Clock::time_point now) {
   telemetry_.stages(Stage::queue).add(now - origin);
 }
 
-void Ledger::count_result(std::uint32_t flags, bool sent, Clock::time_point inverted) {
+void Ledger::count_result(const Result& result, bool sent, Clock::time_point inverted) {
   const Clock::time_point published = Clock::now();
   telemetry_.stages(Stage::invert).add(inverted - started_);
   telemetry_.stages(Stage::publish).add(published - inverted);
@@ -21,7 +21,15 @@ void Ledger::count_result(std::uint32_t flags, bool sent, Clock::time_point inve
   if (!sent)
     note_problem(name(Tally::results_dropped), "dropped a result",
                  "no receiver is connected to the output, or none has room");
-  count_flags(flags);
+  count_flags(result.flags);
+  flame_.see((result.flags & flag::no_flame) != 0, result.source_frame);
+  log_flame();
+}
+
+void Ledger::log_flame(bool end) {
+  if (!flame_.has_news()) return;
+  if (const auto line = flame_.take(Clock::now() + std::chrono::hours(end ? 1 : 0)))
+    log(LogLevel::warning, *line);
 }
 
 void Ledger::count_flags(std::uint32_t flags) {
@@ -30,8 +38,8 @@ void Ledger::count_flags(std::uint32_t flags) {
     if (((flags >> bit) & 1U) == 0) continue;
     telemetry_.flags.at(bit).add();
     remember(flag_info.at(bit).name, flag_info.at(bit).advice, started_);
-    // A flag tends to stay, and its counter tells how often.
-    if (started_ < flag_quiet_until_.at(bit)) continue;
+    // A flag tends to stay, and its counter tells how often. That of the flame has its own log.
+    if (1U << bit == flag::no_flame || started_ < flag_quiet_until_.at(bit)) continue;
     flag_quiet_until_.at(bit) = started_ + std::chrono::hours(1);
     log(LogLevel::warning, fmt::format("results are flagged {}: {}", flag_info.at(bit).name,
                                        flag_info.at(bit).advice));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "daemon/base/log.hpp"
+#include "daemon/service/flame_log.hpp"
 #include "daemon/service/telemetry.hpp"
 
 namespace abeld {
@@ -15,7 +16,10 @@ class Ledger {
   void refuse(Refusal refusal, std::string_view why);
   void settle(Fate fate, std::string_view why);
   /// `inverted` is when the result was ready to be sent.
-  void count_result(std::uint32_t flags, bool sent, Clock::time_point inverted);
+  void count_result(const Result& result, bool sent, Clock::time_point inverted);
+
+  /// Logs a change of the flame that had to wait. At the `end`, it waits no longer.
+  void log_flame(bool end = false);
 
   void describe(Condition& condition) const;
 
@@ -34,6 +38,7 @@ class Ledger {
   std::vector<Problem> problems_;  ///< One for each name.
   WarningLimiter warnings_{std::chrono::seconds(30)};
   std::array<Clock::time_point, flag_info.size()> flag_quiet_until_{};
+  FlameLog flame_;
 };
 
 }  // namespace abeld

@@ -138,6 +138,7 @@ void Service::go_on_stopping() {
     const bool gives_up = out_of_time || (path_.is_setting_up() && elapsed_s > wait_for_set_up_s);
     if (!intake_.backlog().items().empty() && !gives_up) return;
     path_.finish();
+    path_.log_flame(/*end=*/true);
     captures_.keep();
     recorder_.stop();
     flushed_ = true;
@@ -256,6 +257,7 @@ Status Service::report() {
   Condition condition{.recording = recorder_.state(), .control_endpoint = control_.address()};
   captures_.describe(condition);
   intake_.describe(condition);
+  path_.log_flame();
   path_.describe(condition);
   publisher_.describe(condition);
   return monitor_.update(std::move(condition), configuration_.service.input.silence_s,
