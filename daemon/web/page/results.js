@@ -103,6 +103,7 @@ function showHistory(frame, values) {
 
 /** @param {Frame} frame */
 function describePeak(frame) {
+  if (frame.flags.split(",").includes("no_flame")) return "No flame"; // The peak would be that of the noise.
   if (!frame.peak) return "";
   const { plane, value, uncertainty, node, profile } = frame.peak;
   const error = uncertainty === null ? "" : ` \u00b1 ${short(uncertainty.toPrecision(2))}`;
