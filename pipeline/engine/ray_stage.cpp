@@ -14,7 +14,9 @@ RayStage<T>::RayStage(const Plan& plan, const RayGeometry& geometry, Sizes sizes
       maps_(plan.settings, plan.rays, geometry),
       cutter_(plan.settings, plan.rays, geometry),
       surveyor_(plan.settings, plan.rays, geometry, cutter_),
-      clipping_(geometry, maps_) {
+      clipping_(geometry, maps_),
+      flame_search_(sizes.rows, geometry.mesh.size(), plan.settings.inversion.lag.has_value(),
+                    plan.rays.model.logarithmic) {
   for (size_t worker = 0; worker < sizes.workers; ++worker) {
     readers_.emplace_back(plan.settings, plan.rays, geometry, maps_);
     projectors_.emplace_back(plan.settings, plan.rays, geometry, solver_finds_noise, precomputed);
@@ -86,6 +88,11 @@ void RayStage<T>::project(size_t worker, const RowSources::Source& source, size_
   const Cut cut =
       cutter_.read(source.exposure, profile, source.survey.axis, source.survey.offsets, reader);
   projectors_[worker].project(reader, cut, noise, profile, out, row, measured, summary);
+  if (profile % tile_rows == 0)
+    summary.has_plain_flame = summary.outline.is_plainly_a_flame(geometry_.mesh.size());
+  if (!summary.has_plain_flame)
+    flame_search_.add(plan_.settings.inversion.lag ? row : profile,
+                      projectors_[worker].folded_q(out, row));
 }
 
 template <class T>
@@ -117,7 +124,8 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
   if (plan_.rays.radiance)
     noise_model_->clean(rows.radiance.first(q.count), rows.radiance.folded, lie, team);
   const NoiseModel::Findings found = noise_model_->measure(q, rows.q.folded, fine, lie, team);
-  if (!found.is_dirty) return;
+  if (!found.is_dirty) return flame_search_.note_clean();
+  flame_search_.load_dirty(q.values, q.count, {std::sqrt(found.with_fringes), found.slow_sigma});
 
   // About a wrong axis, bits of a thin shell can pass for spots. So a flame that leans, and
   // has some, is judged by its sides as they were measured.
@@ -130,6 +138,7 @@ void RayStage<T>::model_noise(const RowSources& sources, const NoiseEstimate& fi
   team.for_each((q.count + step - 1) / step, [&](size_t /*worker*/, size_t part) {
     RaySummary& summary = summary_of(part * step);
     summary.outline = {};
+    summary.has_plain_flame = false;
     summary.edge.forget_profiles();
     if (!keeps_sides) summary.sides = {};
     for (size_t row = part * step; row < std::min(q.count, (part + 1) * step); ++row) {

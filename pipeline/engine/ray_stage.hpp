@@ -5,6 +5,7 @@
 #include "pipeline/rays/axis/survey.hpp"
 #include "pipeline/rays/error_projector.hpp"
 #include "pipeline/rays/faults/clipping.hpp"
+#include "pipeline/rays/faults/flame_search.hpp"
 #include "pipeline/rays/noise/noise_model.hpp"
 #include "pipeline/rays/projector.hpp"
 
@@ -54,6 +55,11 @@ class RayStage {
                    Projections<T>& q, const std::function<RaySummary&(std::size_t row)>& summary_of,
                    Team team);
 
+  /// Of rows that have all been projected, none with a plain flame: a frame's, or one line.
+  bool lacks_flame(std::size_t first, std::size_t rows) {
+    return flame_search_.finds_nothing(first, rows);
+  }
+
   void trace(const RowSources::Source& source, RayTrace& out);
 
  private:
@@ -65,6 +71,7 @@ class RayStage {
   Cutter<T> cutter_;
   Surveyor<T> surveyor_;
   ClippingDetector<T> clipping_;
+  FlameSearch<T> flame_search_;
   std::optional<FrameNoiseMeter<T>> noise_meter_;
   std::unique_ptr<NoiseModel> noise_model_;
   std::vector<RayReader<T>> readers_;  ///< For each thread, like the next two.

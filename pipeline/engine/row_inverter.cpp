@@ -70,11 +70,25 @@ void RowInverter<T>::invert(const RowSources& sources, T* planes, Team team) {
   const FlushDenormals flush;
   const Job job{sources, rays_.measure_noise(sources), planes};
   std::ranges::fill(summaries_, TileSummary{});
-  if (takes_frames_) return run(job, 0, sources.rows(), team);
-  // A tile goes all the way while it is in the cache.
-  team.for_each_tile(sources.rows(), [&](size_t worker, size_t first, size_t count) {
-    run(job, first, count, Team::alone(worker));
-  });
+  if (takes_frames_) {
+    run(job, 0, sources.rows(), team);
+  } else {
+    // A tile goes all the way while it is in the cache.
+    team.for_each_tile(sources.rows(), [&](size_t worker, size_t first, size_t count) {
+      run(job, first, count, Team::alone(worker));
+    });
+  }
+  look_for_flames(job);
+}
+
+template <class T>
+void RowInverter<T>::look_for_flames(const Job& job) {
+  const size_t rows = job.sources.are_lines() ? 1 : job.sources.rows();
+  for (size_t first = 0; first < job.sources.rows(); first += rows) {
+    const std::span tiles(&summary_of(job, first), tiles_in(rows));
+    if (std::ranges::none_of(tiles, &RaySummary::has_plain_flame) && rays_.lacks_flame(first, rows))
+      tiles[0].flags |= flag::no_flame;
+  }
 }
 
 template <class T>

@@ -49,6 +49,8 @@ class RowInverter {
   void run(const Job& job, std::size_t first, std::size_t count, Team team);
   /// Notes the fits, and blanks what rests on the stand-ins for an opaque core.
   void finish(const Job& job, std::size_t first, const Slab<T>& slab);
+  /// Flags the frame, or each line of a window, if it has none.
+  void look_for_flames(const Job& job);
   TileSummary& summary_of(const Job& job, std::size_t row) {
     return summaries_[job.sources.are_lines() ? row : row / tile_rows];
   }

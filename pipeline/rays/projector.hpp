@@ -20,6 +20,11 @@ class Projector {
                std::size_t profile, RayRows<T>& rows, std::size_t row, T* measured,
                RaySummary& summary);
 
+  /// The q that `project` has just made, before any resampling.
+  [[nodiscard]] const T* folded_q(const RayRows<T>& rows, std::size_t row) const {
+    return resampler_ != nullptr ? unsmoothed_[0] : rows.q.values[row];
+  }
+
  private:
   /// Of the last fold.
   void keep_sides(ProjectionRows<T>& rows, std::size_t row) const;

@@ -68,6 +68,7 @@ Diagnosis diagnose(const RaySummary& frame, const RayGeometry& geometry, const R
   if (frame.edge.is_raised(geometry.profiles)) found.flags |= flag::edge;
   if (model.logarithmic && signs.dips) {
     found.flags |= flag::negative;
+    found.flags &= ~flag::no_flame;  // A flame's own light may outweigh its shadow.
   } else if (signs.avoids_axis) {
     found.flags |= flag::off_axis;
   }

@@ -34,6 +34,7 @@ struct RaySummary {
   SideSums sides;
   Outline outline;
   Edge edge;
+  bool has_plain_flame = false;  ///< Its first row leaves no doubt, so no search is needed.
 };
 
 /// Whether a frame breaks the assumptions of the inversion.

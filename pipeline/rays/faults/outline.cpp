@@ -37,6 +37,19 @@ Outline& Outline::operator+=(const Outline& other) {
   return *this;
 }
 
+bool Outline::is_plainly_a_flame(size_t nodes) const {
+  if (profiles_ == 0 || nodes < 3 * most_blocks) return false;
+  // The last block is left out, since it has another size.
+  const double end = sums_[most_blocks - 2];
+  const double rise = std::min(std::abs(sums_[0] - end), std::abs(sums_[1] - end));
+  size_t straight = 0;
+  for (size_t i = 0; i + 3 < most_blocks; ++i)
+    straight += 16 * std::abs(sums_[i] - 2 * sums_[i + 1] + sums_[i + 2]) < rise ? 1 : 0;
+  const size_t size = nodes / most_blocks;
+  return straight > most_blocks / 2 &&
+         rise > std::max(25 * noise_ * std::sqrt(static_cast<double>(size)), 1e-4 * std::abs(end));
+}
+
 Outline::Signs Outline::signs(const Mesh& mesh) const {
   if (profiles_ == 0) return {};
   const size_t n = mesh.size();

@@ -22,6 +22,9 @@ class Outline {
   Outline& operator+=(const Outline& other);
 
   [[nodiscard]] Signs signs(const Mesh& mesh) const;
+  /// Whether it is smooth, and so far from its outer end about the axis that no noise or speck
+  /// could be the cause.
+  [[nodiscard]] bool is_plainly_a_flame(std::size_t nodes) const;
 
  private:
   static constexpr std::size_t most_blocks = 16;

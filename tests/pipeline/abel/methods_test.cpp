@@ -153,7 +153,7 @@ TEST_CASE("pure noise gives k near 0 on average, and keeps its negatives") {
       sum += k;
       negatives += k < 0 ? 1 : 0;
     }
-    flagged += harness.last().flags != 0 ? 1 : 0;
+    flagged += harness.last().flags != flag::no_flame ? 1 : 0;
   }
   CHECK(std::abs(sum / 1e5) < 5e-6);  // One k scatters by 1e-3.
   CHECK(std::abs(negatives / 1e5 - 0.5) < 0.01);

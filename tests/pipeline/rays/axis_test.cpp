@@ -55,7 +55,7 @@ TEST_CASE("the axis follows a moving flame, and is held when there is none") {
   sim::Simulator empty({.columns = 160, .flame = sim::FlameKind::none}, finding());
   for (int i = 0; i < 200; ++i) trial.harness.send(empty.next().frame());
   CHECK(trial.harness.last().axis == found);
-  CHECK(trial.harness.last().flags == flag::axis_held);
+  CHECK(trial.harness.last().flags == (flag::axis_held | flag::no_flame));
 }
 
 TEST_CASE("a horizontal axis gives what a vertical one does") {

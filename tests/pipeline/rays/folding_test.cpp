@@ -138,5 +138,5 @@ TEST_CASE("the asymmetry is measured, and noise is not taken for it") {
   CHECK(measure(1, 0.2, 0.01).flags == flag::asymmetric);
   CHECK(measure(1, 0.03, 0.01).flags == 0);
   CHECK(measure(1, 0, 0.2).flags == 0);
-  CHECK(measure(0, 0, 0.01).flags == 0);
+  CHECK(measure(0, 0, 0.01).flags == flag::no_flame);
 }

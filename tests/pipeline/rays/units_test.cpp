@@ -153,9 +153,9 @@ TEST_CASE("a flame that leaves the field in a few rows raises the edge, despite 
   CHECK(harness.last().flags & flag::edge);
 }
 
-TEST_CASE("a source that drifts a little with no flame in view raises nothing") {
+TEST_CASE("a source that drifts a little with no flame in view raises only no_flame") {
   const Picture empty{.axis = 1e4, .stray = 0.001, .noise = GENERATE(0.0, 1e-5)};
-  CHECK(invert_picture(settings_for(Quantity::transmittance), empty, 1).flags == 0);
+  CHECK(invert_picture(settings_for(Quantity::transmittance), empty, 1).flags == flag::no_flame);
 }
 
 TEST_CASE("values that are odd about the axis are asymmetric") {
