@@ -119,6 +119,9 @@ void RowOffsets::keep_noise(size_t rows, double variance) {
   // A bell of this width averages 3.5 times as many rows. Chance may give a few times as much.
   const double of_wander = std::max(0.0, 1 - 4 * variance / (3.5 * trend_width) / wander);
   const double of_mean = mean * mean > 16 * variance / count ? 1 : 0;
+  // A mean that stays has the offsets' own in it. One that goes, and is large for chance, may be
+  // the flame's.
+  error_variance_ += of_mean > 0 ? variance : std::max(0.0, count * mean * mean - 4 * variance);
   for (size_t row = 0; row < rows; ++row)
     offsets[row] -= static_cast<float>(of_mean * mean + of_wander * (slow[row] - mean));
 }
@@ -158,6 +161,19 @@ bool RowOffsets::are_there(const FoldedFrame& frame, size_t reach) {
          products * products > offsets_stand_out * offsets_stand_out * squared_products;
 }
 
+// Offsets are level across the strip, and a flame's skirt falls. What it has at the strip's outer
+// end is not known, so its mean is taken as twice what that fall shows.
+double RowOffsets::flame_in_strip(const FoldedFrame& frame, size_t first, size_t end) {
+  const size_t half = (end - first) / 2;
+  const auto sum_of = [&](size_t from, size_t to) {
+    average(frame, from, to, nullptr, series_[inner]);
+    return std::accumulate(series_[inner], series_[inner] + frame.rows, 0.0);
+  };
+  const double fall = sum_of(first, first + half) - sum_of(end - half, end);
+  const double by_chance = 2 / static_cast<double>(half);
+  return std::max(0.0, fall * fall / static_cast<double>(frame.rows) - 4 * by_chance);
+}
+
 bool RowOffsets::take_off(const FoldedFrame& frame) {
   const size_t reach = usual_reach(frame);
   if (reach < 4 * least_strip || !are_there(frame, reach)) return false;
@@ -171,6 +187,7 @@ bool RowOffsets::take_off(const FoldedFrame& frame) {
   }
   // Interpolation has smoothed what `are_there` saw.
   keep_noise(frame.rows, (frame.lie.rise == 0 ? 1 : 2.5) * offset_variance_);
+  error_variance_ += flame_in_strip(frame, first, reach);
   subtract(frame);
   return true;
 }

@@ -27,6 +27,8 @@ class RowOffsets {
   bool are_there(const FoldedFrame& frame, std::size_t reach);
   /// Leaves out of `outer` whatever is slower and larger than noise would be.
   void keep_noise(std::size_t rows, double variance);
+  /// The square of the mean of the flame within these nodes, times the rows.
+  double flame_in_strip(const FoldedFrame& frame, std::size_t first, std::size_t end);
   void subtract(const FoldedFrame& frame);
 
   FloatRows series_;
