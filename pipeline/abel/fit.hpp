@@ -18,6 +18,7 @@ struct TotalErrors {
     shared += other.shared;
     unsteady += other.unsteady;
     offset += other.offset;
+    known += other.known;
     return *this;
   }
 
@@ -26,6 +27,7 @@ struct TotalErrors {
   double shared = 0;    ///< From the noise of the edge columns.
   double unsteady = 0;  ///< From the pairing.
   double offset = 0;    ///< From the error of I0.
+  double known = 0;     ///< The error itself, where the rays tell the integral better than k does.
 };
 
 /// What the solver and the planes made of one profile.

@@ -11,6 +11,9 @@ using std::size_t;
 /// The flame ends where k falls to this share of its peak.
 constexpr double outline_share = 0.1;
 
+/// The bars of T grow without bound where the flame fades.
+constexpr PeakRules rules_for_temperature{.widest_rival = 3};
+
 Estimate scaled(Estimate estimate, double factor) {
   return {factor * estimate.value, std::abs(factor) * estimate.bar};
 }
@@ -114,6 +117,7 @@ Estimate Measurer<T>::total(const Input& input) const {
     return {sum, rows_of(input, Plane::k_integral_uncertainty)[0][nodes_ - 1]};
 
   const TotalErrors& errors = input.total;
+  sum -= errors.known;
   // A cross-section's integral goes with the step, and the volume's with the rows' pitch too.
   const double of_rows = has_heights_ ? row_step_error_ : 0;
   const double relative_squared =
@@ -161,7 +165,8 @@ std::span<const Measurement> Measurer<T>::measure(const Input& input) {
   if (wants(settings_, Plane::temperature)) {
     put(Measure::peak_temperature,
         whole(peaks_.find(landscape(Plane::temperature, Plane::temperature_uncertainty,
-                                    Plane::temperature_systematic))));
+                                    Plane::temperature_systematic),
+                          rules_for_temperature)));
   }
   if (wants(settings_, Plane::soot_fraction)) {
     const double per_k = soot_per_k(settings_);

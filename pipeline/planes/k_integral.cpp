@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "pipeline/abel/noise_spectrum.hpp"
 #include "pipeline/abel/radial_integral.hpp"
 #include "pipeline/planes/budget.hpp"
@@ -63,6 +65,8 @@ class KIntegral final : public PlaneMaker<T> {
   explicit KIntegral(const PlaneContext<T>& context)
       : mesh_(context.mesh),
         for_measures_(context.pipeline.measures),
+        trusts_rays_(!context.takes_frames() && context.optics.lens.is_ideal() &&
+                     context.pipeline.mesh.nodes.empty()),
         solver_(context.solver),
         integral_(mesh_.nodes()),
         offsets_(context) {}
@@ -75,10 +79,17 @@ class KIntegral final : public PlaneMaker<T> {
         return void(std::fill_n(out[row], mesh_.size(), std::numeric_limits<T>::quiet_NaN()));
       if (for_measures_) note_errors(slab, row, out[row]);
       integral_.apply(slab.solution.k[row], out[row]);
+      if (for_measures_ && trusts_rays_)
+        slab.solution.fits[row].total.known =
+            out[row][mesh_.size() - 1] - across_rays(slab.q.values[row]);
     });
   }
 
  private:
+  [[nodiscard]] double across_rays(const T* q) const {
+    return mesh_[1] * (2 * std::accumulate(q, q + mesh_.size() - 1, 0.0) - q[0]);
+  }
+
   // The integral of k over the cross-section is that of q across the flame, whatever the smoothing.
   void note_errors(const Slab<T>& slab, size_t row, T* scratch) const {
     Fit& fit = slab.solution.fits[row];
@@ -98,6 +109,9 @@ class KIntegral final : public PlaneMaker<T> {
 
   const Mesh& mesh_;
   bool for_measures_;
+  /// A single row's k has its method's error, and without smoothing wild outermost nodes. A sum
+  /// over evenly spaced, parallel rays has neither.
+  bool trusts_rays_;
   const Solver<T>& solver_;
   RadialIntegral integral_;
   RayOffsets<T> offsets_;
