@@ -84,7 +84,7 @@ ExtentFinder::Extent ExtentFinder::find(const Landscape<T>& plane, Estimate leve
                                                   {bars_.data(), 1},
                                                   {},
                                                   plane.detail},
-                                luck_of_outline);
+                                {.luck_share = luck_of_outline, .widest_rival = 1});
   Extent extent{peak.height, farthest_cut + 1 >= peak.height.value && farthest_cut >= 0};
   if (extent.is_cut) extent.place = {farthest_cut, 0};
   if (towards == Towards::first_row)

@@ -2,6 +2,7 @@
 
 #include <numeric>
 #include <optional>
+#include <span>
 #include <utility>
 
 namespace abeld {
@@ -9,7 +10,7 @@ namespace {
 
 using std::size_t;
 
-// These were chosen on random_family(TUNING_SEED) of tests/support/fields.py, in dirt and without.
+// These were chosen on the random flames of tests/support/measures.py, in dirt and without.
 
 /// The top is sought where a value less this many of its bars is greatest, which passes over a
 /// wild node with a wide bar.
@@ -18,6 +19,8 @@ constexpr double wariness = 1.5;
 /// height, and for its place.
 constexpr double reach_for_height = 1;
 constexpr double reach_for_place = 0.7;
+/// A place that is this many of those under the top is within as many bars of it.
+constexpr double long_odds = 4;
 /// A node further under it than this many of those counts for nothing.
 constexpr double beyond_reach = 4;
 /// The greatest of n independent errors is about sqrt(2 ln n) of their standard deviation. The peak
@@ -25,6 +28,10 @@ constexpr double beyond_reach = 4;
 /// of the Detail's lengths apart.
 constexpr double luck_per_bar = 0.6;
 constexpr double independent_lengths = 2;
+constexpr double most_luck_per_lead = 1.5;
+/// A small feature near the axis may hide in the wide bars there. So this many of the peak's bars
+/// reach as high as that many of any node's.
+constexpr double upside_bars = 3;
 /// See `end_loss`.
 constexpr double loss_per_fall = 0.2;
 
@@ -93,7 +100,9 @@ double end_loss(const Landscape<T>& plane, Place top) {
   const size_t depth = std::min(top.row, plane.rows - 1 - top.row);
   if (reach == 0 || depth + reach >= plane.rows / 2) return 0;
   const T* const inner = plane.values[2 * top.row < plane.rows ? top.row + reach : top.row - reach];
-  const double fall = plane.values[top.row][top.node] - inner[top.node];
+  const double fall = plane.values[top.row][top.node] -
+                      std::accumulate(inner, inner + plane.nodes, inner[top.node],
+                                      [](T most, T each) { return each > most ? each : most; });
   return fall > 0 ? loss_per_fall * fall *
                         std::exp(-std::pow(static_cast<double>(depth) / plane.detail.rows, 2))
                   : 0;
@@ -107,7 +116,36 @@ double PeakFinder::Rival::chance(double highest, double reach) const {
 }
 
 template <class T>
-Peak PeakFinder::find(const Landscape<T>& plane, double luck_share) {
+double PeakFinder::luck_in(const Landscape<T>& plane, size_t row, size_t node) {
+  const double highest = plane.values[row][node];
+  const double bar = plane.random_bar(row, node);
+  // Each row, and then each node, counts for as much as its likeliest rival.
+  double tries = -1;
+  double lead = 0;
+  for (const bool by_rows : {true, false}) {
+    const std::span lines(lines_.data(), by_rows ? plane.rows : plane.nodes);
+    std::ranges::fill(lines, Line{});
+    for (const Rival& rival : rivals_) {
+      const double weight =
+          rival.chance(highest, reach_for_height) * std::min(1.0, bar * bar / rival.variance);
+      Line& line = lines[by_rows ? row + std::lround(rival.rows_away)
+                                 : node + std::lround(rival.nodes_away)];
+      if (weight > line.weight) line = {weight, highest - rival.value};
+    }
+    Line sum;
+    for (const Line& line : lines)
+      sum = {sum.weight + line.weight, sum.below + line.weight * line.below};
+    const double length = by_rows ? plane.detail.rows : plane.detail.nodes;
+    const double cells = sum.weight / std::max(1.0, independent_lengths * length);
+    tries += std::max(1.0, cells);
+    if (cells > 1) lead = std::max(lead, sum.below / sum.weight);
+  }
+  // Bars that are mostly bias would take off more than the top stands over its rivals.
+  return std::min(luck_per_bar * bar * std::sqrt(2 * std::log(tries)), most_luck_per_lead * lead);
+}
+
+template <class T>
+Peak PeakFinder::find(const Landscape<T>& plane, PeakRules rules) {
   const std::optional<Place> start = surest_top(plane);
   if (!start) return {};
   const Place top = climb(plane, *start);
@@ -140,43 +178,37 @@ Peak PeakFinder::find(const Landscape<T>& plane, double luck_share) {
   }
   if (rivals_.empty()) return {};
 
-  // Each row and each node counts for as much as its likeliest rival.
-  std::fill_n(by_row_.begin(), plane.rows, 0);
-  std::fill_n(by_node_.begin(), plane.nodes, 0);
+  const double luck = rules.luck_share * luck_in(plane, top.row, top.node);
+  double upside = bar;
   for (const Rival& rival : rivals_) {
-    const double weight =
-        rival.chance(highest, reach_for_height) * std::min(1.0, bar * bar / rival.variance);
-    for (double* const most : {&by_row_[top.row + std::lround(rival.rows_away)],
-                               &by_node_[top.node + std::lround(rival.nodes_away)]})
-      *most = std::max(*most, weight);
+    if (rival.variance < std::pow(rules.widest_rival * bar, 2))
+      upside = std::max(upside, std::sqrt(rival.variance) +
+                                    (std::min(rival.value, highest) - highest) / upside_bars);
   }
-  const auto cells = [](const std::vector<double>& weights, size_t count, double length) {
-    return std::accumulate(weights.begin(), weights.begin() + static_cast<std::ptrdiff_t>(count),
-                           0.0) /
-           std::max(1.0, independent_lengths * length);
-  };
-  const double tries = std::max(1.0, cells(by_row_, plane.rows, plane.detail.rows)) +
-                       std::max(1.0, cells(by_node_, plane.nodes, plane.detail.nodes)) - 1;
-  const double luck = luck_share * luck_per_bar * bar * std::sqrt(2 * std::log(tries));
   const double lost = end_loss(plane, top);
   const auto place = [&](size_t index, const Summit& summit, float Rival::* away) -> Estimate {
     double sum = 0;
     double weights = 0;
+    double farthest = 0;
     for (const Rival& rival : rivals_) {
-      const double weight = rival.chance(highest, reach_for_place) / rival.variance;
+      const double weight = rival.chance(highest, reach_for_place) / std::sqrt(rival.variance);
       sum += weight * rival.*away * rival.*away;
       weights += weight;
+      // Its error is its own, since it is no near neighbour.
+      if (rival.doubt > rival.variance &&
+          std::pow(highest - rival.value, 2) < long_odds * long_odds * rival.doubt)
+        farthest = std::max<double>(farthest, std::abs(rival.*away));
     }
-    const double scatter = sum / weights;
+    const double scatter = std::max(sum / weights, std::pow(farthest / long_odds, 2));
     return {static_cast<double>(index) + summit.shift, std::max(summit.spread, std::sqrt(scatter))};
   };
-  return {{highest + down.rise + across.rise - luck + lost, std::hypot(bar, lost)},
+  return {{highest + down.rise + across.rise - luck + lost, std::hypot(upside, lost)},
           plane.systematic.data != nullptr ? plane.systematic[top.row][top.node] : 0.0,
           place(top.row, down, &Rival::rows_away),
           place(top.node, across, &Rival::nodes_away)};
 }
 
-template Peak PeakFinder::find(const Landscape<float>&, double);
-template Peak PeakFinder::find(const Landscape<double>&, double);
+template Peak PeakFinder::find(const Landscape<float>&, PeakRules);
+template Peak PeakFinder::find(const Landscape<double>&, PeakRules);
 
 }  // namespace abeld

@@ -41,6 +41,12 @@ struct Peak {
   Estimate node;
 };
 
+struct PeakRules {
+  double luck_share = 1;  ///< Scales what is taken off for having picked the greatest.
+  /// A node whose bar is this many times the top's says nothing of how high the peak may be.
+  double widest_rival = 25;
+};
+
 /// Finds the greatest value of a plane.
 ///
 /// The greatest of many noisy values is too high, by more the more nodes the error bars cannot tell
@@ -48,14 +54,12 @@ struct Peak {
 /// has nearly the same error, and so is told apart by a far smaller difference.
 class PeakFinder {
  public:
-  PeakFinder(std::size_t most_values, std::size_t longest_side)
-      : by_row_(longest_side), by_node_(longest_side) {
+  PeakFinder(std::size_t most_values, std::size_t longest_side) : lines_(longest_side) {
     rivals_.reserve(most_values);
   }
 
-  /// `luck_share` scales what is taken off for having picked the greatest.
   template <class T>
-  Peak find(const Landscape<T>& plane, double luck_share = 1);
+  Peak find(const Landscape<T>& plane, PeakRules rules = {});
 
  private:
   struct Rival {
@@ -69,9 +73,17 @@ class PeakFinder {
     float nodes_away;
   };
 
+  struct Line {
+    double weight = 0;
+    double below = 0;  ///< The top.
+  };
+
+  /// How much too high the top is for being the greatest of the rivals.
+  template <class T>
+  double luck_in(const Landscape<T>& plane, std::size_t row, std::size_t node);
+
   std::vector<Rival> rivals_;
-  std::vector<double> by_row_;
-  std::vector<double> by_node_;
+  std::vector<Line> lines_;
 };
 
 }  // namespace abeld
