@@ -12,7 +12,7 @@ import numpy as np
 import zmq
 from PIL import Image
 
-from support import fields, flames, lens
+from support import fields, flames, lens, measures
 from support.dirt import FAMILIES, KINDS, Summary, shared_trials, stand_in_error
 from support.flames import AUTO, OTHERS, PHANTOMS, PYABEL, SPLINE, NoisyTrial
 from support.manual import command
@@ -312,10 +312,23 @@ def optics():
     return table(["the lens", "not stated", "stated"], rows)
 
 
+def measure_errors():
+    def cell(ratios):
+        known = np.abs(ratios[~np.isnan(ratios)])
+        return f"{np.sqrt(np.mean(known**2)):.2f}, {percent(np.mean(known > 4))}"
+
+    rows = []
+    for preset in "live", "best":
+        found = measures.errors_over_bars({"inversion.preset": preset})
+        rows.append([f"`{preset}`", *map(cell, found.values())])
+    return table(["preset", *(f"`{name}`" for name in found)], rows)
+
+
 TABLES = {
     "methods.md": [presets, dirt, bias_factors, method_errors, against_pyabel, other_flames,
                    temperature_errors, paper_experiment],
     "optics.md": [optics],
+    "measures.md": [measure_errors],
 }
 
 
