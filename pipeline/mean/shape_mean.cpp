@@ -155,7 +155,8 @@ void ShapeMean::finish(const std::function<void(const Result&)>& deliver) {
   const Result solved = solve(*inverter, exposure, {});
   MeanResult mean(solved, planes_);
 
-  if (settings.inversion.chooses_smoothing() && frames_ > 1) {
+  const bool has_noise = !solved.noise || std::isnormal(*solved.noise);
+  if (settings.inversion.chooses_smoothing() && frames_ > 1 && has_noise) {
     const double factor = std::min(noise_for_smoother, std::sqrt(frames));
     PipelineSettings noisier = settings;
     if (solved.noise) noisier.noise = {*solved.noise};

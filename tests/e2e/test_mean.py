@@ -222,6 +222,11 @@ def test_the_mean_of_equal_frames_is_their_result(settings):
     assert (mean.planes["k_fluctuation"] == 0).all()
 
 
+@pytest.mark.parametrize("choice", [{"preset": "live"}, {"regularization": "smooth"}])
+def test_blank_frames_have_a_blank_mean(choice):
+    assert not package.invert(np.zeros((6, 8, 65)), **DEPTHS, **choice).mean().k.any()
+
+
 def test_the_lens_is_undone():
     optics = {"optics.blur_px": 2.0, "optics.distance": 300.0}
     k = 0.02 * np.exp(-(((X[32:] - np.linspace(16, 12, 16)[:, None]) / 4) ** 2))
