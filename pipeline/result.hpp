@@ -85,6 +85,8 @@ struct Result {
   /// Of the mean of a run: its active frames, and how many independent ones they are worth.
   std::optional<double> frames;
   std::optional<double> effective_frames;
+  /// With `averaging.frequency_hz = "auto"`: the mean of what was found for its active frames.
+  std::optional<double> frequency_hz;
 
   [[nodiscard]] double at(std::size_t plane, std::size_t row, std::size_t node) const;
 };
@@ -99,9 +101,10 @@ enum class Fate : std::uint8_t {
   no_passive,  ///< Active, with no passive frame to pair it with.
   no_source,   ///< Active, before I0 is known.
   no_regime,
-  transition,  ///< Caught while the chopper was moving, or before lock-on.
-  unfit,       ///< Its shape does not suit the settings.
-  dropout,     ///< Zeros, where the camera should have had counts.
+  transition,    ///< Caught while the chopper was moving, or before lock-on.
+  unfit,         ///< Its shape does not suit the settings.
+  dropout,       ///< Zeros, where the camera should have had counts.
+  not_periodic,  ///< Active, with no flicker found to give it a phase.
 };
 
 /// One profile's rays as they were measured, before folding: for showing, not for analysis.

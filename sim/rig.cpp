@@ -59,6 +59,13 @@ double share_below(double x, double deviation) {
   return std::erfc(-x / deviation / std::numbers::sqrt2) / 2;
 }
 
+/// A whole number lets one cycle's rays serve for all. It is 0 where the frequency must be exact.
+std::uint64_t frames_a_flicker(const Settings& settings, const PipelineSettings& daemon) {
+  if (settings.flicker <= 0) return 1;
+  if (settings.flicker_drift != 0 || daemon.averaging.mode == AveragingMode::phase) return 0;
+  return std::max(2L, std::lround(nominal_rate(settings) / settings.flicker_hz));
+}
+
 }  // namespace
 
 Rig::Rig(const Settings& settings, const PipelineSettings& daemon)
@@ -76,9 +83,7 @@ Rig::Rig(const Settings& settings, const PipelineSettings& daemon)
       distance_(settings.distance.value_or(daemon.optics.distance.value_or(0))),
       lens_row_(row_of_lens(settings, daemon.optics, rows_, cosine_)),
       wavelength_um_(daemon.source.wavelength_um.value_or(default_wavelength_um)),
-      flicker_frames_(settings.flicker > 0
-                          ? std::max(2L, std::lround(nominal_rate(settings) / settings.flicker_hz))
-                          : 1),
+      flicker_frames_(frames_a_flicker(settings, daemon)),
       source_(source_counts(settings, daemon)),
       gain_(settings.gain.value_or(daemon.detector.gain.value_or(
           std::ranges::max(source_) /
@@ -207,10 +212,17 @@ Blur Rig::blur() const {
   return transposed_ ? Blur(shape(), along, across) : Blur(shape(), across, along);
 }
 
+double Rig::flicker_phase(std::uint64_t index) const {
+  if (flicker_frames_ > 0)
+    return static_cast<double>(index % flicker_frames_) / static_cast<double>(flicker_frames_);
+  const double rate = 2 * std::numbers::pi / settings_.drift_period_s;
+  const double gained_s = settings_.flicker_drift * (1 - std::cos(rate * time_s(index))) / rate;
+  return std::fmod(settings_.flicker_hz * (time_s(index) + gained_s), 1);
+}
+
 Section Rig::section(std::uint64_t index, double row) const {
   const double height = rows_ > 1 ? std::clamp(1 - row / base_row(), 0.0, 1.0) : 0;
-  Section cut = flame_.section(
-      height, static_cast<double>(index % flicker_frames_) / static_cast<double>(flicker_frames_));
+  Section cut = flame_.section(height, flicker_phase(index));
   if (settings_.burner_rows > 0) cut.strength *= std::clamp(base_row() + 1 - row, 0.0, 1.0);
   return cut;
 }

@@ -39,6 +39,7 @@ class Rig {
                                           std::span<const double> radii) const;
 
  private:
+  [[nodiscard]] double flicker_phase(std::uint64_t index) const;
   /// A point of a pixel's ray.
   struct Crossing {
     double x;

@@ -79,6 +79,7 @@ struct Settings {
   double temperature_k = 2000;
   double flicker = 0.03;
   double flicker_hz = 4;
+  double flicker_drift = 0;  ///< The share by which that swings, over `drift_period_s`.
   double asymmetry = 0;
   std::optional<double> axis;
   std::optional<double> tilt_deg;

@@ -81,6 +81,8 @@ void BatchSink::report() const {
     if (value) figures += fmt::format("{}{} = {}", figures.empty() ? "" : ", ", what, *value);
   }
   if (results == 1 && !figures.empty()) note(figures);
+  if (first_.frequency_hz)
+    note(fmt::format("averaging.frequency_hz was found to be {:.5g}", *first_.frequency_hz));
   if (advised_ != nullptr) note(advised_);
   std::ranges::for_each(warnings(), warn);
 }

@@ -343,6 +343,7 @@ void add_simulator(KeyList& list, Settings& s) {
   list.add("temperature_k", sim.temperature_k, 1, 1e5);
   list.add("flicker", sim.flicker, 0, 0.45);
   list.add("flicker_hz", sim.flicker_hz, 0.001, 1e6);
+  list.add("flicker_drift", sim.flicker_drift, -0.5, 0.5);
   list.add("asymmetry", sim.asymmetry, -1, 1);
   list.add("axis", sim.axis, 0, 65536);
   list.add("tilt_deg", sim.tilt_deg, -45, 45);

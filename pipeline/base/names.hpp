@@ -26,7 +26,7 @@ constexpr auto names(Regime /*tag*/) {
 }
 constexpr auto names(Fate /*tag*/) {
   return words("inverted", "passive", "reference", "dark", "averaged", "no_passive", "no_source",
-               "no_regime", "transition", "unfit", "dropout");
+               "no_regime", "transition", "unfit", "dropout", "not_periodic");
 }
 constexpr bool is_loss(Fate fate) { return fate > Fate::averaged; }
 constexpr auto names(OuterNode /*tag*/) { return words("extrapolate", "zero", "repeat"); }
@@ -111,7 +111,8 @@ inline constexpr std::array<FlagInfo, 18> flag_info{{
     {"unsteady",
      "the flame moved between the active and the passive frame, which adds more error than the "
      "noise; chop faster, set pairing.mode = \"interpolate\", or for a periodic flame "
-     "averaging.mode = \"phase\""},
+     "averaging.mode = \"phase\". With that mode, the cycles differ, averaging.frequency_hz is "
+     "wrong, or there are too few phases or frames"},
     {"no_flame", "nothing stands out of the noise, so the temperature and the measures are NaN"},
 }};
 

@@ -31,7 +31,8 @@ Engine::Engine(PipelineSettings settings, Executor* executor, bool for_one_profi
       averager_(plan_->settings, state_.averaging),
       flicker_(plan_->settings, plan_->uses_bias, state_),
       lagger_(plan_->settings, state_.lag, plan_->uses_bias),
-      sorter_(plan_->settings, state_.cycle) {}
+      sorter_(plan_->settings, state_.cycle),
+      rhythm_(plan_->rays.model.has_source, state_.rhythm) {}
 
 void Engine::publish(Result result, std::int64_t number, double time_s, ResultSink& sink) {
   result.source_frame = number;
@@ -192,7 +193,7 @@ void Engine::restart_lag(ResultSink& sink) {
 
 std::optional<Shape> Engine::set_up_needed(const Frame* frame) {
   if (state_.lag.waiting > 0 && set_ups_.lacks(state_.lag[0].shape)) return state_.lag[0].shape;
-  if (state_.cycle.waiting > 0 && set_ups_.lacks(state_.cycle.shape)) return state_.cycle.shape;
+  if (waiting_by_phase() > 0 && set_ups_.lacks(state_.cycle.shape)) return state_.cycle.shape;
   if (frame != nullptr && is_calibration(frame->regime)) return std::nullopt;
   const PairingState::Queue& held = state_.pairing.actives;
   for (std::size_t i = 0; i < held.size(); ++i) {

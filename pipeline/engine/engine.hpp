@@ -30,7 +30,7 @@ class Engine {
   void process(const Frame& frame, ResultSink& sink);
   void flush(ResultSink& sink);
   [[nodiscard]] std::size_t waiting() const {
-    return state_.pairing.actives.size() + state_.lag.waiting + state_.cycle.waiting;
+    return state_.pairing.actives.size() + state_.lag.waiting + waiting_by_phase();
   }
 
   /// A shape that `process` might have to set up for this frame, or `flush` for a null one. The
@@ -77,11 +77,17 @@ class Engine {
   [[nodiscard]] bool is_by_phase() const {
     return settings().averaging.mode == AveragingMode::phase;
   }
+  [[nodiscard]] std::size_t waiting_by_phase() const {
+    return state_.cycle.waiting + state_.rhythm.waiting;
+  }
   /// The frame is active or passive, has a number, and is not decoded.
   void take_by_phase(const Frame& frame, ResultSink& sink);
+  /// The frame's time, by the clock of the active frames.
+  double time_of(const Frame& frame);
+  void forget_passive_phases();
+  void sort_held(ResultSink& sink, bool force);
   void sort(const Frame& frame, const Timing& timing, ResultSink& sink);
   void invert_phase(std::size_t bin, ResultSink& sink);
-  void flush_bins(ResultSink& sink);
   void flush_cycle(ResultSink& sink);
 
   std::shared_ptr<const Plan> plan_;
@@ -96,6 +102,7 @@ class Engine {
   FlickerWatch flicker_;
   Lagger lagger_;
   PhaseSorter sorter_;
+  RhythmLock rhythm_;
 };
 
 }  // namespace abeld

@@ -90,6 +90,8 @@ void add_unused(const PipelineSettings& s, std::vector<std::string>& doubts) {
          without_phases);
   unused(!by_phase && (s.averaging.frequency_hz || s.averaging.find_frequency),
          "averaging.frequency_hz", without_phases);
+  unused(by_phase && s.calibration.align, "calibration.align",
+         "for single frames while averaging.mode is \"phase\", but only for each phase's mean");
   unused(s.pairing.shared_clock && s.pairing.regime_from != RegimeSource::endpoint,
          "pairing.shared_clock", "unless pairing.regime_from is \"endpoint\"");
   unused(!s.noise.empty() && Plan(s).rays.noise == NoiseSource::unused, "inversion.noise",

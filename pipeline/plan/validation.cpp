@@ -61,7 +61,6 @@ void check_phases(const PipelineSettings& s) {
   if (averaging.mode != AveragingMode::phase) return;
   require(averaging.frequency_hz || averaging.find_frequency, "averaging.mode",
           R"(is "phase", which needs averaging.frequency_hz: the flicker's frequency, or "auto")");
-  require(!averaging.find_frequency, "averaging.frequency_hz", "must be a number");
   require(
       !s.inversion.lag, "inversion.lag",
       R"(smooths over lines that follow each other, which averaging.mode = "phase" sorts apart; keep one)");

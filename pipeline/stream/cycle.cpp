@@ -15,6 +15,13 @@ namespace {
 
 /// Frames may share a time stamp if the clock ticks this often, which is 2 % of a flame's cycle.
 constexpr double coarsest_tick_s = 0.002;
+/// Smoothing takes off most of the noise but little of a smooth error, so a misfit counts in full
+/// from this coherent share on.
+constexpr double counts_in_full = 0.1;
+/// A result is flagged if its misfit is more coherent than this, and also more than the next share
+/// of the flame's change over a third of the cycle. Enough frames would meet the first alone.
+constexpr double outweighs_noise = 0.5;
+constexpr double share_of_swing = 0.1;
 
 /// The means that an estimate is made from. The first is the nearest.
 class Blend {
@@ -42,6 +49,36 @@ class Blend {
     for (double& value : out) value = std::isfinite(value) ? value : 0;
   }
 
+  /// What the other means fail to predict of the first, scaled as if its noise had this variance.
+  void misfit(size_t phases, double wanted_variance, std::vector<float>& out) const {
+    const auto others = cycle_weights(spreads().subspan(1), spreads_[0], phases);
+    std::array<double, max_blended> weights{-1};
+    std::copy_n(others.begin(), max_blended - 1, weights.begin() + 1);
+    const double scale = std::sqrt(wanted_variance / variance(weights));
+    std::array<double, 256> first{};
+    std::array<double, 256> room{};
+    for (size_t start = 0; start < out.size(); start += room.size()) {
+      const size_t count = std::min(room.size(), out.size() - start);
+      visit(0, [&](auto image) { std::copy_n(&image[start], count, first.begin()); });
+      differences(weights, first, start, std::span(room).first(count));
+      for (size_t i = 0; i < count; ++i) out[start + i] = static_cast<float>(scale * room[i]);
+    }
+  }
+
+  /// The summed squares of the difference between the first means of two blends.
+  [[nodiscard]] double distance_from(const Blend& other) const {
+    double sum = 0;
+    visit(0, [&](auto own) {
+      other.visit(0, [&](auto theirs) {
+        for (size_t i = 0; i < own.size(); ++i) {
+          const double difference = double{own[i]} - theirs[i];
+          sum += std::isfinite(difference) ? difference * difference : 0;
+        }
+      });
+    });
+    return sum;
+  }
+
   void copy_first(std::vector<double>& out) const {
     visit(0, [&](auto image) { out.assign(image.begin(), image.end()); });
   }
@@ -63,7 +100,7 @@ class Blend {
   size_t size_ = 0;
 };
 
-/// A bin's own mean, if it has one, and the nearest two on either side.
+/// A bin's own mean, if it has one, and the nearest few on either side.
 Blend blend_around(std::span<const PhaseBin> bins, PhaseMean PhaseBin::* regime, size_t bin) {
   Blend blend;
   const auto phases = std::ssize(bins);
@@ -78,13 +115,27 @@ Blend blend_around(std::span<const PhaseBin> bins, PhaseMean PhaseBin::* regime,
     return 1;
   };
   take(0);
+  constexpr int reach = max_blended / 2;
   int later = 0;
   int earlier = 0;
   for (std::ptrdiff_t step = 1; 2 * step <= phases; ++step) {
-    if (later < 2) later += take(step);
-    if (earlier < 2 && 2 * step < phases) earlier += take(-step);
+    if (later < reach) later += take(step);
+    if (earlier < reach && 2 * step < phases) earlier += take(-step);
   }
   return blend;
+}
+
+/// The share of an image's power that neighbouring pixels have in common, less what chance could
+/// give. It is 0 for noise.
+double coherent_share(std::span<const float> image) {
+  double power = 0;
+  double shared = 0;
+  for (size_t i = 1; i < image.size(); ++i) {
+    power += double{image[i]} * image[i];
+    shared += double{image[i]} * image[i - 1];
+  }
+  const double share = shared / power - 2 / std::sqrt(static_cast<double>(image.size()));
+  return share > 0 ? share : 0;
 }
 
 template <class Value>
@@ -113,10 +164,14 @@ PhaseSorter::PhaseSorter(const PipelineSettings& settings, CycleState& state)
   if (settings_.find_frequency) settings_.frequency_hz.reset();
 }
 
+bool PhaseSorter::has_own_bins() const {
+  return settings_.mode == AveragingMode::phase && state_.bins.size() == settings_.phases &&
+         state_.frequency_hz == settings_.frequency_hz;
+}
+
 bool PhaseSorter::continues(const Frame& frame) const {
   const std::optional<double> last_s = state_.stamps.at(stamps_for(frame)).last_s;
-  return state_.bins.size() == settings_.phases && state_.frequency_hz == settings_.frequency_hz &&
-         state_.shape == frame.shape && state_.type == frame.type &&
+  return has_own_bins() && state_.shape == frame.shape && state_.type == frame.type &&
          !(last_s && stamp_of(frame) < *last_s);
 }
 
@@ -126,11 +181,11 @@ void PhaseSorter::start(const Frame& frame) {
   state_.type = frame.type;
   state_.frequency_hz = settings_.frequency_hz;
   state_.bins.resize(settings_.phases);
-  state_.stamps = {};
   clear();
 }
 
 void PhaseSorter::clear() {
+  state_.stamps = {};
   for (PhaseBin& bin : state_.bins) {
     bin.active.open.clear();
     bin.active.closed.clear();
@@ -165,7 +220,10 @@ void PhaseSorter::make_room() {
       reserve_block(mean->closed, pixels);
     }
   }
-  for (Estimate* each : {&active_, &passive_}) each->pixels.reserve(pixels);
+  for (Estimate* each : {&active_, &passive_}) {
+    each->pixels.reserve(pixels);
+    for (std::vector<float>& error : each->errors) error.reserve(pixels);
+  }
 }
 
 size_t PhaseSorter::add(const Frame& frame, const Timing& timing, bool clipped) {
@@ -228,12 +286,51 @@ bool PhaseSorter::estimate(PhaseMean PhaseBin::* regime, size_t bin, Estimate& o
   return true;
 }
 
+// One bin's misfit is a single sample of the error, and may be small by chance, so those of the
+// next bins but one go with it. The bars have the noise already, and a misfit that is all noise is
+// dropped.
+bool PhaseSorter::find_errors(PhaseMean PhaseBin::* regime, size_t bin, Estimate& out) const {
+  const size_t phases = state_.bins.size();
+  const std::array<size_t, max_error_patterns> samples{bin, bin + 2, bin + phases - 2};
+  double coherent = 0;
+  double power = 0;
+  for (size_t i = 0; i < samples.size(); ++i) {
+    std::vector<float>& error = out.errors.at(i);
+    error.clear();
+    const Blend blend = blend_around(state_.bins, regime, samples.at(i) % phases);
+    if (blend.spreads().size() < 2) continue;
+    error.resize(state_.shape.size());
+    blend.misfit(phases, out.variance / max_error_patterns, error);
+    const double share = coherent_share(error);
+    coherent += share / max_error_patterns;
+    if (share == 0) error.clear();
+    const auto kept = static_cast<float>(std::sqrt(std::min(share / counts_in_full, 1.0)));
+    for (float& value : error) {
+      value *= kept;
+      power += double{value} * value;
+    }
+  }
+  if (coherent < outweighs_noise) return false;
+  const Blend own = blend_around(state_.bins, regime, bin);
+  const size_t third = (phases + 2) / 3;
+  double swing = 0;
+  for (const size_t far : {bin + third, bin + phases - third})
+    swing = std::max(swing, own.distance_from(blend_around(state_.bins, regime, far % phases)));
+  return power > share_of_swing * share_of_swing * swing;
+}
+
 Exposure PhaseSorter::mean(size_t bin) {
   const PhaseBin& own = state_.bins[bin];
   estimate(&PhaseBin::active, bin, active_);
   Exposure exposure{
       .active = &active_.frame, .clipped = own.clipped, .active_variance = active_.variance};
+  exposure.unsteady = find_errors(&PhaseBin::active, bin, active_);
+  for (size_t i = 0; i < max_error_patterns; ++i)
+    exposure.errors.at(i).active = active_.errors.at(i);
   if (has_passive_ && estimate(&PhaseBin::passive, bin, passive_)) {
+    exposure.unsteady |= find_errors(&PhaseBin::passive, bin, passive_);
+    for (size_t i = 0; i < max_error_patterns; ++i)
+      exposure.errors.at(i).passive = passive_.errors.at(i);
     exposure.passive = &passive_.frame;
     exposure.passive_variance = passive_.variance;
     exposure.stale = own.stale || own.passive.open.count + own.passive.closed.count == 0;

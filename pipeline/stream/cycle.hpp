@@ -6,6 +6,7 @@
 #include "pipeline/base/shared_array.hpp"
 #include "pipeline/settings.hpp"
 #include "pipeline/stream/exposure.hpp"
+#include "pipeline/stream/rhythm.hpp"
 
 namespace abeld {
 
@@ -64,19 +65,13 @@ struct CycleState {
   std::optional<double> last_passive_s;  ///< Of the newest passive frame in a bin.
 };
 
-/// A frame's place in the cycle.
-struct Timing {
-  double time_s = 0;  ///< By the clock of the active frames.
-  double cycles = 0;  ///< Only the fraction counts.
-  double frequency_hz = 0;
-};
-
 /// Averages active and passive frames apart, by phase, and gives each regime as it is at the middle
 /// of a bin.
 ///
 /// A bin's mean is not yet that. Its frames fall unevenly, and differently for the two regimes, and
 /// they smear the flame's motion over the bin's width. A smooth curve through the means of the
-/// neighbouring bins takes off both.
+/// neighbouring bins takes off both. What no such curve explains goes into the error bars: motion
+/// too fine for the bins, and cycles that differ.
 class PhaseSorter {
  public:
   /// The state must outlive this.
@@ -93,8 +88,9 @@ class PhaseSorter {
 
   /// Takes a decoded frame, and returns its bin.
   std::size_t add(const Frame& frame, const Timing& timing, bool clipped);
+  /// Bins that other settings have left are due only at their flush.
   [[nodiscard]] bool is_due(std::size_t bin) const {
-    return state_.bins[bin].active.open.count >= settings_.count;
+    return has_own_bins() && state_.bins[bin].active.open.count >= settings_.count;
   }
   /// Of a bin that waits. It lasts until the next call. Exposure::passive is null if no phase has a
   /// passive frame.
@@ -108,11 +104,15 @@ class PhaseSorter {
     std::vector<double> pixels;
     Frame frame;
     double variance = 1;  ///< As in Exposure.
+    std::array<std::vector<float>, max_error_patterns> errors;
   };
 
+  [[nodiscard]] bool has_own_bins() const;
   void make_room();
   /// False if no bin has frames of this regime.
   bool estimate(PhaseMean PhaseBin::* regime, std::size_t bin, Estimate& out) const;
+  /// Fills in the errors of an estimate, and returns whether they call for the flag `unsteady`.
+  bool find_errors(PhaseMean PhaseBin::* regime, std::size_t bin, Estimate& out) const;
 
   AveragingSettings settings_;
   bool has_passive_;

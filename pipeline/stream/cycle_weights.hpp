@@ -13,8 +13,8 @@ struct PhaseSpread {
   double frames = 1;
 };
 
-/// A bin, and two on either side.
-inline constexpr std::size_t max_blended = 5;
+/// A bin, and three on either side.
+inline constexpr std::size_t max_blended = 7;
 
 /// The weights that take the means `known` to the mean `wanted`, for a flame that changes smoothly
 /// over a cycle of `phases` bins. They add up to 1. A mean of fewer frames than `wanted` has counts

@@ -8,6 +8,7 @@
 #include "pipeline/stream/flicker.hpp"
 #include "pipeline/stream/lag.hpp"
 #include "pipeline/stream/pairing.hpp"
+#include "pipeline/stream/rhythm_lock.hpp"
 
 namespace abeld {
 
@@ -61,6 +62,7 @@ struct StreamState {
   std::array<DropoutWatch, 5> dropouts;  ///< For each Regime.
   CycleState cycle;
   FlickerState flicker;
+  RhythmState rhythm;  ///< Its frames have the shape and type of `cycle`.
 };
 
 }  // namespace abeld

@@ -203,6 +203,34 @@ void code_flicker(auto& coder, auto& flicker) {
   for (auto& mean : flicker.mean) coder.array(mean);
 }
 
+void code_rhythm(auto& coder, auto& lock, const CycleState& cycle) {
+  coder.vector(lock.samples, RhythmState::capacity, [&](auto& sample) {
+    field<f64>(coder, sample.time_s);
+    field<u8>(coder, sample.is_passive);
+    for (auto& light : sample.light) field<float>(coder, light);
+    field<i64>(coder, sample.number);
+    coder.array(sample.pixels);
+  });
+  for (auto* count :
+       {&lock.held, &lock.waiting, &lock.added, &lock.window, &lock.backlog, &lock.timed})
+    field<u64>(coder, *count);
+  for (auto* value : {&lock.timing.time_s, &lock.timing.cycles, &lock.timing.frequency_hz,
+                      &lock.rhythm.frequency_hz})
+    field<f64>(coder, *value);
+  for (auto& regime : lock.rhythm.swing) {
+    for (auto& swing : regime) field<std::complex<f64>>(coder, swing);
+  }
+  coder.expect(lock.held <= std::min(lock.samples.size(), max_held_frames - 1) &&
+               lock.timed <= lock.held && lock.window <= max_held_frames &&
+               (lock.window == 0 || lock.window >= 4));
+  u64 waiting = 0;
+  for (const RhythmSample& sample : std::span(lock.samples).last(lock.held)) {
+    coder.expect(is_whole({cycle.type, cycle.shape, sample.pixels.read()}));
+    waiting += sample.is_passive ? 0 : 1;
+  }
+  coder.expect(lock.waiting == waiting);
+}
+
 void code_state(auto& coder, auto& state) {
   u32 version = current_version;
   field<u32>(coder, version);
@@ -255,6 +283,8 @@ void code_state(auto& coder, auto& state) {
   for (auto& line : std::span(state.lag.slots).first(state.lag.size())) {
     for (auto& error : line.errors) coder.array(error);
   }
+  if (!state.cycle.bins.empty() && !state.cycle.frequency_hz)
+    code_rhythm(coder, state.rhythm, state.cycle);
 }
 
 /// Without an output it only counts.

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.floating[Any]]
 
-_FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry", "spots", "phase")
+_FIGURES = ("alpha", "noise", "axis", "tilt_deg", "asymmetry", "spots", "phase", "frequency_hz")
 _COUNTS = ("frames", "effective_frames")
 _NUMBERS = (*_FIGURES, "measured", *(key for name in MEASURES for key in with_bar(name)), *_COUNTS)
 _PICKLED = ("_data", "_layout", "_records")
@@ -150,9 +150,9 @@ class Inversion:
         """`source_frame`, and any of `alpha`, `noise`, `axis`, `tilt_deg`, `asymmetry`, `spots`.
 
         Each is a number, or for a stack an array. `source_frame` is the page that a result is of.
-        Averaging by phase adds `phase`. `output.measures` adds each measure, such as `peak_k` and
-        `peak_k_uncertainty`, with NaN where it is unknown. A mean has `frames` and
-        `effective_frames`.
+        Averaging by phase adds `phase`, and `frequency_hz` where that is found. `output.measures`
+        adds each measure, such as `peak_k` and `peak_k_uncertainty`, with NaN where it is unknown.
+        A mean has `frames` and `effective_frames`.
         """
         records = np.frombuffer(self._records, RECORD)
         names = ["source_frame"]

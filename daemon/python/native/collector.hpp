@@ -19,6 +19,7 @@ struct Record {
   double asymmetry;
   double spots;
   double phase;
+  double frequency_hz;
   double measured;  ///< A whole number, with a bit for each Measure that is given.
   std::array<double, 2 * names(Measure{}).size()> measures;  ///< Each, and then its error bar.
   double frames = NAN;
@@ -62,6 +63,7 @@ class Collector final : public BatchSink {
                        result.asymmetry.value_or(NAN),
                        result.spots.value_or(NAN),
                        result.phase.value_or(NAN),
+                       result.frequency_hz.value_or(NAN),
                        0,
                        {}});
     Record& record = records.back();

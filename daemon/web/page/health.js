@@ -7,6 +7,7 @@ const LOSSES = {
   shed: "Shed (overload)",
   unfit: "Wrong shape",
   dropout: "Dropouts",
+  not_periodic: "Not periodic",
   no_regime: "Unlabelled",
   transition: "In transition",
   no_passive: "No passive frame",

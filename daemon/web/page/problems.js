@@ -28,6 +28,7 @@ const HEADINGS = {
   no_regime: "Frames do not say whether the source is on",
   unfit: "Frames do not suit the settings",
   dropout: "Frames arrive with zeros in them",
+  not_periodic: "The flame is not periodic",
   malformed: "Messages cannot be read",
   shed: "The daemon cannot keep up",
   results_dropped: "Results are not delivered",
@@ -82,7 +83,7 @@ export function showProblems({ status, problems }) {
   const quiet = Math.max(2, status.input_rate_hz > 0 ? 4 / status.input_rate_hz : 0);
   // What keeps frames from giving results is over only once there is a result again.
   const blocks = (/** @type {string} */ name, /** @type {number} */ age) =>
-    ["no_source", "no_passive", "no_regime", "unfit"].includes(name) && (status.result_age_s ?? Infinity) > age;
+    ["no_source", "no_passive", "no_regime", "unfit", "not_periodic"].includes(name) && (status.result_age_s ?? Infinity) > age;
   const all = [...seen].map(([name, { why, at }]) => {
     const age = now - at;
     return { name, why, heading: HEADINGS[name] ?? name, age, ended: age > quiet && !flagged.includes(name) && !blocks(name, age) };

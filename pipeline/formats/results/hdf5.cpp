@@ -22,13 +22,14 @@ struct Figure {
   std::optional<double> Result::* value;
 };
 
-constexpr std::array<Figure, 7> figures{{{"alpha", "", &Result::alpha},
+constexpr std::array<Figure, 8> figures{{{"alpha", "", &Result::alpha},
                                          {"noise", "", &Result::noise},
                                          {"axis", "pixel", &Result::axis},
                                          {"tilt", "degree", &Result::tilt_deg},
                                          {"asymmetry", "", &Result::asymmetry},
                                          {"spots", "", &Result::spots},
-                                         {"phase", "", &Result::phase}}};
+                                         {"phase", "", &Result::phase},
+                                         {"frequency", "Hz", &Result::frequency_hz}}};
 
 /// An NXentry: a run of results with the same planes on the same mesh.
 class Entry {

@@ -91,6 +91,7 @@ void append_details(std::string& text, const Result& result, const Detail& detai
     append_figure(text, "tilt_deg", result.tilt_deg);
     append_figure(text, "asymmetry", result.asymmetry);
     append_figure(text, "spots", result.spots);
+    append_figure(text, "frequency_hz", result.frequency_hz);
   }
   if (detail.measures == Detail::Measures::named) append_named_measures(text, result, detail);
   if (detail.measures == Detail::Measures::packed) append_packed_measures(text, result, detail);
