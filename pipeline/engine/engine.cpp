@@ -85,7 +85,6 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
     flush(sink);
     pairer_.forget_passive_frames();
     state_.flicker.restart();
-    geometry = set_ups_.geometry(frame.shape);  // The flush has asked for others.
   }
   if (hides_change) {
     state_.averaging.count = 0;
@@ -93,6 +92,7 @@ void Engine::process(const Frame& frame, ResultSink& sink) {
   }
   note_type(frame.type);
   if (regime == Regime::passive || pairer_.defers()) pairer_.add(numbered, regime);
+  geometry = set_ups_.geometry(frame.shape);  // A flush may have asked for others.
   if (regime == Regime::passive && geometry != nullptr) flicker_.add_passive(*geometry);
   if (regime == Regime::passive && used_dropouts(state_)) state_.averaging.count = 0;
   if (regime == Regime::passive) settle_passive(sink);
