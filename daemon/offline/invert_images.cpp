@@ -71,6 +71,8 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
   std::optional<Series> passive;
   if (!options.passive.empty()) passive.emplace(options.passive, settings.images);
   Series* const passives = passive ? &*passive : nullptr;
+  // A file that cannot be read is the first thing to be told.
+  const Shape first_shape = active.frame(0).shape;
   std::vector<Case> cases = options.measures.empty()
                                 ? std::vector{as_one_case(active, passives)}
                                 : as_campaign(active, passives, settings.pipeline, options.mean);
@@ -98,7 +100,6 @@ void run(const InvertOptions& options, const SettingsDocument& document, Setting
   Plotter plotter(options.plot);
   MeasureTable table(options.measures);
   ThreadPool threads(offline_threads(document, settings));
-  const Shape first_shape = active.frame(0).shape;
   const PipelineSettings wanted = plotter.extend(written, first_shape);
   Engine engine(options.mean ? settings_for_single_frames(wanted) : wanted, &threads);
   set_up_for(first_shape, engine, cases[0], cases.size() > 1);
