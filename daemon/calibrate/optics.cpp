@@ -123,6 +123,9 @@ void set_blur(const std::vector<EdgeFit>& edges, const std::optional<EdgeFit>& r
       blur[0] == blur[1] ? fmt::format("{}", blur[0]) : fmt::format("[{}, {}]", blur[0], blur[1]);
   findings.set("optics.blur_px", text);
   findings.say("optics.blur_px", text + remark);
+  if (findings.settings.pipeline.inversion.regularization != Regularization::none) return;
+  findings.set("inversion.preset", "\"live\"");
+  findings.say("inversion.preset", "live, since blur cannot be undone without smoothing");
 }
 
 void set_step(const Rod& rod, const EdgeFit& fit, Findings& findings) {
