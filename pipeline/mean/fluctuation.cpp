@@ -26,8 +26,7 @@ Fluctuation::Fluctuation(const Result& first)
       scatter_(planes_.size() * shape_.size() + measures_) {}
 
 // Only k has a plane with its noise alone. The other bars are taken to hold the same share of noise
-// as that of k at their node. An unsteady frame's bars are mostly the pairing's error, which is not
-// the flame's fluctuation either, so they count whole.
+// as that of k at their node. The pairing's error is known too roughly to be taken off a variance.
 void Fluctuation::take(const Result& result, Sample& out) const {
   const size_t size = shape_.size();
   out.values.resize(planes_.size() * size);
@@ -37,7 +36,7 @@ void Fluctuation::take(const Result& result, Sample& out) const {
     copy_plane(result, error_bar_of(planes_[i], result.planes), &out.noise[i * size]);
   }
   std::vector<double> share(out.noise.begin(), out.noise.begin() + std::ptrdiff_t(size));
-  if ((result.flags & flag::unsteady) == 0) copy_plane(result, Plane::sigma, share.data());
+  copy_plane(result, Plane::sigma, share.data());
   for (size_t i = 0; i < size; ++i) share[i] = out.noise[i] > 0 ? share[i] / out.noise[i] : 0;
   for (size_t first = 0; first < out.noise.size(); first += size) {
     for (size_t i = 0; i < size; ++i) {
