@@ -59,7 +59,8 @@ def test_a_burner_is_left_out_of_the_total_and_an_opaque_core_makes_it_unknown()
     assert_near(invert(q), {"total_k": np.pi**1.5 * WIDTH**3})
     q[40:50, 55:65] = np.nan
     result = invert(q, planes=["k_integral"])
-    assert np.isnan(result.attributes["total_k"]) and np.isnan(result.planes["k_integral"][45]).all()
+    assert np.isnan(result.attributes["total_k"])
+    assert np.isnan(result.planes["k_integral"][45]).all()
 
 
 @pytest.mark.parametrize("more", [
@@ -71,7 +72,8 @@ def test_a_lines_integral_scatters_as_its_bars_say(more):
     result = invert(lines, planes=["k_integral", "k_integral_uncertainty"], **more)
     truth = np.pi * WIDTH**2 * -np.expm1(-(result.r / WIDTH) ** 2)
     off = (result.planes["k_integral"] - truth)[..., 1:]
-    assert 0.6 < np.sqrt(np.mean((off / result.planes["k_integral_uncertainty"][..., 1:]) ** 2)) < 1.4
+    bars = result.planes["k_integral_uncertainty"][..., 1:]
+    assert 0.6 < np.sqrt(np.mean((off / bars) ** 2)) < 1.4
     off = result.attributes["total_k"] - np.pi * WIDTH**2
     assert 0.6 < np.sqrt(np.mean((off / result.attributes["total_k_uncertainty"]) ** 2)) < 1.4
     assert "flame_height" not in result.attributes

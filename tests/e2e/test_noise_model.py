@@ -43,9 +43,9 @@ def score(result, k):
     return Score([result.planes[name].reshape(k.shape) for name in ("k", "uncertainty")], k)
 
 
-def assert_bars_hold(result, k, least=0.85):
+def assert_bars_hold(result, k, least=0.85, allowed=frozenset()):
     found = score(result, k)
-    assert found.coverage >= least and found.width <= 2.5 and not result.flags
+    assert found.coverage >= least and found.width <= 2.5 and result.flags <= allowed
 
 
 @functools.cache
@@ -77,7 +77,9 @@ def test_a_given_noise_knows_nothing_of_speckle(kind):
 @pytest.mark.parametrize("kind", ["coarse speckle", "fringes", "blinkers"])
 def test_a_line_array_with_a_lag(kind):
     k, q = sooting()
-    assert_bars_hold(invert(soil(q, kind)[:, None], "live", inversion__lag=16), k, least=0.75)
+    result = invert(soil(q, kind)[:, None], "live", inversion__lag=16)
+    assert_bars_hold(result, k, least=0.75, allowed={"no_flame"})
+    assert not any(flags for flags, line in zip(result.frame_flags, q) if line.max() > q.max() / 3)
 
 
 @COARSE
@@ -102,9 +104,10 @@ def test_dirt_neither_hides_a_fault_nor_passes_for_one(kind):
     q = sooting()[1]
     dirty, x = soil(q, kind), np.arange(COLUMNS) - CENTRE
     assert invert(dirty, "live", axis=CENTRE - 8).flags == {"asymmetric"}
-    assert invert(dirty + q * (x / 60 - 1), "live").flags == {"asymmetric"}
+    assert invert(dirty + q * (x / 60 - 1), "live").flags == {"asymmetric", "no_flame"}
+    assert invert(dirty + q * x / 60, "live").flags == {"asymmetric"}
     assert invert(dirty[:, 58:199], "live", axis=70).flags == {"edge"}
-    assert invert(dirty - q, "live").flags == set()
+    assert invert(dirty - q, "live").flags == {"no_flame"}
 
 
 @PRESETS

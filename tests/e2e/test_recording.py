@@ -219,7 +219,8 @@ def test_changed_settings_ranges_and_the_nexus_layout(lab):
         assert data.attrs["signal"] == "k" and list(data.attrs["axes"]) == ["time", "r"]
         assert [data[name].attrs["units"] for name in ("k", "r", "time")] == ["1/µm", "µm", "s"]
         assert_close(data["k"][10], flames.quadrature(Q), atol=1e-12)
-        assert np.array_equal(data["r"], np.arange(40) / 2) and not data["flags"][:].any()
+        assert np.array_equal(data["r"], np.arange(40) / 2)
+        assert list(data["flags"]) == [1 << 17] + [0] * 19  # The flame grows from nothing.
         assert "step = 0.5" in file["entry/settings"].asstr()[()]
         assert file["entry/program_name"].attrs["version"] in abeld("--version").stdout
 

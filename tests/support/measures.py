@@ -42,8 +42,8 @@ def random_flames(seed, count):
 
 
 def errors_over_bars(settings, seed=UNSEEN_SEED, count=48, kinds=(None, *dirt.KINDS), draws=7):
-    """For each measure, over random flames that each get `draws` of the kinds of dirt in turn. None is
-    white noise alone."""
+    """For each measure, over random flames that each get `draws` of the kinds of dirt in turn.
+    None is white noise alone."""
     inverter = abeld.Inverter(
         quantity="optical_depth", step=STEP, axis=dirt.CENTRE,
         planes=["k_integral", "k_integral_uncertainty"],

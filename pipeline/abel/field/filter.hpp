@@ -36,9 +36,9 @@ class FieldFilter {
   /// out = gains x, element by element.
   void apply(Rows<const float> x, Rows<float> out) const;
 
-  /// The variance that the noise gives k: `profile` at each node, times `ends` at each row, which
-  /// rises at the top and bottom of the frame.
-  void noise_variance(const FloatRows& shapes, float* profile, float* ends);
+  /// The variance that the noise gives k, whose shapes are `of_modes`: `profile` at each node,
+  /// times `ends` at each row, which rises at the top and bottom of the frame.
+  void noise_variance(const FloatRows& of_modes, float* profile, float* ends);
 
   [[nodiscard]] std::size_t rows() const { return rows_; }
   /// See HeightModel.

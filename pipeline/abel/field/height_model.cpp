@@ -124,7 +124,8 @@ void HeightModel::add_vertical_factors(const Heights& heights, double distance, 
       }
     }
     while (terms_.size() < needed) terms_.push_back({f, FloatRows(count, count)});
-    multiply(waves, seen.rows(), mixed.rows(), count, rows, terms_.size(), Team(nullptr));
+    multiply(waves, seen.rows(), mixed.rows(), covered_.frequencies, rows, terms_.size(),
+             Team(nullptr));
     for (size_t n = 0; n < terms_.size(); ++n) {
       for (size_t to = 0; to < count; ++to)
         terms_[n].vertical[f][to] = mixed[to][n] * sharpening_[f] / sharpening_[to];

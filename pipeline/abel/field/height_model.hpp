@@ -40,7 +40,7 @@ class HeightModel {
   void add_vertical_factors(const Heights& heights, double distance, double radius);
   void add_radial_factors(const RadialModes& modes, const ForwardModel& model);
   /// The part of the band that the terms cover, after copying the rest.
-  Band pass_rest(Rows<const float> in, Band band, Rows<float> out) const;
+  [[nodiscard]] Band pass_rest(Rows<const float> in, Band band, Rows<float> out) const;
 
   std::vector<float> sharpening_;
   Band covered_;

@@ -208,7 +208,7 @@ TEST_CASE("phases: threads and restarts give the same bits, and frames allocate 
   Harness threaded(settings, &threads);
   Harness restarted(settings);
   Pipeline quiet(settings);
-  struct final : ResultSink {
+  struct Counter final : ResultSink {
     void deliver(const Result& /*result*/) override { ++results; }
     int results = 0;
   } counter;
