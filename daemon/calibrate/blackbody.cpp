@@ -308,6 +308,15 @@ class BlackbodyFit {
     };
     if (!response_.is_bent()) {
       const auto bent = fit_response(points_, {.offset = terms_.offset, .degree = 2});
+      if (bent && radiator_.temperature_error_k > 0 &&
+          std::abs(top / bent->linear(top) - 1) > 0.005) {
+        warn(
+            fmt::format("the detector seems to read {}, but --temperature-error could explain "
+                        "that, so it is not undone and is in no error bar; "
+                        "if the blackbody is off by about the same at all its temperatures, leave "
+                        "the option out",
+                        bend_of(*bent)));
+      }
       return findings_.say(key, fmt::format("left out: reading {} is within the errors",
                                             bend_of(bent.value_or(response_))));
     }

@@ -172,6 +172,13 @@ def test_the_blackbodys_own_errors_enter_the_gains():
     assert found["uncertainty.gain"] == approx(expected, rel=0.05)
 
 
+def test_a_bend_that_the_temperatures_errors_could_explain_is_warned_of():
+    Detector(compression=0.03).blackbody((900, 1100, 1300))
+    words = ["--blackbody", "900=bb900.npy", "1100=bb1100.npy", "1300=bb1300.npy"]
+    found = Calibration(*words, "--dark", "dark.npy", "--temperature-error=2", settings=BAND)
+    assert "detector.linearity" not in found.keys and "is in no error bar" in found.warnings
+
+
 def test_stated_errors_of_temperature_are_not_taken_for_a_bend():
     Detector().blackbody((901, 1099, 1301))
     words = ["--blackbody", "900=bb901.npy", "1100=bb1099.npy", "1300=bb1301.npy"]
