@@ -33,6 +33,8 @@ class FieldInversion {
   FieldInversion& operator=(const FieldInversion&) = delete;
 
   Convergence solve(const FieldFrame& frame, Rows<float> k, Team team);
+  /// The first step of `solve`, which is enough for `passed`.
+  void fit_filter(const FieldFrame& frame, Team team);
   /// By the filter alone, which takes the rays as level. It does not count as solving.
   void estimate(const FieldFrame& frame, Rows<float> k, Team team);
   /// The rms of what the rays' climb adds to q, roughly. Nor does this count as solving.
@@ -56,8 +58,6 @@ class FieldInversion {
   [[nodiscard]] double noise_factor() const { return filter_.noise_factor(); }
 
  private:
-  /// Leaves the filter's estimate in `x_`.
-  void fit_filter(const FieldFrame& frame, Team team);
   /// The filter alone needs none, so it is laid out on first use.
   void lay_out_grid();
 

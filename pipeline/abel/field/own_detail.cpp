@@ -66,15 +66,17 @@ Rows<const float> OwnDetail::add(FieldInversion& inversion, const FieldFrame& fr
   inversion.project(FieldInversion::Of::other, of_light_.rows(), team);
   inversion.project(FieldInversion::Of::frame, of_q_.rows(), team);
   const float unit = compare_residuals(frame, light);
+  // Most flames have nothing to find, which shows without the cost of weights.
+  const FrameNoise noise{frame.noise.spectrum, FrameNoise::Level::from_frame};
+  const auto even = [this](size_t /*row*/, float* out) { std::fill_n(out, nodes_, 1.0F); };
+  own_.fit_filter({of_light_.rows(), frame.rows, even, frame.correlation, noise}, team);
+  if (!(own_.passed().coefficients > least_own_coefficients)) return {};
+
   const auto variances = [this, &frame](size_t row, float* out) {
     frame.variances(row, out);
     for_each_index(nodes_, [out, factor = of_q_[row]](size_t i) { out[i] *= factor[i]; });
   };
-  const FieldFrame rest{of_light_.rows(),
-                        frame.rows,
-                        variances,
-                        frame.correlation,
-                        {frame.noise.spectrum, FrameNoise::Level::from_frame}};
+  const FieldFrame rest{of_light_.rows(), frame.rows, variances, frame.correlation, noise};
   own_.solve(rest, result_.rows(), team);
   if (!(own_.passed().coefficients > least_own_coefficients)) return {};
   const Band all{frame.rows, nodes_};
