@@ -83,7 +83,8 @@ inline constexpr std::array<FlagInfo, 18> flag_info{{
      "again"},
     {"misfit",
      "q differs from the projection of k by far more than the noise: the smoothing or the "
-     "constraint removes real structure, or the noise is larger than given"},
+     "constraint removes real structure, or the noise is larger than given, or optics.blur_px is "
+     "far too large"},
     {"axis_uncertain",
      "no straight axis fits the flame well: it is too faint, bent, lopsided or cut off; average "
      "more frames, or give mesh.axis"},

@@ -104,6 +104,13 @@ def test_a_line_array_gets_the_blur_and_the_fan(solver, more):
     assert covered(result, k).mean() > 0.85 and result.planes["residual"].std() < 0.002
 
 
+def test_a_blur_that_is_stated_far_too_large_is_flagged():
+    x = (lens.COLUMNS - lens.AXIS) * lens.STEP
+    noise = 1e-4 * np.random.default_rng(1).standard_normal((24, len(x)))
+    with pytest.warns(abeld.InversionWarning, match="optics.blur_px is far too large"):
+        invert(lens.project(thin, x, range(24)) + noise, "live", lens.settings(None, 12), ["k"])
+
+
 def test_the_fan_needs_no_regularisation():
     q = lens.project(thin, np.linspace(0, 1, 129), [lens.MIDDLE], distance=3, points=400)[0]
     result = abeld.invert(q, quantity="optical_depth", step=lens.STEP, method="spline",

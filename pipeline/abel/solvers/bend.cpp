@@ -28,7 +28,8 @@ Bend<T>::Bend(const SolverContext<T>& context)
       scratch_(context.workers, AlignedVector<T>(sharp_.scratch_size())),
       lines_(context.workers, nodes_ + 2 * across_.reach),
       depth_(context.rows, nodes_),
-      light_(context.rows, nodes_) {}
+      light_(context.rows, nodes_),
+      lowest_(context.rows) {}
 
 template <class T>
 void Bend<T>::blur_across(const T* in, T* out, size_t worker) {
@@ -58,7 +59,7 @@ void Bend<T>::blur_along(Rows<const T> in, size_t row, T* out) const {
 }
 
 template <class T>
-void Bend<T>::find(Rows<const T> k, size_t rows, Rows<T> bend, Rows<T> blurred, Team team) {
+T Bend<T>::find(Rows<const T> k, size_t rows, Rows<T> bend, Rows<T> blurred, Team team) {
   const RowKernels<T> kernels = best_row_kernels<T>();
   team.for_each_tile(rows, [&](size_t worker, size_t first, size_t count) {
     sharp_.apply(k.from(first), depth_.rows().from(first), count, scratch_[worker].data());
@@ -68,6 +69,7 @@ void Bend<T>::find(Rows<const T> k, size_t rows, Rows<T> bend, Rows<T> blurred, 
         p[i] = above < deepest_bent ? above : deepest_bent;
         light[i] = -p[i];
       });
+      lowest_[row] = *std::min_element(depth_[row], depth_[row] + nodes_);
       kernels.exponentials(light_[row], nodes_);
       blur_across(depth_[row], depth_[row], worker);
       blur_across(light_[row], light_[row], worker);
@@ -83,6 +85,7 @@ void Bend<T>::find(Rows<const T> k, size_t rows, Rows<T> bend, Rows<T> blurred, 
       out[i] = found < -64 * std::numeric_limits<T>::epsilon() ? found : 0;
     });
   });
+  return -std::ranges::min(std::span(lowest_).first(rows));
 }
 
 template class Bend<float>;

@@ -15,8 +15,8 @@ class Bend {
  public:
   explicit Bend(const SolverContext<T>& context);
 
-  /// `blurred` gets blur(p).
-  void find(Rows<const T> k, std::size_t rows, Rows<T> bend, Rows<T> blurred, Team team);
+  /// `blurred` gets blur(p). Returns how far p swings below 0.
+  T find(Rows<const T> k, std::size_t rows, Rows<T> bend, Rows<T> blurred, Team team);
 
  private:
   /// A Banded's diagonals, one in each row.
@@ -37,6 +37,7 @@ class Bend {
   RowBuffer<T> lines_;
   RowBuffer<T> depth_;  ///< Blurred across, like the next.
   RowBuffer<T> light_;
+  std::vector<T> lowest_;  ///< Of p, in each row.
 };
 
 extern template class Bend<float>;

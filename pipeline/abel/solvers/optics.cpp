@@ -9,6 +9,7 @@
 #include "pipeline/abel/solvers/whole_frame.hpp"
 #include "pipeline/base/row_kernels.hpp"
 #include "pipeline/base/vectorized.hpp"
+#include "pipeline/result.hpp"
 
 namespace abeld {
 namespace {
@@ -43,9 +44,10 @@ class ThroughOptics final : public Solver<T> {
   void solve(const Projections<T>& measured, const Solution<T>& solution, Team team) override {
     rows_ = measured.count;
     Projections<T> for_pilot = own_pilot_ ? with_noise(measured, team) : measured;
+    T swing = 0;
     if (bend_) {
       pilot_.estimate(for_pilot, k_.rows(), team);
-      bend_->find(k_.rows(), rows_, bent_.rows(), blurred_.rows(), team);
+      swing = bend_->find(k_.rows(), rows_, bent_.rows(), blurred_.rows(), team);
     }
     add(measured.values, -1, bent_.rows(), q_.rows(), team);
     if (own_pilot_ && ties_rows_) {
@@ -55,6 +57,9 @@ class ThroughOptics final : public Solver<T> {
       add(q_.rows(), -1, from_rows_.rows(), q_.rows(), team);
     }
     solver_->solve(corrected(measured), solution, team);
+    // Rays that are sharper than the stated blur allows can be fitted only by a k that rings
+    // wildly.
+    if (swing > greatest_in(measured.values)) solution.fits[0].flags |= flag::misfit;
     if (!own_pilot_ && ties_rows_ && gives_remainder_)
       find_from_rows(solution.k, from_rows_.rows(), team);
   }
@@ -81,9 +86,7 @@ class ThroughOptics final : public Solver<T> {
   // The other projections are of the flame's own light. That goes with q where the flame is evenly
   // hot, and so is bent by the same share.
   const T* solve_alike(const Projections<T>& other, Rows<T> out, Team team) override {
-    T peak = 0;
-    for (size_t row = 0; row < rows_; ++row)
-      peak = std::max(peak, kernels_.peak(blurred_[row], nodes_));
+    const T peak = greatest_in(blurred_.rows());
     const T faint = static_cast<T>(1e-4) * peak * peak + std::numeric_limits<T>::min();
     team.for_each_row(rows_, [&](size_t /*worker*/, size_t row) {
       for_each_index(nodes_, [faint, in = other.values[row], to = other_[row], p = blurred_[row],
@@ -112,6 +115,13 @@ class ThroughOptics final : public Solver<T> {
   }
 
  private:
+  [[nodiscard]] T greatest_in(Rows<const T> values) const {
+    T peak = 0;
+    for (size_t row = 0; row < rows_; ++row)
+      peak = std::max(peak, kernels_.peak(values[row], nodes_));
+    return peak;
+  }
+
   Projections<T> corrected(Projections<T> q) {
     q.values = q_.rows();
     return q;
