@@ -17,6 +17,13 @@ std::vector<Plane> followed_planes(std::span<const Plane> planes) {
   return followed;
 }
 
+/// Whether it is 0 without a flame, and not just unknown.
+bool is_amount(Measure measure) {
+  using enum Measure;
+  return measure == peak_k || measure == total_k || measure == peak_soot_fraction ||
+         measure == total_soot;
+}
+
 }  // namespace
 
 Fluctuation::Fluctuation(const Result& first)
@@ -45,8 +52,9 @@ void Fluctuation::take(const Result& result, Sample& out) const {
     }
   }
   for (const Measurement& each : result.measures) {
-    out.values.push_back(each.value);
-    out.noise.push_back(each.uncertainty * each.uncertainty);
+    const bool is_nil = (result.flags & flag::no_flame) != 0 && is_amount(each.measure);
+    out.values.push_back(is_nil ? 0 : each.value);
+    out.noise.push_back(is_nil ? 0 : each.uncertainty * each.uncertainty);
   }
 }
 

@@ -64,7 +64,7 @@ void ShapeMean::add(const Engine::Source& source, const StreamState& state, cons
   readouts_.add(exposure, weight, imager_.fixed_variance(exposure.passive != nullptr),
                 result.phase.has_value());
   is_by_phase_ |= result.phase.has_value();
-  flags_ |= result.flags;
+  flags_ |= result.flags & ~flag::no_flame;  // The mean says for itself whether it has a flame.
   frames_ += source.frames;
   time_s_ += (result.time_s - time_s_) * weight / static_cast<double>(frames_);
   if (!axis_ && (source.survey.flags & (flag::axis_held | flag::axis_uncertain)) == 0)

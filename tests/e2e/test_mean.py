@@ -342,3 +342,12 @@ def test_the_manuals_example(capsys):
     k, bar, fluctuation, frames, effective = map(float, capsys.readouterr().out.split())
     assert abs(k - 1) < 2 * bar < 0.02 and fluctuation == pytest.approx(0.1, rel=0.1)
     assert frames == 400 and effective > 200
+
+
+@pytest.mark.filterwarnings("ignore::abeld.InversionWarning")
+def test_a_blow_out_is_in_the_bar_of_the_total_but_does_not_blank_the_mean():
+    lit = np.arange(100)[:, None, None] < 50
+    mean = package.invert(lit * Q + noise(0.001, 100), quantity="optical_depth", axis=32,
+                          preset="live", settings={"output.measures": True}).mean()
+    assert "no_flame" not in mean.flags
+    assert mean.attributes["total_k_uncertainty"] > 0.1 * mean.attributes["total_k"] > 0
