@@ -13,6 +13,7 @@ struct TileSummary : RaySummary {
   double noise_scale = 0;
   Detail detail;  ///< Summed, like the next.
   TotalErrors total;
+  bool sees = false;  ///< Some row has most of its rays, and so could show a flame.
 };
 
 /// All of a result but its data, frame number and time. Sums go in the order of the tiles, so that

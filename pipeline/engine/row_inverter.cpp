@@ -86,7 +86,8 @@ void RowInverter<T>::look_for_flames(const Job& job) {
   const size_t rows = job.sources.are_lines() ? 1 : job.sources.rows();
   for (size_t first = 0; first < job.sources.rows(); first += rows) {
     const std::span tiles(&summary_of(job, first), tiles_in(rows));
-    if (std::ranges::none_of(tiles, &RaySummary::has_plain_flame) && rays_.lacks_flame(first, rows))
+    if (std::ranges::none_of(tiles, &RaySummary::has_plain_flame) &&
+        std::ranges::any_of(tiles, &TileSummary::sees) && rays_.lacks_flame(first, rows))
       tiles[0].flags |= flag::no_flame;
   }
 }
@@ -122,6 +123,7 @@ void RowInverter<T>::finish(const Job& job, size_t first, const Slab<T>& slab) {
   for (size_t row = 0; row < slab.q.count; ++row) {
     summary_of(job, first + row).add(slab.solution.fits[row]);
     const size_t opaque = slab.q.opaque[row];
+    summary_of(job, first + row).sees |= 2 * opaque < nodes_;
     const size_t unknown = opaque + 3 > nodes_ ? nodes_ : opaque;  // The last node needs two more.
     for (size_t i = 0; i < makers_.size() && opaque > 0; ++i) {
       if (!kind_of(settings_.planes[i]).is_measured) {

@@ -149,7 +149,11 @@ std::span<const Measurement> Measurer<T>::measure(const Input& input) {
   const double of_step = settings_.uncertainty.step;
 
   const Landscape<T> k = landscape(Plane::k, Plane::uncertainty, Plane::k_systematic);
-  const Peak peak = peaks_.find(k);
+  Peak peak = peaks_.find(k);
+  // What is left outside an opaque core says nothing of the peak.
+  const bool is_hidden =
+      !std::isnan(peak.row.value) && std::isnan(k.values[std::lround(peak.row.value)][0]);
+  if (is_hidden) peak = {};
   put(Measure::peak_k, whole(peak));
   put(Measure::peak_r, radius_at(peak.node), of_step);
   const Estimate level = scaled(peak.height, outline_share);
@@ -162,7 +166,9 @@ std::span<const Measurement> Measurer<T>::measure(const Input& input) {
   }
   const Estimate total_k = total(input);
   put(Measure::total_k, total_k);
-  if (wants(settings_, Plane::temperature)) {
+  if (is_hidden) {
+    put(Measure::peak_temperature, {});
+  } else if (wants(settings_, Plane::temperature)) {
     put(Measure::peak_temperature,
         whole(peaks_.find(landscape(Plane::temperature, Plane::temperature_uncertainty,
                                     Plane::temperature_systematic),

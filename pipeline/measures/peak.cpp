@@ -138,7 +138,7 @@ double PeakFinder::luck_in(const Landscape<T>& plane, size_t row, size_t node) {
     const double length = by_rows ? plane.detail.rows : plane.detail.nodes;
     const double cells = sum.weight / std::max(1.0, independent_lengths * length);
     tries += std::max(1.0, cells);
-    if (cells > 1) lead = std::max(lead, sum.below / sum.weight);
+    if (cells > 1 && by_rows == (plane.rows > 1)) lead = std::max(lead, sum.below / sum.weight);
   }
   // Bars that are mostly bias would take off more than the top stands over its rivals.
   return std::min(luck_per_bar * bar * std::sqrt(2 * std::log(tries)), most_luck_per_lead * lead);

@@ -61,6 +61,10 @@ def test_a_burner_is_left_out_of_the_total_and_an_opaque_core_makes_it_unknown()
     result = invert(q, planes=["k_integral"])
     assert np.isnan(result.attributes["total_k"])
     assert np.isnan(result.planes["k_integral"][45]).all()
+    q[:, 50:70] = np.nan
+    assert np.isnan([invert(q).attributes[name] for name in measures.NAMES]).all()
+    q[:, 4:-4] = np.nan
+    assert invert(q).flags == {"opaque", "bad_rays"}
 
 
 @pytest.mark.parametrize("more", [
