@@ -1,5 +1,7 @@
 """Flames with known k, and plain NumPy versions of what abeld is compared with."""
 
+import functools
+
 import numpy as np
 
 from .processes import abeld
@@ -128,6 +130,13 @@ def clean_error(flame, nodes, settings):
     return error(invert(project(flame, r), {"mesh.step": r[1], **settings}), flame(r))
 
 
+@functools.cache
+def projected_hats(nodes):
+    """The matrix from a piecewise linear k to q."""
+    mesh = np.linspace(0, 1, nodes)
+    return np.array([project(lambda r: np.interp(r, mesh, hat), mesh) for hat in np.eye(nodes)]).T
+
+
 class NoisyTrial:
     """Seeded draws on 129 nodes, with noise at a share of the largest q."""
 
@@ -146,7 +155,7 @@ class NoisyTrial:
         """Tikhonov on a piecewise linear k, as in Daun et al., with the penalty (k or k') and its
         strength picked knowing the truth. It stands in for PyAbel where there is no figure."""
         hats = np.eye(len(self.r))
-        forward = np.array([project(lambda r: np.interp(r, self.r, hat), self.r) for hat in hats]).T
+        forward = projected_hats(len(self.r))
         slope = np.diff(hats, axis=0, append=0)
         return min(
             error(self.q @ np.linalg.solve(normal, forward.T).T, self.truth)
