@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from . import fields
 from .fields import NODES, ROWS
-from .flames import geometric_mean
+from .flames import geometric_mean, projected_hats
 from .processes import SHARED, abeld
 
 COLUMNS, CENTRE = 2 * NODES - 1, NODES - 1
@@ -154,7 +154,7 @@ def render(field, axis=CENTRE, tilt_deg=0, lopsided=0, columns=COLUMNS):
 
 def k_of_sides(truth, lopsided):
     """What the left and the right side of a lopsided flame give, each inverted alone."""
-    forward = fields.hat_projections()[:-1, :-1]
+    forward = projected_hats(NODES)[:-1, :-1]
     x = np.linspace(0, 1, NODES)[:-1]
     odd = np.linalg.solve(forward, x[:, None] * (forward @ truth[:, :-1].T)).T
     odd = slope_of(truth, lopsided) * np.pad(odd, ((0, 0), (0, 1)))

@@ -127,15 +127,8 @@ def blur_matrix(size, width):
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-@functools.cache
-def hat_projections():
-    """The matrix from a piecewise linear k to q."""
-    r = np.linspace(0, 1, NODES)
-    return np.array([flames.project(lambda x: np.interp(x, r, hat), r) for hat in np.eye(NODES)]).T
-
-
 def rival_operators():
-    hats, forward = np.eye(NODES), hat_projections()
+    hats, forward = np.eye(NODES), flames.projected_hats(NODES)
     slope = np.diff(hats, axis=0, append=0)
 
     def tikhonov(penalty):
