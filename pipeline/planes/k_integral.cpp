@@ -3,6 +3,7 @@
 #include "pipeline/abel/noise_spectrum.hpp"
 #include "pipeline/abel/radial_integral.hpp"
 #include "pipeline/planes/budget.hpp"
+#include "pipeline/stream/survey.hpp"
 
 namespace abeld {
 namespace {
@@ -17,7 +18,7 @@ class RayOffsets {
   explicit RayOffsets(const PlaneContext<T>& context)
       : mesh_(context.mesh),
         edge_nodes_(std::min(context.pipeline.calibration.edge_columns, mesh_.size())),
-        edge_rows_(context.settings.lag ? 1 : std::min(context.rows, rows_for_drift)),
+        edge_rows_(context.settings.lag ? 1 : std::min(context.rows, surveyed_rows)),
         gain_(context.pipeline.uncertainty.gain),
         budget_(context) {}
 
@@ -48,9 +49,6 @@ class RayOffsets {
   }
 
  private:
-  /// As many as the survey reads for the drift.
-  static constexpr size_t rows_for_drift = 32;
-
   const Mesh& mesh_;
   size_t edge_nodes_;
   size_t edge_rows_;

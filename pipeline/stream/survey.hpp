@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 namespace abeld {
@@ -9,6 +10,9 @@ struct AxisLine {
   double column = 0;  ///< At the frame's middle row.
   double slope = 0;   ///< Columns a row.
 };
+
+/// The survey reads about so many rows of a frame, which bounds how well it knows the Offsets.
+inline constexpr std::size_t surveyed_rows = 32;
 
 /// What is to be taken off a whole frame because its flame-free columns are not at zero.
 struct Offsets {

@@ -8,7 +8,6 @@ namespace {
 
 using std::size_t;
 
-constexpr size_t sampled_rows = 32;
 constexpr size_t rows_at_first = 64;  ///< While there is no mean over frames to lean on.
 /// Fringes can beat with rows that lie far apart, and then do not average out. So a frame that may
 /// have them gets a closer look.
@@ -89,9 +88,9 @@ void Surveyor<T>::read_margins(View& view, size_t rows) {
 
 template <class T>
 void Surveyor<T>::find_drift(View& view, Survey& survey) {
-  read_margins(view, sampled_rows);
+  read_margins(view, surveyed_rows);
   if (rim_is_sloping()) {
-    if (geometry_.profiles > sampled_rows) read_margins(view, rows_in_dirt);
+    if (geometry_.profiles > surveyed_rows) read_margins(view, rows_in_dirt);
     if (rim_is_sloping()) survey.flags |= flag::edge;
   }
   Mean q;
@@ -191,7 +190,7 @@ void Surveyor<T>::find_axis(View& view, FoundAxis& found, Survey& survey) {
     return AxisLine{found.column, fit_slope ? found.slope : geometry_.axis.slope};
   };
   const AxisLine cut_along = survey.axis = is_known ? held() : geometry_.axis;
-  size_t rows = is_known ? sampled_rows : rows_at_first;
+  size_t rows = is_known ? surveyed_rows : rows_at_first;
   take_sample(view, cut_along, rows);
   const double peak = search_.look_at(sample_);
   if (peak == 0) return void(survey.flags |= flag::axis_held);
