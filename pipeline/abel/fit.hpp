@@ -7,6 +7,12 @@ namespace abeld {
 /// How far the error of k stays alike: its correlation falls as exp(-d^2 / 2), for a distance d
 /// in these lengths.
 struct Detail {
+  Detail& operator+=(const Detail& other) {
+    nodes += other.nodes;
+    rows += other.rows;
+    return *this;
+  }
+
   double nodes = 0;
   double rows = 0;
 };

@@ -120,7 +120,7 @@ class TypedInverter final : public FrameInverter {
     typename Measurer<T>::Input input{&working_planes_[first_row * nodes()],
                                       rows_.most_rows() * nodes()};
     for (const TileSummary& tile : summaries) {
-      input.detail = {input.detail.nodes + tile.detail.nodes, input.detail.rows + tile.detail.rows};
+      input.detail += tile.detail;
       input.total += tile.total;
     }
     return measurer_->measure(input);

@@ -12,7 +12,7 @@ void TileSummary::add(const Fit& fit) {
   noise_scale += fit.noise_scale;
   if (fit.no_root) flags |= flag::no_root;
   flags |= fit.flags;
-  detail = {detail.nodes + fit.detail.nodes, detail.rows + fit.detail.rows};
+  detail += fit.detail;
   total += fit.total;
 }
 
