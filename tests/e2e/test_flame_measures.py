@@ -4,6 +4,7 @@ import pytest
 
 import abeld
 from support import fields, measures
+from support.infrared_rig import planck
 
 STEP, WIDTH = 0.02, 0.3
 X = STEP * (np.arange(121) - 60.3)
@@ -111,10 +112,6 @@ def test_over_random_flames_and_dirt_the_errors_are_of_the_size_of_the_bars(pres
     for name, ratios in found.items():
         known = ratios[~np.isnan(ratios)] if name == "flame_height" else ratios
         assert known.size >= ratios.size / 4 and 0.6 < np.sqrt(np.mean(known**2)) < 1.4, name
-
-
-def planck(kelvin):
-    return 1.191042972e8 / 3.9**5 / np.expm1(14387.7688 / (3.9 * kelvin))
 
 
 @pytest.mark.parametrize("preset", ["live", "best"])

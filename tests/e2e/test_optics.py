@@ -5,6 +5,7 @@ from scipy.ndimage import gaussian_filter
 
 import abeld
 from support import fields, lens
+from support.infrared_rig import planck
 from support.lens import INNER
 
 PLANES = ["k", "uncertainty", "residual"]
@@ -124,10 +125,6 @@ def test_emission_is_blurred_as_it_is():
     light += 0.2 * np.random.default_rng(1).standard_normal(light.shape)
     result = invert(light, "smooth", lens.settings(None, 2), ["k"], "emission")
     assert fields.error(result.k, 1000 * thin(result.r)) < 0.01
-
-
-def planck(kelvin):
-    return 1.191042972e8 / 3.9**5 / np.expm1(14387.7688 / (3.9 * kelvin))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
